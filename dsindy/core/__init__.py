@@ -1,0 +1,1 @@
+"""Measurements, term libraries, vector fields and the fitted model."""
