@@ -1,0 +1,177 @@
+"""Formulas as text: a small grammar, parsed into trees and never evaluated as Python.
+
+A formula holds numbers, names, `+ - * /`, `^` or `**`, parentheses and the `FUNCTIONS`.
+A space multiplies, so the name of every library term ("u1^2 u2") is itself a formula.
+"""
+
+import math
+import operator
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from dsindy.core.errors import InputError, unknown
+
+MAX_DEPTH = 40
+MAX_TOKENS = 400
+
+FUNCTIONS: dict[str, Callable[..., float]] = {
+    "sin": math.sin,
+    "cos": math.cos,
+    "tan": math.tan,
+    "atan": math.atan,
+    "sinh": math.sinh,
+    "cosh": math.cosh,
+    "tanh": math.tanh,
+    "exp": math.exp,
+    "log": math.log,
+    "sqrt": math.sqrt,
+    "abs": abs,
+    "sign": lambda x: (x > 0) - (x < 0),
+}
+_ARITHMETIC: dict[str, Callable[..., float]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": math.pow,
+}
+_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_SPELLINGS = {"**": "^", "−": "-", "·": "*", "×": "*"}
+
+
+class Node(NamedTuple):
+    """A formula: `op` applied to `args`, or a "number" or "variable" (by index) in `value`."""
+
+    op: str
+    args: tuple["Node", ...] = ()
+    value: float = 0.0
+
+
+def number(value: float) -> Node:
+    return Node("number", (), float(value))
+
+
+def variable(index: int) -> Node:
+    return Node("variable", (), index)
+
+
+def parse(
+    text: str, variables: Sequence[str], constants: Mapping[str, float] | None = None
+) -> Node:
+    """Parse a formula in the named variables. A name may hold spaces, accents or units."""
+    if not isinstance(text, str):
+        raise InputError(f"a formula must be text, got {text!r}")
+    names = {name: number(value) for name, value in {"pi": math.pi, **(constants or {})}.items()}
+    names |= {name: variable(index) for index, name in enumerate(variables)}
+    try:
+        return _Parser(_tokens(text, names)).whole()
+    except InputError as error:
+        shown = text if len(text) <= 60 else text[:57] + "..."
+        raise InputError(f"cannot read the formula {shown!r}: {error}") from None
+
+
+def _tokens(text: str, names: Mapping[str, Node]) -> list[Node | str]:
+    """Leaves as nodes; operators, parentheses and function names as text."""
+    known = "|".join(
+        re.escape(name) + (r"(?!\w)" if re.search(r"\w$", name) else "")
+        for name in sorted(names, key=len, reverse=True)
+    )
+    pattern = rf"(?P<name>{known})|(?P<number>{_NUMBER})|(?P<word>\w+)|\*\*|\S"
+    tokens: list[Node | str] = []
+    for match in re.finditer(pattern, text):
+        piece = _SPELLINGS.get(match[0], match[0])
+        if match["name"]:
+            tokens.append(names[match[0]])
+        elif match["number"]:
+            tokens.append(_apply("*", number(1), number(float(piece))))
+        elif piece in FUNCTIONS or piece in _ARITHMETIC or piece in "()":
+            tokens.append(piece)
+        elif match["word"]:
+            raise unknown("name", piece, [*names, *FUNCTIONS])
+        else:
+            raise InputError(f"unexpected {piece!r}")
+        if len(tokens) > MAX_TOKENS:
+            raise InputError(f"it is longer than the limit of {MAX_TOKENS} symbols")
+    return tokens
+
+
+def _apply(op: str, *args: Node) -> Node:
+    """The node for `op`, worked out at once if all its arguments are numbers."""
+    if any(arg.op != "number" for arg in args):
+        return Node(op, args)
+    try:
+        value = (FUNCTIONS | _ARITHMETIC)[op](*(arg.value for arg in args))
+    except (ArithmeticError, ValueError):
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError("a constant in it is not a finite number")
+    return number(value)
+
+
+class _Parser:
+    """Recursive descent, one method for each level of precedence."""
+
+    def __init__(self, tokens: list[Node | str]) -> None:
+        self.ahead = ["end", *reversed(tokens)]
+
+    def take(self, *wanted: str) -> str:
+        return str(self.ahead.pop()) if self.ahead[-1] in wanted else ""
+
+    def whole(self) -> Node:
+        node = self.sum(0)
+        if not self.take("end"):
+            raise InputError(f"unexpected {self.ahead[-1]!r}")
+        return node
+
+    def sum(self, depth: int) -> Node:
+        node = self.product(depth)
+        while op := self.take("+", "-"):
+            node = _apply(op, node, self.product(depth))
+        return node
+
+    def product(self, depth: int) -> Node:
+        node = self.power(depth)
+        while self.ahead[-1] not in ("+", "-", ")", "end"):
+            node = _apply(self.take("*", "/") or "*", node, self.power(depth))
+        return node
+
+    def power(self, depth: int) -> Node:
+        if depth > MAX_DEPTH:
+            raise InputError(f"it nests deeper than the limit of {MAX_DEPTH} levels")
+        if sign := self.take("+", "-"):
+            node = self.power(depth + 1)
+            return node if sign == "+" else _apply("*", number(-1), node)
+        node = self.atom(depth)
+        return _apply("^", node, self.power(depth + 1)) if self.take("^") else node
+
+    def atom(self, depth: int) -> Node:
+        token = self.ahead[-1]
+        if isinstance(token, Node):
+            self.ahead.pop()
+            return token
+        function = self.take(*FUNCTIONS)
+        if not self.take("("):
+            if function:
+                raise InputError(f"{function} needs its argument in parentheses")
+            raise InputError("it ends too early" if token == "end" else f"unexpected {token!r}")
+        node = self.sum(depth + 1)
+        if not self.take(")"):
+            raise InputError("a parenthesis is not closed")
+        return _apply(function, node) if function else node
+
+
+def to_text(node: Node, variables: Sequence[str], binding: int = 0) -> str:
+    """Text that parses back to `node`; `binding` is the precedence of the operator around it."""
+    if node.op == "variable":
+        return variables[int(node.value)]
+    if node.op in FUNCTIONS:
+        return f"{node.op}({to_text(node.args[0], variables)})"
+    if node.op == "number":
+        text, own = repr(node.value).removesuffix(".0"), 1 if node.value < 0 else 4
+    else:
+        own = {"+": 1, "-": 1, "*": 2, "/": 2, "^": 3}[node.op]
+        left = to_text(node.args[0], variables, own + (node.op == "^"))
+        right = to_text(node.args[1], variables, own + 1)
+        text = left + {"+": " + ", "-": " - ", "*": " "}.get(node.op, node.op) + right
+    return f"({text})" if own < binding else text
