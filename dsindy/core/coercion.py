@@ -10,7 +10,15 @@ from dsindy.core.measurements import Measurements, Record
 
 
 def as_measurements(
-    t: Any, u: Any = None, *, names: Sequence[str] | None = None, inputs: Any = None
+    t: Any,
+    u: Any = None,
+    *,
+    names: Sequence[str] | None = None,
+    inputs: Any = None,
+    input_names: Sequence[str] | None = None,
+    time: str | None = None,
+    group: str | None = None,
+    time_unit: str | None = None,
 ) -> Measurements:
     """Check times and states, given as arrays or as one list of arrays each."""
     if isinstance(t, Measurements):
@@ -26,5 +34,5 @@ def as_measurements(
         controls = np.empty((len(times), 0)) if given is None else np.c_[given]
         records.append(Record(times, np.c_[states], controls, str(index + 1)))
     names = names or [f"u{k + 1}" for k in range(records[0].u.shape[1])]
-    input_names = tuple(f"input{k + 1}" for k in range(records[0].inputs.shape[1]))
-    return Measurements(tuple(records), tuple(names), input_names)
+    input_names = input_names or [f"input{k + 1}" for k in range(records[0].inputs.shape[1])]
+    return Measurements(tuple(records), tuple(names), tuple(input_names), time_unit)
