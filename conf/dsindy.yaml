@@ -1,0 +1,19 @@
+# The defaults of `python -m dsindy.sweep`; docs/sweeps.md describes each key.
+defaults:
+  - _self_
+  - executor@_global_: ray
+
+systems: []
+methods: [dsindy, l1_sindy, wsindy]
+sigma: [0.01, 0.1, 1]
+noise: absolute
+n_samples: [500, 2000, 8000]
+replicates: 2
+seed: 0
+
+output: null
+timeout: 3600
+quick: false
+dry_run: false
+retry_failed: false
+recompute: false

@@ -1,0 +1,2 @@
+# One fit at a time, in one worker process, without Ray.
+executor: serial

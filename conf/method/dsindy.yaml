@@ -1,0 +1,2 @@
+# DSINDy, with γ from the corner of the Pareto curve.
+function: dsindy

@@ -1,0 +1,2 @@
+# DSINDy, with γ from the theory.
+function: dsindy_theory

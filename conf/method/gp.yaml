@@ -1,0 +1,3 @@
+# Denoising alone, by Gaussian-process regression.
+function: gp
+role: denoiser

@@ -1,0 +1,3 @@
+# Denoising alone, by iterated projections.
+function: iter_psdn
+role: denoiser

@@ -1,0 +1,3 @@
+# Not a method: the projection onto the true Φ*, which shows the best that PSDN could do.
+function: known_projection
+role: reference

@@ -1,0 +1,2 @@
+# ℓ1-SINDy, differentiating the denoised states.
+function: l1_sindy

@@ -1,0 +1,3 @@
+# Denoising alone, by one projection.
+function: psdn
+role: denoiser

@@ -1,0 +1,2 @@
+# PySINDy: a bagged ensemble on the weak form.
+function: dsindy.methods.pysindy.ensemble

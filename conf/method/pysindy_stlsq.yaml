@@ -1,0 +1,2 @@
+# PySINDy: thresholded least squares on smoothed differences.
+function: dsindy.methods.pysindy.stlsq

@@ -1,0 +1,2 @@
+# Weak-form SINDy.
+function: wsindy
