@@ -1,0 +1,1 @@
+"""The `dsindy` command, and the reading of users' files."""
