@@ -1,0 +1,1 @@
+"""Estimating the noise and removing it from measured states."""

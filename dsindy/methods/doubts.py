@@ -1,0 +1,86 @@
+"""Doubts that apply to any method's fit."""
+
+import numpy as np
+import scipy.linalg
+
+from dsindy.core.arrays import Floats
+from dsindy.core.estimate import Estimate
+from dsindy.core.field import VectorField
+from dsindy.core.operators import integrate, unit_columns
+from dsindy.methods.problem import Problem
+
+_MOST_ROWS = 500
+
+
+def indistinguishable_terms(problem: Problem, estimate: Estimate) -> list[str]:
+    """Warn of a constant state, a conserved total, or other terms that coincide on the data."""
+    data, library, structure = problem.data, problem.library, problem.structure
+    choosing = structure.allowed.sum(axis=1) > 1
+    offered = np.flatnonzero(structure.allowed[choosing].any(axis=0))
+    if not len(offered):
+        return []
+    inputs = np.concatenate([record.inputs for record in data.records])
+    rows = np.flatnonzero(np.isfinite(data.u).all(axis=1))
+    points = library.points(data.u[rows], inputs[rows]).T
+    noise = np.concatenate([estimate.noise_level, np.zeros(inputs.shape[1])])
+    # Only a choice of terms is at stake in the first test: a fixed model reports its errors.
+    if (structure.allowed & ~structure.required).any() and len(rows) > len(noise) + 1:
+        if (message := _constant_combination(library.variables, points, noise)) is not None:
+            return [message]
+    rows = rows[:: max(1, len(rows) // max(_MOST_ROWS, 4 * len(offered)))]
+    if len(rows) <= len(offered):
+        return []
+    for mask in np.unique(structure.allowed[choosing], axis=0):
+        columns = unit_columns(library(data.u[rows], inputs[rows])[:, mask])[0]
+        factor = scipy.linalg.qr(columns, mode="r", check_finite=False)[0]
+        for j in np.flatnonzero(np.abs(factor.diagonal()) < 1e-12)[:1]:
+            terms = np.array(library.terms)[mask]
+            parts = np.linalg.solve(factor[:j, :j], factor[:j, j])
+            others = ", ".join(terms[:j][np.abs(parts) > 1e-3][:6])
+            cause = f"indistinguishable from a combination of {others}" if others else "zero"
+            return [f"the term {terms[j]} is {cause} on these data; exclude it or lower the degree"]
+    return []
+
+
+def _constant_combination(names: tuple[str, ...], points: Floats, noise: Floats) -> str | None:
+    """Find a sum of the variables that varies no more than its noise does."""
+    spread, size = points.std(axis=0), np.abs(points).max(axis=0)
+    for name, varies in zip(names, spread > 1e-12 * size, strict=True):
+        if not varies:
+            return (
+                f"{name} is constant, so terms with and without it are indistinguishable; "
+                "leave that column out"
+            )
+    scale = np.maximum(noise, 1e-6 * spread)
+    _, values, vectors = np.linalg.svd((points - points.mean(axis=0)) / scale, full_matrices=False)
+    if values[-1] > 1.2 * np.sqrt(len(points)):
+        return None
+    weights = vectors[-1] / scale
+    shares = np.abs(weights) * spread
+    involved = np.flatnonzero(shares > 0.02 * shares.max())
+    if shares.max() < 1.5:
+        return (
+            f"{names[np.argmax(shares)]} hardly varies beyond its noise, so terms with and without "
+            "it are indistinguishable; leave that column out, or measure it over a wider range"
+        )
+    weights = weights / weights[involved[0]]
+    total = " ".join(f"{weights[k]:+.2g} {names[k]}" for k in involved).removeprefix("+1 ")
+    return (
+        f"{total} is constant to within the noise, so terms in these are indistinguishable; "
+        "leave one of them out, exclude terms, or add a trajectory with another total"
+    )
+
+
+def unexplained_states(problem: Problem, estimate: Estimate) -> list[str]:
+    """Warn if the equations, integrated along the fitted states, miss the data by far."""
+    record = problem.data.records[0]
+    slopes = VectorField(problem.library, estimate.coefficients)(estimate.states, record.inputs)
+    misfit = (record.u - integrate(record.t, slopes)).std(axis=0)
+    tolerated = np.maximum(3 * estimate.noise_level, 0.1 * record.u.std(axis=0))
+    far = ~(misfit <= tolerated) & (np.ptp(record.u, axis=0) > 0)
+    if not far.any():
+        return []
+    return [
+        f"the equations do not explain {', '.join(np.array(problem.data.names)[far])} down to the "
+        "noise; offer more terms, or use the method dsindy_ml"
+    ]

@@ -1,0 +1,164 @@
+"""`fit` and `denoise`, the package's two entry points."""
+
+import dataclasses
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from dsindy.core.coercion import as_measurements
+from dsindy.core.errors import FitWarning, InputError, check_choice, warn
+from dsindy.core.measurements import Measurements
+from dsindy.core.model import Model
+from dsindy.core.structure import Signs, Terms, choose_terms
+from dsindy.core.threads import one_blas_thread
+from dsindy.methods import doubts
+from dsindy.methods.denoised import Denoised, denoise_first
+from dsindy.methods.problem import Problem, read_sigma
+from dsindy.methods.registry import DENOISERS, DENOISING, METHODS, check_options
+
+
+def fit(
+    t: Any,
+    u: Any = None,
+    method: str = "dsindy",
+    degree: int | None = None,
+    *,
+    sigma: Any = None,
+    names: Sequence[str] | None = None,
+    inputs: Any = None,
+    input_names: Sequence[str] | None = None,
+    time: str | None = None,
+    group: str | None = None,
+    time_unit: str | None = None,
+    terms: Terms = (),
+    require: Terms = None,
+    exclude: Terms = None,
+    only: Terms = None,
+    signs: Signs = None,
+    constraints: str | Sequence[str] | None = None,
+    denoised: Denoised | None = None,
+    **options: Any,
+) -> Model:
+    """Find sparse differential equations u′ = f(u) behind noisy measurements.
+
+    Parameters
+    ----------
+    t, u
+        Times (N,) and states (N, m), or a list of each for several trajectories. Or `t` alone:
+        a pandas or xarray object, a list of them, or what `dsindy.read` returns.
+    method
+        "dsindy_ml", or a published one: "dsindy", "dsindy_theory", "l1_sindy", "l1_sindy_raw"
+        or "wsindy". Those need one complete, evenly sampled trajectory.
+    degree
+        Of the candidate monomials; by default the highest up to 3 that the data support.
+    sigma
+        The noise's standard deviation: a number, one per state, {state: σ}, or "gp" for the
+        residual of a Gaussian process. By default the method finds it.
+    names, inputs, input_names
+        The states' names; measured inputs (N, q) or their columns in a table; their names.
+    time, group, time_unit
+        A table's time column, the column that tells trajectories apart, and the unit for dates.
+    terms, require, exclude, only
+        Terms as text, such as "sin(x)": further candidates; terms that must be there; that
+        must not; the whole equation. Each is a list for all equations, or {state: list}.
+    signs
+        {state: {term: "+" or "-"}}, for terms that may still be left out.
+    constraints
+        Linear relations such as "x[x y] + y[x y] = 0"; the terms named in them are kept.
+    denoised
+        The result of `dsindy.methods.prepare`, for fits that share their denoising.
+    **options
+        The method's own; see `dsindy.methods.default_options`.
+
+    Raises `InputError` for data or options that cannot be used, and issues a `FitWarning` for
+    each doubt about the result.
+    """
+    options = check_options(method, options)
+    entry = METHODS[method]
+    data = as_measurements(
+        t, u, names=names, inputs=inputs, input_names=input_names,
+        time=time, group=group, time_unit=time_unit,
+    )  # fmt: skip
+    library, structure = choose_terms(
+        data, degree, terms, require=require, exclude=exclude, only=only,
+        signs=signs, constraints=constraints,
+    )  # fmt: skip
+    with one_blas_thread():
+        problem = Problem(data, library, structure, read_sigma(sigma, data))
+        if entry.denoises:
+            record = problem.single_record(method)
+            settings = {name: options.pop(name) for name in DENOISING}
+            options["denoised"] = denoised or denoise_first(problem, method, **settings)
+            if options["denoised"].states.shape != record.u.shape:
+                raise InputError("denoised was prepared from other measurements")
+        elif denoised is not None:
+            raise InputError(f"{method} does not start from denoised states")
+        estimate = entry.load(method)(problem, **options)
+        found = [*doubts.indistinguishable_terms(problem, estimate), *estimate.warnings]
+        if not entry.general and not estimate.warnings:
+            found += doubts.unexplained_states(problem, estimate)
+    for message in found:
+        warn(message)
+    return Model(method, library, data, dataclasses.replace(estimate, warnings=tuple(found)))
+
+
+def denoise(
+    t: Any,
+    u: Any = None,
+    method: str = "iter_psdn",
+    degree: int | None = None,
+    sigma: Any = None,
+    *,
+    names: Sequence[str] | None = None,
+    terms: Terms = (),
+    **options: Any,
+) -> xr.DataArray:
+    """Remove the noise from one evenly sampled trajectory; the result is (time, state).
+
+    `method` is "iter_psdn", "psdn" or "gp". The first takes the options `alpha`,
+    `max_iterations` and `check_divergence`. The other arguments are those of `fit`.
+    """
+    check_choice("method", method, DENOISERS)
+    data = as_measurements(t, u, names=names)
+    denoised = _prepare(data, degree, sigma, terms, options | {"denoiser": method})
+    for message in denoised.warnings:
+        warn(message)
+    return data.labelled(denoised.states)
+
+
+def prepare(
+    t: Any,
+    u: Any = None,
+    *,
+    degree: int | None = None,
+    sigma: Any = None,
+    names: Sequence[str] | None = None,
+    terms: Terms = (),
+    **options: Any,
+) -> Denoised:
+    """Denoise once for several fits, each of which takes the result as `denoised`."""
+    return _prepare(as_measurements(t, u, names=names), degree, sigma, terms, options)
+
+
+def _prepare(
+    data: Measurements, degree: int | None, sigma: Any, terms: Terms, options: dict[str, Any]
+) -> Denoised:
+    for name in options.keys() - DENOISING:
+        check_choice("denoising option", name, DENOISING)
+    options = check_options("dsindy", options)
+    with one_blas_thread():
+        problem = Problem(data, *choose_terms(data, degree, terms), read_sigma(sigma, data))
+        return denoise_first(problem, options["denoiser"], **{k: options[k] for k in DENOISING})
+
+
+def warm_up() -> None:
+    """Compile every method's inner loops, or load them from the cache on disk."""
+    t = np.linspace(0, 6, 100)
+    u = np.column_stack([np.sin(t), np.cos(t)]) + np.random.default_rng(0).normal(0, 0.01, (100, 2))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)
+        for method in METHODS:
+            fit(t, u, method, degree=1).field.integrate(u[0], t)

@@ -1,0 +1,85 @@
+"""What every method receives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dsindy.core.arrays import Floats
+from dsindy.core.errors import InputError, check_number, unknown
+from dsindy.core.library import Library
+from dsindy.core.measurements import Measurements, Record
+from dsindy.core.structure import Structure
+from dsindy.denoising.noise import estimate_noise
+
+MIN_SAMPLES = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Measurements, candidate terms, what is known of them, and σ by state (NaN if unknown)."""
+
+    data: Measurements
+    library: Library
+    structure: Structure
+    sigma: Floats
+
+    def __post_init__(self) -> None:
+        for record in self.data.records:
+            complete = np.isfinite(record.u).all(axis=1)
+            with np.errstate(all="ignore"):
+                values = self.library(record.u[complete], record.inputs[complete])
+            if not np.abs(values).max(initial=0) < 1e150:
+                row, j = np.argwhere(~(np.abs(values) < 1e150))[0]
+                raise InputError(
+                    f"the term {self.library.terms[j]!r} is {values[row, j]:g} at "
+                    f"t = {record.t[complete][row]:g}; drop it or rescale the data"
+                )
+
+    def single_record(self, method: str, spare: int = 2) -> Record:
+        """The one record of a published method, with `spare` more samples than terms."""
+        record = self.data.regular(method)
+        if not self.structure.is_free:
+            raise InputError(
+                f"{method} uses one library for all equations, with no required terms, signs or "
+                "constraints; the method dsindy_ml takes them"
+            )
+        if len(record.t) < (least := max(len(self.library) + spare, MIN_SAMPLES)):
+            raise InputError(
+                f"{method} needs at least {least} samples for {len(self.library)} terms, got "
+                f"{len(record.t)}; lower the degree, or use the method dsindy_ml"
+            )
+        return record
+
+    def noise_level(self, record: Record) -> Floats:
+        """σ as given, or else from differences."""
+        return np.where(np.isnan(self.sigma), estimate_noise(record.u), self.sigma)
+
+
+def read_sigma(sigma: Any, data: Measurements) -> Floats:
+    """σ for each state, NaN where it is left to the method."""
+    names = data.names
+    if isinstance(sigma, str) and sigma == "gp":
+        from dsindy.denoising.gaussian_process import smooth
+
+        record = data.regular('sigma="gp"')
+        return np.sqrt(np.mean((record.u - smooth(record.t, record.u)) ** 2, axis=0))
+    if hasattr(sigma, "to_series") and sigma.ndim:
+        sigma = sigma.to_series() if "state" in sigma.coords else sigma.values
+    if hasattr(sigma, "items") and not all(isinstance(key, int) for key, _ in sigma.items()):
+        sigma = dict(sigma.items())
+    if isinstance(sigma, Mapping):
+        for name in sigma:
+            if name not in names:
+                raise unknown("state", name, names)
+        values = [sigma.get(name) for name in names]
+    else:
+        given = np.asarray(sigma, dtype=object)
+        values = list(given) if given.ndim else [given.item()] * len(names)
+    if len(values) != len(names):
+        raise InputError(
+            f"sigma must be one number or one for each of the {len(names)} states, "
+            f"got {len(values)}"
+        )
+    return np.array([np.nan if v is None else check_number("sigma", v, 0) for v in values])

@@ -1,0 +1,1 @@
+"""Numerical problems that know nothing of equations: they take arrays and return arrays."""
