@@ -168,11 +168,9 @@ def _array_roles(t: Any, u: Any, inputs: Any, source: str, names: Any, input_nam
         states = [states[labels.index(name)] for name in as_list("names", names)]
         labels = as_list("names", names)
     state_names, control_names = name_variables(labels, input_labels, names, input_names)
-    columns = {name: j for j, name in enumerate(state_names + control_names, 1)}
-    table = Table(("t", *columns), (times, *states, *controls), count_from_zero(len(times)), source)
-    return Roles(
-        table, 0, *({name: columns[name] for name in kind} for kind in (state_names, control_names))
-    )
+    place = {name: j for j, name in enumerate(state_names + control_names, 1)}
+    table = Table(("t", *place), (times, *states, *controls), count_from_zero(len(times)), source)
+    return Roles(table, 0, {k: place[k] for k in state_names}, {k: place[k] for k in control_names})
 
 
 def _are_names(items: list[Any]) -> bool:

@@ -77,7 +77,7 @@ def read_times(table: Table, column: int) -> Cells:
         times, kind = _durations(texts), "a time like 13:45:00"
     else:
         times, kind = _dates(texts, table, column), "a date"
-    for row in np.flatnonzero(np.isnat(times)):
+    for row in np.flatnonzero(np.isnat(times)).tolist():
         if texts[row]:
             raise table.fault(f"{shown(texts[row])} is not {kind}", column, row)
     return times

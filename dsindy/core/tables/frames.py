@@ -26,10 +26,8 @@ def as_cells(values: Any) -> Cells:
         if isinstance(array.dtype, pd.DatetimeTZDtype):
             array = array.tz_convert(None)
         values = array
-    if np.ma.isMaskedArray(values):
-        values = values.astype(float if values.dtype.kind in "biuf" else values.dtype).filled(
-            np.nan
-        )
+    if isinstance(values, np.ma.MaskedArray) and values.dtype.kind in "biuf":
+        values = np.ma.filled(values.astype(float), np.nan)
     cells = np.asarray(values)
     if cells.dtype.kind == "S":
         cells = np.char.decode(cells, "utf-8", "replace")
