@@ -10,16 +10,22 @@ from typing import TYPE_CHECKING, Any
 from dsindy.core.errors import FitWarning, InputError
 
 if TYPE_CHECKING:
+    from dsindy.cli.reading import read
     from dsindy.core.model import Model
+    from dsindy.core.saving import load
+    from dsindy.methods.estimator import Estimator
     from dsindy.methods.fitting import denoise, fit
 
-__all__ = ["FitWarning", "InputError", "Model", "denoise", "fit"]
+__all__ = ["Estimator", "FitWarning", "InputError", "Model", "denoise", "fit", "load", "read"]
 
 # Each of these loads on first use, so that importing the package stays quick.
 _HOMES = {
+    "Estimator": "dsindy.methods.estimator",
     "Model": "dsindy.core.model",
     "denoise": "dsindy.methods.fitting",
     "fit": "dsindy.methods.fitting",
+    "load": "dsindy.core.saving",
+    "read": "dsindy.cli.reading",
 }
 
 

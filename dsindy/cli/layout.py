@@ -11,7 +11,7 @@ from dsindy.core.errors import InputError
 from dsindy.core.tables.clock import is_time
 from dsindy.core.tables.numerals import is_missing, is_number
 from dsindy.core.tables.roles import names_time, suggests_time
-from dsindy.core.tables.table import Table, check_size, log, shown, tidy
+from dsindy.core.tables.table import Cells, Table, check_size, log, shown, tidy
 
 _SAMPLE = 100  # rows from which the columns of values are judged
 
@@ -135,7 +135,7 @@ def _is_units(row: Row, above: Row, valued: list[int]) -> bool:
 
 def _lacks_row_names(header: Row, body: Sequence[Row]) -> bool:
     """R's `write.table` numbers the rows, and gives that column no place in the header."""
-    return not suggests_time(header.at(0)) * (len(body) < 3) and all(
+    return all(
         len(row.cells) == len(header.cells) + 1 and row.cells[0] == str(number)
         and not _is_blank(row.cells[-1])
         for number, row in enumerate(body, 1)
@@ -175,7 +175,7 @@ def _table(header: Row | None, body: Sequence[Row], source: str, separator: str)
         for target, row in zip(cells, body, strict=True):
             target[: len(row.cells)] = row.cells
     labels: list[str | int] = []
-    columns = []
+    columns: list[Cells] = []
     for j, column in enumerate(cells.T):
         name = "" if header is None or _is_blank(header.at(j)) else tidy(header.at(j))
         if name or not all(map(_is_blank, column)):

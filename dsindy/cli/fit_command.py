@@ -1,0 +1,64 @@
+"""`dsindy fit`: read the files, fit, and print, save or draw the model."""
+
+import argparse
+import json
+import os
+from pathlib import Path
+
+import dsindy
+from dsindy.cli import fit_options
+from dsindy.cli.messages import remarks, say
+from dsindy.core.errors import InputError
+from dsindy.methods import check_options
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Options and outputs are checked first, so that no fit is made in vain."""
+    reading, settings = fit_options.for_read(arguments), fit_options.for_method(arguments)
+    check_options(arguments.method, settings)
+    if arguments.plot == "":
+        arguments.plot = f"{Path(arguments.files[0]).stem}_fit.png"
+    _check_outputs(arguments)
+
+    from dsindy.core import printing, saving
+
+    with remarks() as log:
+        data = dsindy.read(arguments.files, **reading)
+        log.info(f"fitting {printing.data_note(data)}")
+        settings |= fit_options.for_equations(arguments, data.names)
+        model = dsindy.fit(data, method=arguments.method, **settings)
+    if arguments.json:
+        print(json.dumps(saving.results(model), indent=2))
+    elif arguments.latex:
+        print(model.to_latex())
+    else:
+        print(model, printing.summary_details(model, 0.95), sep="\n\n")
+    for path, write in (arguments.save, model.save), (arguments.plot, model.plot):
+        if path is not None:
+            with remarks():
+                write(path)
+            say(f"wrote {path}")
+
+
+def _check_outputs(arguments: argparse.Namespace) -> None:
+    taken = [Path(os.path.realpath(os.path.expanduser(file))) for file in arguments.files]
+    for flag, path in ("--save", arguments.save), ("--plot", arguments.plot):
+        if path is None:
+            continue
+        target = Path(os.path.realpath(os.path.expanduser(path)))
+        if any(target.is_relative_to(other) for other in taken):
+            raise InputError(f"{flag} {path} would overwrite an input or the other output")
+        if target.is_dir():
+            raise InputError(f"{flag} needs a file's name, but {path!r} is a folder")
+        folder = next(parent for parent in target.parents if parent.exists())
+        if not (target.exists() or (folder.is_dir() and os.access(folder, os.W_OK))):
+            raise InputError(f"cannot write {path}: {folder} is not a writable folder")
+        taken.append(target)
+    if arguments.save is not None:
+        from dsindy.core.saving import check_target
+
+        check_target(arguments.save)
+    if arguments.plot is not None:
+        from dsindy.core.plotting import image_format
+
+        image_format(arguments.plot)

@@ -1,0 +1,172 @@
+"""The flags of `dsindy fit`, and their translation into arguments of `read` and `fit`."""
+
+import argparse
+import contextlib
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from dsindy.core.errors import InputError, unknown
+from dsindy.methods import METHODS, default_options
+
+DEFAULT_METHOD = "dsindy_ml"
+
+_DESCRIPTION = """\
+Find the differential equations behind the measurements in CSV, TSV, text, xlsx,
+NetCDF, Zarr or npz files. Several files are several trajectories.
+
+A LIST has commas between its items, or its flag is repeated. TERMS is a list such
+as "x, x y, sin(x)" for every equation, or "STATE: x, x y" for one."""
+_EXAMPLES = """\
+examples:
+  dsindy fit data.csv
+  dsindy fit pendulum.csv --terms "sin(theta)" --plot
+  dsindy fit runs.xlsx --group run --inputs voltage --degree 2 --save model.json
+  dsindy fit pelts.csv --only "hare: hare, hare lynx" --only "lynx: lynx, hare lynx"
+  dsindy fit data.csv --signs "x: +x, -x y" --constraints "x[x y] + y[x y] = 0\""""
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "dsindy fit FILE [FILE ...] [options]"
+    parser.description, parser.epilog = _DESCRIPTION, _EXAMPLES
+    parser.add_argument("files", nargs="+", metavar="FILE", help="one row for each time")
+
+    def group(title: str, *flags: tuple[str, str, str]) -> Any:
+        section = parser.add_argument_group(title)
+        for flag, value, text in flags:
+            repeats = value in ("LIST", "TERMS", "RELATION") or "=" in value
+            section.add_argument(
+                flag, metavar=value, help=text, action="append" if repeats else "store"
+            )
+        return section
+
+    group(
+        "columns, by name or, without a header, by number",
+        ("--time", "COLUMN", "the times or dates (default: found)"),
+        ("--group", "COLUMN", "tells trajectories apart"),
+        ("--states", "LIST", "get equations (default: all other numbers)"),
+        ("--inputs", "LIST", "drive the system, and get no equation"),
+        ("--names", "LIST", "new names for the states"),
+        ("--where", "COLUMN=VALUE", "keep only these rows; may be repeated"),
+        ("--time-unit", "UNIT", "count dates in seconds, hours, days, years, ..."),
+    )
+    group(
+        "where a file leaves it open",
+        ("--date-order", "ORDER", "dmy, mdy or ymd"),
+        ("--decimal", "MARK", "the decimal mark, . or ,"),
+        ("--encoding", "NAME", "a code page such as cp1251"),
+        ("--sheet", "NAME", "the sheet of a workbook"),
+    )
+    group(
+        "equations",
+        ("--degree", "N", "of the monomials (default: up to 3, as the data allow)"),
+        ("--terms", "TERMS", "further candidates, such as sin(x) or x/(1+x)"),
+        ("--require", "TERMS", "must be there"),
+        ("--exclude", "TERMS", "must not be there"),
+        ("--only", "TERMS", "these terms and no others"),
+        ("--signs", "TERMS", 'each with its sign: "STATE: +x, -x y"'),
+        ("--constraints", "RELATION", 'linear in STATE[TERM], such as "x[x] <= -0.1"'),
+    )
+    group(
+        "method",
+        ("--method", "NAME", f"{', '.join(METHODS)} (default: {DEFAULT_METHOD})"),
+        ("--sigma", "LIST", "the noise: 0.1, or 0.1,2 or x=0.1,y=2 (default: found)"),
+        ("--option", "NAME=VALUE", "one of the method's own, such as solver=clarabel"),
+    )
+    output = group("output", ("--save", "FILE", "write the model as JSON, for dsindy.load"))
+    output.add_argument(
+        "--plot", nargs="?", const="", metavar="IMAGE", help="draw the fit (default: NAME_fit.png)"
+    )
+    form = output.add_mutually_exclusive_group()
+    form.add_argument("--json", action="store_true", help="print the results as JSON")
+    form.add_argument("--latex", action="store_true", help="print the equations as LaTeX")
+    parser.set_defaults(method=DEFAULT_METHOD)
+
+
+def for_read(arguments: argparse.Namespace) -> dict[str, Any]:
+    given = vars(arguments)
+    plain = ("time", "group", "time_unit", "date_order", "decimal", "encoding", "sheet")
+    where: dict[str, list[str]] = {}
+    for column, value in _pairs("--where", arguments.where):
+        where.setdefault(column, []).append(value)
+    lists = {name: given[name] and _items(given[name]) for name in ("states", "inputs", "names")}
+    return {name: given[name] for name in plain} | lists | {"where": where}
+
+
+def for_method(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Those arguments of `fit` that do not depend on the states' names."""
+    own = default_options(arguments.method)
+    options = {name: _value(text) for name, text in _pairs("--option", arguments.option)}
+    for name in options.keys() - own.keys():
+        raise unknown(f"option of {arguments.method}", name, own)
+    return options | {"degree": _value(arguments.degree), "sigma": _sigma(arguments.sigma)}
+
+
+def for_equations(arguments: argparse.Namespace, states: Sequence[str]) -> dict[str, Any]:
+    """The terms, signs and constraints, as `fit` takes them."""
+    lists = ("terms", "require", "exclude", "only", "signs")
+    chosen: dict[str, Any] = {
+        name: _by_state(texts, states) for name in lists if (texts := getattr(arguments, name))
+    }
+    for state, terms in chosen.get("signs", {}).items():
+        if unsigned := [term for term in terms if term[0] not in "+-"]:
+            raise InputError(f"--signs needs + or - before each term, got {unsigned[0]!r}")
+        chosen["signs"][state] = {term[1:].strip(): term[0] for term in terms}
+    return chosen | {"constraints": arguments.constraints}
+
+
+def _items(texts: Iterable[str]) -> list[str]:
+    """The items of lists, split at those commas that are not within brackets."""
+    items = []
+    for text in texts:
+        depth = start = 0
+        for index, sign in enumerate(text):
+            depth += (sign in "([") - (sign in ")]")
+            if sign == "," and depth <= 0:
+                items.append(text[start:index])
+                start = index + 1
+        items.append(text[start:])
+    return [item.strip() for item in items if item.strip()]
+
+
+def _pairs(flag: str, texts: Iterable[str] | None) -> list[tuple[str, str]]:
+    pairs = []
+    for text in texts or ():
+        name, equals, value = text.partition("=")
+        if not equals:
+            raise InputError(f"{flag} needs NAME=VALUE, got {text!r}")
+        pairs.append((name.strip(), value.strip()))
+    return pairs
+
+
+def _value(text: str | None) -> Any:
+    """A number or a truth value if `text` spells one; `fit` checks what it gets."""
+    if text is None:
+        return None
+    if text.lower() in ("true", "false", "null"):
+        return json.loads(text.lower())
+    for kind in int, float:
+        with contextlib.suppress(ValueError):
+            return kind(text)
+    return text
+
+
+def _sigma(texts: list[str] | None) -> Any:
+    items = _items(texts or ())
+    if any("=" in item for item in items):
+        return {state: _value(text) for state, text in _pairs("--sigma", items)}
+    values = [_value(item) for item in items]
+    return values if len(values) > 1 else next(iter(values), None)
+
+
+def _by_state(texts: Iterable[str], states: Sequence[str]) -> dict[str, list[str]]:
+    terms: dict[str, list[str]] = {}
+    for text in texts:
+        cuts = [(text[:i].strip(), text[i + 1 :]) for i, sign in enumerate(text) if sign == ":"]
+        named = [(head.removesuffix("'"), rest) for head, rest in cuts if head not in states]
+        named = [(head, rest) for head, rest in named + cuts if head in states]
+        if cuts and not named and not any(":" in state for state in states):
+            raise unknown("state", cuts[0][0], states)
+        for state, rest in named[-1:] or [(state, text) for state in states]:
+            terms.setdefault(state, []).extend(_items([rest]))
+    return terms

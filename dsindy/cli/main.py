@@ -1,0 +1,103 @@
+"""The `dsindy` command. Nothing heavy is imported until the arguments have been read."""
+
+import argparse
+import difflib
+import io
+import os
+import re
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import dsindy
+from dsindy.cli import fit_options
+from dsindy.cli.messages import say
+from dsindy.core.errors import InputError
+
+
+class _Parser(argparse.ArgumentParser):
+    """Takes flags only in full, and reports a mistake in one line like any other bad input."""
+
+    def __init__(self, **settings: Any) -> None:
+        formatter = argparse.RawDescriptionHelpFormatter
+        super().__init__(allow_abbrev=False, formatter_class=formatter, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see {self.prog} --help")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        print(f"dsindy {dsindy.__version__}")
+        parser.exit()
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command; the status is 0, or 2 after bad input."""
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a name the terminal cannot show
+    try:
+        arguments = _arguments(argv)
+        arguments.run(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (InputError, OSError) as error:
+        say(f"error: {error}")
+        return 2
+    except MemoryError:
+        say("error: out of memory; use fewer rows or a lower degree")
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _arguments(argv: Sequence[str] | None) -> argparse.Namespace:
+    parser = _Parser(
+        prog="dsindy",
+        description="Find the differential equations behind noisy time series.",
+        epilog="To compare methods over noise levels and sample sizes:\n"
+        "  python -m dsindy.sweep --help",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.set_defaults(run=lambda _: parser.print_help(), parser=parser)
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+
+    fit = commands.add_parser("fit", help="find the equations in a file of measurements")
+    fit_options.declare(fit)
+    fit.set_defaults(run=_fit, parser=fit)
+
+    report = commands.add_parser("report", help="write a sweep's figures and tables as one page")
+    report.description = "Write one self-contained HTML page for a sweep, and print its path."
+    report.add_argument("store", metavar="STORE", help="a sweep's Zarr store, finished or not")
+    report.add_argument("--output", metavar="FILE", help="the page (default: beside the store)")
+    report.add_argument("--csv", metavar="FOLDER", help="also write the summaries there as CSV")
+    report.set_defaults(run=_report, parser=report)
+
+    arguments, extra = parser.parse_known_args(argv)
+    for word in extra:
+        flags = re.findall(r"--[a-z-]+", arguments.parser.format_help())
+        if close := difflib.get_close_matches(word.partition("=")[0], flags, n=1):
+            arguments.parser.error(f"unknown option {word} (did you mean {close[0]}?)")
+        hint = " (files come together, and a list takes commas)" * (arguments.parser is fit)
+        arguments.parser.error(f"unexpected {word!r}{hint * (not word.startswith('-'))}")
+    return arguments
+
+
+def _fit(arguments: argparse.Namespace) -> None:
+    from dsindy.cli.fit_command import run
+
+    run(arguments)
+
+
+def _report(arguments: argparse.Namespace) -> None:
+    from dsindy.report import write_report, write_summaries
+
+    page = write_report(arguments.store, arguments.output)
+    if arguments.csv is not None:
+        write_summaries(arguments.store, arguments.csv)
+        say(f"wrote the summaries to {arguments.csv}")
+    print(page)

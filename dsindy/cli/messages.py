@@ -1,0 +1,58 @@
+"""What the command says beside its result: one line each, on standard error."""
+
+import contextlib
+import logging
+import re
+import sys
+import warnings
+from collections.abc import Iterator
+
+# Messages spell a remedy as Python's keyword argument; here it is the flag of that name.
+_KEYWORD = re.compile(
+    r"(?<![\w'\"/-])(time|group|states|inputs|names|where|time_unit|date_order|decimal|encoding"
+    r"|sheet|method|degree|sigma|terms|require|exclude|only|signs|constraints)=(?=(\S?))"
+)
+
+
+def say(message: str) -> None:
+    def flag(match: re.Match[str]) -> str:
+        return "--" + match[1].replace("_", "-") + " " * (match[2] not in ",;.)")
+
+    line = re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", _KEYWORD.sub(flag, message))
+    print(line, file=sys.stderr)
+
+
+class _Remarks(logging.Handler):
+    """Says each line once: at once to a terminal, and elsewhere only if nothing fails."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.seen: set[str] = set()
+        self.waiting: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.add(record.getMessage())
+
+    def add(self, line: str) -> None:
+        if line not in self.seen:
+            self.seen.add(line)
+            (say if sys.stderr.isatty() else self.waiting.append)(line)
+
+
+@contextlib.contextmanager
+def remarks() -> Iterator[logging.Logger]:
+    """Report what is read and what is warned of meanwhile; an error stands alone in a log."""
+    log, handler = logging.getLogger("dsindy.read"), _Remarks()
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: handler.add(f"warning: {message}")
+            yield log
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+    for line in handler.waiting:
+        say(line)
