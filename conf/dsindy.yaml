@@ -1,8 +1,4 @@
 # The defaults of `python -m dsindy.sweep`; docs/sweeps.md describes each key.
-defaults:
-  - _self_
-  - executor@_global_: ray
-
 systems: []
 methods: [dsindy, l1_sindy, wsindy]
 sigma: [0.01, 0.1, 1]

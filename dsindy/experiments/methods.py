@@ -1,0 +1,211 @@
+"""A method as a sweep runs it: one of the package's, a denoiser, or a user's function."""
+
+import copy
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import dsindy
+from dsindy.core.arrays import Floats
+from dsindy.core.errors import FitWarning, InputError, check_choice, check_number, unknown
+from dsindy.core.field import VectorField
+from dsindy.core.library import Library
+from dsindy.experiments import plugins
+from dsindy.experiments.sampling import Sample
+from dsindy.methods import registry
+
+KNOWN = "known"
+REFERENCE = "known_projection"
+DESCRIPTION = ("function", "role", "code")  # the settings of a method that are not options
+STRUCTURE = ("require", "exclude", "only", "signs", "constraints")
+_ITERATION = ("alpha", "max_iterations", "check_divergence")
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What a method gave, as far as it gives it."""
+
+    field: VectorField | None = None
+    states: Floats | None = None
+    derivatives: Floats | None = None
+    noise_level: Floats | None = None
+    standard_errors: Floats | None = None
+    fallbacks: int = 0
+    warnings: tuple[str, ...] = ()
+
+
+def default_settings(function: Any, role: Any = None) -> dict[str, Any]:
+    """The description of `function`, and each of its options with its default."""
+    if isinstance(function, str) and "." in function:
+        role = check_choice("role", role or "fit", ("fit", "denoiser"))
+        found = plugins.load(function)
+        own = {"role": role, "code": plugins.fingerprint(found), **plugins.options(found)}
+        return {"function": function, "degree": None, "terms": None} | own
+    if isinstance(function, str) and function in registry.METHODS:
+        own = {"role": "fit", "sigma": None, **registry.default_options(function)}
+        own |= dict.fromkeys(STRUCTURE if registry.METHODS[function].general else ())
+    elif function in registry.DENOISERS:
+        iteration = {key: registry.default_options("dsindy")[key] for key in _ITERATION}
+        extra = {"gp": {}, "psdn": {"sigma": None}, "iter_psdn": {"sigma": None, **iteration}}
+        own = {"role": "denoiser", **extra[function]}
+    elif function == REFERENCE:
+        own = {"role": "reference"}
+    else:
+        raise unknown("function", function, [*registry.METHODS, "module.function"])
+    return {"function": function} | own | {"degree": None, "terms": None}
+
+
+@dataclass(frozen=True, eq=False)
+class Method:
+    """A function with all its options, among them the `degree` and `terms` of its library."""
+
+    function: str
+    role: str
+    options: Mapping[str, Any]
+
+    @staticmethod
+    def from_settings(settings: Mapping[str, Any]) -> "Method":
+        options = {key: value for key, value in settings.items() if key not in DESCRIPTION}
+        method = Method(settings["function"], settings["role"], options)
+        if method.is_plugin:
+            plugins.check(plugins.load(method.function), options)
+        elif method.role != "reference":
+            registry.check_options(method.function if method.role == "fit" else "dsindy", options)
+            _check_sigma(options.get("sigma"))
+        return method
+
+    @property
+    def is_plugin(self) -> bool:
+        return "." in self.function
+
+    @property
+    def sees_truth(self) -> bool:
+        """Whether it is told the noise level or, as the reference, the states."""
+        return self.role == "reference" or self.options.get("sigma") == KNOWN
+
+    @property
+    def terms(self) -> list[str]:
+        """The terms beside the monomials, with those that an equation is told to have."""
+        told = [] if self.is_plugin else [self.options.get(key) for key in ("require", "only")]
+        return [*self.options["terms"], *_leaves(told)]
+
+    def denoising(self, noise_level: Floats | None = None) -> dict[str, Any] | None:
+        """The options of a denoising that it can share with other methods, if it has one."""
+        if self.is_plugin or self.role != "fit":
+            return None
+        return registry.denoising_options(self.function, self._keywords(noise_level))
+
+    def __call__(self, sample: Sample, library: Library, denoised: Any = None) -> Outcome:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always" if self.is_plugin else "ignore")
+            warnings.simplefilter("always", FitWarning)
+            result = self._run(sample, library, denoised)
+        doubts = [*getattr(result, "warnings", ()), *(str(each.message) for each in caught)]
+        parts = _parts(result, library) if self.role == "fit" else _states(result, sample)
+        return Outcome(**parts, warnings=tuple(dict.fromkeys(doubts)))
+
+    def _keywords(self, noise_level: Floats | None) -> dict[str, Any]:
+        keywords = copy.deepcopy(dict(self.options))
+        if keywords.get("sigma") == KNOWN and noise_level is not None:
+            keywords["sigma"] = noise_level.tolist()
+        return keywords
+
+    def _run(self, sample: Sample, library: Library, denoised: Any) -> Any:
+        keywords = self._keywords(sample.noise_level)
+        if self.is_plugin:
+            return plugins.call(plugins.load(self.function), sample, library, keywords)
+        if self.role == "reference":
+            return _known_projection(sample, library)
+        if self.role == "denoiser":
+            return dsindy.denoise(sample.data, method=self.function, **keywords)
+        if denoised is not None:
+            keywords["denoised"] = denoised
+        return dsindy.fit(sample.data, method=self.function, **keywords)
+
+
+def _check_sigma(sigma: Any) -> None:
+    if isinstance(sigma, str):
+        check_choice("sigma of a method", sigma, (KNOWN, "gp"))
+    else:
+        for value in _leaves(sigma):
+            check_number("sigma", value, 0)
+
+
+def _leaves(value: Any) -> list:
+    """What nested lists and mappings hold, apart from None."""
+    parts = list(value.values()) if isinstance(value, Mapping) else value
+    if isinstance(parts, list):
+        return [leaf for part in parts for leaf in _leaves(part)]
+    return [] if value is None else [value]
+
+
+def _known_projection(sample: Sample, library: Library) -> Floats:
+    """The measurements projected onto Φ*, the integrated library of the true states."""
+    from dsindy.core.operators import integrated_library, project
+
+    assert sample.truth is not None
+    paths = np.split(sample.truth, len(sample.data.records))
+    return np.concatenate(
+        [
+            project(integrated_library(record.t, library(path)), record.u)
+            for record, path in zip(sample.data.records, paths, strict=True)
+        ]
+    )
+
+
+def _states(result: Any, sample: Sample) -> dict[str, Any]:
+    several = isinstance(result, list) and len(sample.data.records) > 1
+    states = np.concatenate(result) if several else result
+    return {"states": _numbers("states (time, state)", states, sample.u.shape)}
+
+
+def _parts(result: Any, library: Library) -> dict[str, Any]:
+    """The fields of an `Outcome` from a `Model`, or from bare coefficients."""
+    from dsindy.core.model import Model
+
+    if not isinstance(result, Model):
+        return {"field": VectorField(library, _on_library(result, library))}
+    errors = result.standard_errors
+    return {
+        "field": VectorField(library, _on_library(result.coefficients, library)),
+        "states": result.estimate.states,
+        "derivatives": result.estimate.derivatives,
+        "noise_level": result.estimate.noise_level,
+        "standard_errors": None if errors is None else _on_library(errors, library, finite=False),
+        "fallbacks": result.diagnostics.get("fallbacks", 0),
+    }
+
+
+def _on_library(values: Any, library: Library, finite: bool = True) -> Floats:
+    """Values (state, term) in the order of `library`, from an array or by their labels."""
+    what, shape = "coefficients (state, term)", (len(library.states), len(library))
+    if set(getattr(values, "dims", ())) != {"state", "term"} or "term" not in values.coords:
+        return _numbers(what, values, shape, finite)
+    values = values.transpose("state", "term")
+    states, terms = values["state"].values.tolist(), values["term"].values.tolist()
+    given = _numbers(what, values, (shape[0], len(terms)), finite)
+    if set(states) == set(library.states):
+        given = given[[states.index(state) for state in library.states]]
+    if tuple(terms) == library.terms:
+        return given
+    ordered = np.zeros(shape)
+    for term, column in zip(terms, given.T, strict=True):
+        if column.any():
+            ordered[:, library.index(term)] = column
+    return ordered
+
+
+def _numbers(what: str, values: Any, shape: tuple[int, ...], finite: bool = True) -> Floats:
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        array = np.empty(())
+    if array.shape != shape:
+        got = f"shape {array.shape}" if array.ndim else type(values).__name__
+        raise InputError(f"the method must return {what} of shape {shape}, got {got}")
+    if finite and not np.isfinite(array).all():
+        raise InputError(f"the method returned {what} that are not finite")
+    return array

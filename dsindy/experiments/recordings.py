@@ -1,0 +1,130 @@
+"""A file of measurements in place of a known system: resampled, and scored on held-out time."""
+
+import dataclasses
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import dsindy
+from dsindy.core.errors import InputError, check_choice, check_integer, check_number
+from dsindy.core.library import Library
+from dsindy.experiments.sampling import NOISE_UNITS, Sample, generators, noise_unit
+
+if TYPE_CHECKING:
+    from dsindy.core.measurements import Measurements, Record
+
+_WINDOW = 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Measurements, of which the last fraction `holdout` of each trajectory is never fitted."""
+
+    name: str
+    data: "Measurements"
+    holdout: float = 0.25
+    noise: str = "absolute"
+    seed: int = 0
+
+    @staticmethod
+    def from_settings(name: str, settings: Mapping[str, Any]) -> "Recording":
+        recording = Recording(
+            name,
+            read(settings),
+            check_number("holdout", settings["holdout"], 0, 0.9, above=True),
+            check_choice("noise", settings["noise"], NOISE_UNITS),
+            check_integer("seed", settings["seed"], 0),
+        )
+        if not recording.held_out():
+            raise InputError("no held-out rows follow a complete row; raise holdout")
+        return recording
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return self.data.names
+
+    @property
+    def training_rows(self) -> int:
+        """The rows that may be fitted, in the longest trajectory."""
+        return max(map(self._split, self.data.records))
+
+    @property
+    def default_window(self) -> int:
+        return round(_WINDOW * self.training_rows)
+
+    def library(self, degree: int, terms: list[str]) -> Library:
+        return Library.build(self.states, degree, terms, self.data.input_names)
+
+    def count(self, n_samples: int | None) -> int:
+        """The samples in a data set, over all its trajectories."""
+        n_samples = check_integer("n_samples", n_samples, 2, self.training_rows)
+        return sum(self._window(record, n_samples) for record in self.data.records)
+
+    def sample(self, sigma: float, n_samples: int, replicate: int = 0) -> Sample:
+        """A seeded window of each trajectory's training rows, `n_samples` long in the longest."""
+        generator, seed = generators(self.seed, self.name, sigma, n_samples, replicate)
+        noise_level = sigma * noise_unit(self.noise, self.data.u)
+        records = []
+        for record in self.data.records:
+            length = self._window(record, n_samples)
+            first = int(generator.integers(max(self._split(record) - length, 0) + 1))
+            window = _rows(record, slice(first, first + length))
+            noise = noise_level * generator.standard_normal(window.u.shape)
+            records.append(dataclasses.replace(window, u=window.u + noise))
+        return Sample(dataclasses.replace(self.data, records=tuple(records)), noise_level, seed)
+
+    def held_out(self) -> list["Record"]:
+        """Each trajectory from its last complete training row on."""
+        parts = []
+        for record in self.data.records:
+            split = self._split(record)
+            complete = np.flatnonzero(np.isfinite(record.u[:split]).all(axis=1))
+            if len(complete) and split < len(record.t):
+                parts.append(_rows(record, np.r_[complete[-1], split : len(record.t)]))
+        return parts
+
+    def _split(self, record: "Record") -> int:
+        return max(2, round((1 - self.holdout) * len(record.t)))
+
+    def _window(self, record: "Record", n_samples: int) -> int:
+        return max(2, round(self._split(record) * n_samples / self.training_rows))
+
+
+def read(settings: Mapping[str, Any]) -> "Measurements":
+    """The measurements in the `file` of `settings`, read with their "read.KEY" arguments."""
+    path = settings["file"]
+    if not isinstance(path, str) or not os.path.exists(path):
+        raise InputError(f"there is no file {path!r}" if path else "give system.file=PATH")
+    arguments = {k.removeprefix("read."): v for k, v in settings.items() if k.startswith("read.")}
+    return _read(path, os.stat(path).st_mtime_ns, json.dumps(arguments))
+
+
+def fingerprint(data: "Measurements") -> str:
+    """A digest of the names and values, whatever file they were read from."""
+    digest = hashlib.sha256(json.dumps([data.names, data.input_names]).encode())
+    for record in data.records:
+        table = np.column_stack([record.t, record.u, record.inputs])
+        digest.update(b"|" + np.where(np.isnan(table), np.nan, table).astype("<f8").tobytes())
+    return digest.hexdigest()[:16]
+
+
+@lru_cache(maxsize=4)
+def _read(path: str, modified: int, arguments: str) -> "Measurements":
+    import inspect
+
+    options = json.loads(arguments)
+    for key in options:
+        check_choice("read argument", key, list(inspect.signature(dsindy.read).parameters)[1:])
+    return dsindy.read(path, **options)
+
+
+def _rows(record: "Record", rows: Any) -> "Record":
+    return dataclasses.replace(
+        record, t=record.t[rows], u=record.u[rows], inputs=record.inputs[rows]
+    )

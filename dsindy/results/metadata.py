@@ -1,0 +1,98 @@
+"""A group's layout as Zarr format 2 metadata, and back.
+
+The documents are spelled out here so that the format does not follow Zarr's defaults.
+"""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import zarr
+from zarr.storage import StorePath
+
+from dsindy.results.layout import TEXT, Layout
+from dsindy.results.location import Location
+from dsindy.results.schema import LABEL_NAMES, VARIABLES, Status
+
+Documents = dict[str, Any]
+_CHUNK_CELLS, _CHUNK_NUMBERS, _CHUNK_REPLICATES, _CHUNK_LABELS = 1024, 2**17, 16, 1024
+_SIGMA_UNITS = {
+    "absolute": "",
+    "pooled": " / pooled standard deviation",
+    "per_state": " / each state's standard deviation",
+}
+
+
+def open_array(location: Location, documents: Mapping[str, Any], path: str) -> zarr.Array:
+    """The array that `documents` describe, whether or not they are committed yet."""
+    return zarr.Array.from_dict(StorePath(location.store, path), dict(documents[f"{path}/.zarray"]))
+
+
+def read_layout(location: Location, documents: Mapping[str, Any], group: str) -> Layout:
+    """The layout of `group`; an empty one if the store has no such group."""
+    if f"{group}/.zattrs" not in documents:
+        return Layout()
+    settings = json.loads(documents[f"{group}/.zattrs"]["settings"])
+    axes = {name: (owner, key) for name, (owner, key) in settings["axes"].items()}
+    names = [name for name in (*LABEL_NAMES, *axes) if name != "role"]
+    arrays = {name: open_array(location, documents, f"{group}/{name}") for name in names}
+    labels = {name: array[...].tolist() for name, array in arrays.items()}  # type: ignore
+    dtypes = {name: documents[f"{group}/{name}/.zarray"]["dtype"] for name in names}
+    return Layout(settings["system"], settings["methods"], axes, labels, dtypes)
+
+
+def describe(group: str, layout: Layout, held: Mapping[str, Any]) -> Documents:
+    """The documents of `group`. An array in `held` keeps its chunks unless it gains an axis."""
+    settings = {"system": layout.system, "methods": layout.methods, "axes": layout.axes}
+    documents: Documents = {
+        f"{group}/.zgroup": {"zarr_format": 2},
+        f"{group}/.zattrs": {
+            "system": group,
+            "settings": json.dumps(settings),
+            "coordinates": "role",
+        },
+    }
+
+    def add(name: str, dimensions: tuple, chunks: list[int], dtype: str, **attributes: Any) -> None:
+        before = held.get(f"{group}/{name}/.zarray", {}).get("chunks", [])
+        documents[f"{group}/{name}/.zattrs"] = {"_ARRAY_DIMENSIONS": dimensions, **attributes}
+        documents[f"{group}/{name}/.zarray"] = {
+            "zarr_format": 2,
+            "shape": layout.shape(dimensions),
+            "chunks": before if len(before) == len(chunks) else chunks,
+            "dtype": dtype,
+            # xarray would read a fill value of 0 or "" as missing.
+            "fill_value": "NaN" if dtype == "<f8" else None,
+            "filters": [{"id": "vlen-utf8"}] if dtype == "|O" else None,
+            "compressor": {"id": "zstd", "level": 1},
+            "order": "C",
+        }
+
+    long_names = LABEL_NAMES | {name: ".".join(key) for name, key in layout.axes.items()}
+    long_names["sigma"] += _SIGMA_UNITS.get(layout.system["noise"], "")
+    for name, long_name in long_names.items():
+        dimension = "method" if name == "role" else name
+        add(name, (dimension,), [_CHUNK_LABELS], layout.dtypes.get(name, TEXT), long_name=long_name)
+    chunks = _chunks(layout)
+    for name, variable in VARIABLES.items():
+        dimensions = layout.outer(variable.per) + variable.inner
+        sizes = [chunks[dimension] for dimension in dimensions]
+        add(name, dimensions, sizes, variable.dtype, long_name=variable.long_name)
+    documents[f"{group}/status/.zattrs"] |= {
+        "flag_values": [int(status) for status in Status],
+        "flag_meanings": " ".join(status.name.lower() for status in Status),
+    }
+    return documents
+
+
+def _chunks(layout: Layout) -> dict[str, int]:
+    """Chunks of about a megabyte, filled with the cells that tend to finish together."""
+    sizes = {name: len(labels) for name, labels in layout.labels.items()}
+    sizes["replicate"] = max(sizes["replicate"], _CHUNK_REPLICATES)
+    chunks = {"state": sizes["state"], "term": sizes["term"]}
+    room = min(_CHUNK_CELLS, _CHUNK_NUMBERS // math.prod(chunks.values()))
+    for name in ("replicate", *layout.axes, "method", "sigma", "n_samples"):
+        chunks[name] = max(1, min(sizes[name], room))
+        room //= chunks[name]
+    return chunks

@@ -1,0 +1,89 @@
+"""The variables of a store, as docs/store.md describes them."""
+
+import enum
+import math
+import re
+from dataclasses import dataclass
+from typing import Any, Literal
+
+FORMAT = "dsindy-sweep"
+FORMAT_VERSION = 1
+CELL = ("method", "sigma", "n_samples", "replicate")
+LABEL_LENGTH = 100
+MAX_CELLS = 2_000_000
+
+
+class Status(enum.IntEnum):
+    """What became of a cell. Every value above `DONE` is a failure."""
+
+    PENDING = 0
+    DONE = 1
+    ERROR = 2
+    TIMED_OUT = 3
+    CRASHED = 4
+
+
+class StoreError(OSError):
+    """The store could not be written; what it already holds is intact."""
+
+
+class WorkerError(RuntimeError):
+    """The workers cannot be started or reached; no cell is to blame."""
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One array of a group: a value of shape `inner` for each cell, design or system.
+
+    A design is a cell without its method and replicate.
+    """
+
+    long_name: str
+    inner: tuple[str, ...] = ()
+    per: Literal["cell", "design", "system"] = "cell"
+    dtype: str = "<f8"
+
+    @property
+    def blank(self) -> Any:
+        """What the array holds where nothing was written."""
+        return {"<f8": math.nan, "|O": "", "|i1": 0}[self.dtype]
+
+
+_STATE, _TERM = ("state",), ("state", "term")
+
+VARIABLES = {
+    "coefficients": Variable("fitted coefficients", _TERM),
+    "standard_errors": Variable("standard errors of the coefficients", _TERM),
+    "coefficient_error": Variable("relative coefficient error", _STATE),
+    "denoising_error": Variable("relative error of the denoised states", _STATE),
+    "derivative_error": Variable("relative derivative error", _STATE),
+    "reconstruction_error": Variable("relative reconstruction error", _STATE),
+    "noise_level": Variable("noise standard deviation that the method used", _STATE),
+    "prediction_time": Variable("time until the prediction is 10% wrong"),
+    "simulation_failed": Variable("the reconstruction failed (1) or not (0)"),
+    "exact_terms": Variable("exactly the true terms were found (1) or not (0)"),
+    "fallbacks": Variable("solves that fell back on the general solver"),
+    "seconds": Variable("seconds to fit, denoising included"),
+    "warnings": Variable("the fit's warnings, one a line", dtype="|O"),
+    "message": Variable("why the cell failed", dtype="|O"),
+    "status": Variable("status of the cell", dtype="|i1"),
+    "true_coefficients": Variable("true coefficients", _TERM, per="system"),
+    "true_noise_level": Variable("standard deviation of the added noise", _STATE, per="design"),
+    "noisy_error": Variable("expected relative error of the measurements", _STATE, per="design"),
+    "cramer_rao": Variable("Cramér–Rao bound on the coefficient error", _STATE, per="design"),
+}
+
+LABEL_NAMES = {
+    "method": "method",
+    "role": "what the method is: a fit, a denoiser, or a reference that sees the truth",
+    "sigma": "noise level σ",
+    "n_samples": "number of samples N",
+    "replicate": "replicate",
+    "state": "state",
+    "term": "library term",
+}
+
+
+def without_password(text: str) -> str:
+    """`text` as it may be stored or shown: a URL keeps its user name only."""
+    return re.sub(r"(://[^/:@\s]*):[^/@\s]*@", r"\1@", text)

@@ -1,0 +1,194 @@
+"""From the defaults, a study and the command line to the experiments of a sweep."""
+
+import contextlib
+import json
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from dsindy.core.errors import InputError, check_choice, check_integer, check_number, unknown
+from dsindy.experiments.methods import DESCRIPTION
+from dsindy.results.layout import Settings
+from dsindy.results.schema import without_password
+from dsindy.sweep.arguments import Arguments, nested
+from dsindy.sweep.catalog import EXECUTORS, Catalog, resolved
+from dsindy.sweep.experiment import Experiment, experiments_of, names_in, within
+from dsindy.sweep.layers import GRID_KEYS, Files, Section, SystemSettings, method_settings, split
+
+_SWITCHES = ("quick", "dry_run", "retry_failed", "recompute")
+_RUN_KEYS = ("systems", "sweep", "output", "executor", "timeout", *_SWITCHES)
+_KEYS = (*_RUN_KEYS, *GRID_KEYS, "system", "method", "ray")
+
+
+@dataclass(frozen=True)
+class Configuration:
+    """What to compute, and how. `paths` are the folders that the user's methods come from."""
+
+    experiments: list[Experiment]
+    output: str
+    executor: str
+    address: str | None
+    workers: int | None
+    timeout: float | None
+    dry_run: bool
+    retry_failed: bool
+    recompute: bool
+    paths: list[str]
+
+    def described(self) -> dict[str, Any]:
+        """As plain data, for the store and for `--cfg`."""
+        systems = {each.name: dict(list(vars(each).items())[1:]) for each in self.experiments}
+        run = {"executor": self.executor, "timeout": self.timeout, "systems": systems}
+        return json.loads(json.dumps({"output": without_password(self.output), **run}))
+
+
+def configure(arguments: Arguments) -> Configuration:
+    command = _checked(arguments.overrides)
+    catalog = Catalog(arguments.folders)
+    files = catalog.compose(command.get("sweep"), command.get("executor", "ray"))
+    layers = _layers(files.defaults, files.study, command)
+    run = {key: layer[key] for layer in [files.defaults, *layers] for key in layer}
+    ray = {key: value for layer in layers for key, value in layer.get("ray", {}).items()}
+    for key in _SWITCHES:
+        if not isinstance(run[key], bool):
+            raise InputError(f"{key} must be true or false, got {run[key]!r}")
+    executor = check_choice("executor", run["executor"], EXECUTORS)
+    address, workers, timeout = ray.get("address"), ray.get("workers"), run["timeout"]
+    if executor == "serial" and command.get("ray", {}).get("address"):
+        raise InputError("ray.address needs executor=ray")
+    if not run["systems"]:
+        raise InputError(f"choose a system, as in +system=lorenz96: {', '.join(files.systems)}")
+    names = names_in("systems", run["systems"])
+
+    paths = catalog.make_importable()
+    context = {key: run[key] for key in ("seed", "replicates", "sweep") if key in run}
+    resolver = _Resolver(
+        Files("system", files.systems, context), Files("method", files.methods, context), layers
+    )
+    experiments = [each for name in names for each in resolver.experiments(name, files.defaults)]
+    resolver.check_all_used()
+
+    stem = run.get("sweep") or (names[0] if len(names) == 1 else "sweep")
+    default = os.path.join("results", f"{stem}{'_quick' if run['quick'] else ''}.zarr")
+    output = default if run["output"] is None else run["output"]
+    if not isinstance(output, str) or not output.strip():
+        raise InputError(f"output must be a path or a URL, got {output!r}")
+    return Configuration(
+        experiments, output, executor,
+        None if address in (None, "", "local") else str(address),
+        None if workers is None else check_integer("ray.workers", workers, 1, 1024),
+        None if timeout is None else check_number("timeout", timeout, 0, above=True),
+        run["dry_run"], run["retry_failed"], run["recompute"], paths,
+    )  # fmt: skip
+
+
+def _checked(layer: Mapping[str, Any]) -> Settings:
+    for key in layer:
+        check_choice("key", key, _KEYS)
+    if not isinstance(layer.get("ray", {}), Mapping):
+        raise InputError("ray has the keys ray.address and ray.workers")
+    for key in layer.get("ray", {}):
+        check_choice("key", f"ray.{key}", ("ray.address", "ray.workers"))
+    return dict(layer)
+
+
+def _layers(defaults: Settings, study: Settings, command: Settings) -> list[Settings]:
+    """The study, its quick section if that is asked for, and the command line."""
+    study = dict(study)
+    quick = study.pop("quick") if isinstance(study.get("quick"), Mapping) else None
+    if command.get("quick") is True and quick is None:
+        raise InputError("quick=true needs a study that has a quick section: +sweep=NAME")
+    with within(f"sweep {command.get('sweep')}"):
+        sources = [study, quick or {}] if command.get("quick") else [study]
+        layers = [*(_checked(nested(list(source.items()))) for source in sources), command]
+    context = {key: layer[key] for layer in [defaults, *layers] for key in layer}
+    chosen = context["systems"]
+    context["system"] = chosen if isinstance(chosen, str) else context.get("system")
+    return [resolved(layer, context) for layer in layers]
+
+
+class _Resolver:
+    """Gives each system its settings and methods, and notices keys that applied to nothing."""
+
+    def __init__(self, systems: Files, methods: Files, layers: Sequence[Settings]) -> None:
+        self.systems, self.methods, self.layers = systems, methods, layers
+        self.of_systems = [split("system", layer.get("system"), ()) for layer in layers]
+        sections = [layer.get("method") for layer in layers]
+        for general, named in self.of_systems:
+            sections += [each.get("method") for each in (general, *named.values())]
+        self.method_names = [*methods.contents]
+        for section in sections:
+            self.method_names += split("method", section, self.method_names)[1]
+        self.used: dict[str, set[str]] = {"system": set(), "method": set()}
+        self.chosen: dict[str, set[str]] = {"system": set(), "method": set()}
+        self.in_files: set[str] = set()
+
+    def experiments(self, name: str, defaults: Settings) -> list[Experiment]:
+        own = [named.get(name, {}) for _, named in self.of_systems]
+        lineage = self.systems.lineage(name, own)
+        with within(name):
+            system = SystemSettings(lineage, defaults)
+            for section in lineage:
+                system.apply(section)
+            passed_on = [section.values.get("method") for section in lineage]
+            for section in passed_on:
+                self.in_files.update(split("method", section, self.method_names)[0])
+            for layer, (general, _), values in zip(self.layers, self.of_systems, own, strict=True):
+                system.set_grid(layer)
+                self.used["system"] |= system.apply(Section(general, general=True))
+                system.apply(Section(values))
+                passed_on += [each.get("method") for each in (layer, general, values)]
+        self.used["system"].update(system.names)
+        self.chosen["system"].add(name)
+        labels = names_in("methods", system.values["methods"])
+        self.chosen["method"].update(labels)
+        methods = {label: self._method(label, passed_on) for label in labels}
+        for settings in methods.values():
+            self.used["method"].update(settings.keys() - set(DESCRIPTION))
+        return experiments_of(name, system, methods)
+
+    def check_all_used(self) -> None:
+        """A study's keys may lapse when the command chooses other systems or methods."""
+        narrowed = any(layer.keys() & {"systems", "methods"} for layer in self.layers[1:])
+        known = {"system": [*self.systems.contents], "method": self.methods.contents}
+        for layer, (general, named) in zip(self.layers, self.of_systems, strict=True):
+            if narrowed and layer is not self.layers[-1]:
+                continue
+            self._check("system", dict(SystemSettings.flat(general)), named, known["system"], layer)
+            for each in (layer, general, *named.values()):
+                parts = split("method", each.get("method"), self.method_names)
+                self._check("method", *parts, known["method"], layer)
+        for key in self.in_files - self.used["method"]:
+            if key not in self._every_option():
+                raise unknown("option of a method", key, self._every_option())
+
+    def _check(
+        self, kind: str, general: Settings, named: Settings, known: Iterable[str], layer: Settings
+    ) -> None:
+        for key, value in general.items():
+            if key not in self.used[kind]:
+                names = self.chosen[kind] if isinstance(value, Mapping) else ()
+                word = "setting" if kind == "system" else "option"
+                raise unknown(f"{kind} {word}", key, sorted({*self.used[kind], *names}))
+        for name in named.keys() - self.chosen[kind]:
+            if name not in known and not named[name].keys() & {"base", "function", "equations"}:
+                raise unknown(kind, name, self.chosen[kind])
+            if layer is self.layers[-1]:
+                raise InputError(f"{kind}.{name} is set, but {name} is not among the {kind}s")
+
+    def _method(self, label: str, passed_on: Sequence[Any]) -> Settings:
+        parts = [split("method", section, self.method_names) for section in passed_on]
+        sections = self.methods.lineage(label, [named.get(label, {}) for _, named in parts])
+        for general, named in parts:
+            own = named.get(label, {})
+            sections += [Section(general, general=True), Section(own, defining="function" in own)]
+        with within(label):
+            return method_settings(sections)
+
+    def _every_option(self) -> Iterator[str]:
+        """Of the package's methods first, which need no import."""
+        contents = self.methods.contents
+        for name in sorted(contents, key=lambda name: "." in str(contents[name].get("function"))):
+            with contextlib.suppress(InputError):
+                yield from method_settings(self.methods.lineage(name))

@@ -1,0 +1,132 @@
+"""One system with its methods and its grid: what one group of the store is asked for."""
+
+import contextlib
+import itertools
+import math
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from dsindy.core.errors import InputError, check_integer, check_number
+from dsindy.experiments import odebench, recordings
+from dsindy.experiments.sampling import MAX_SAMPLES
+from dsindy.experiments.sources import source_from
+from dsindy.experiments.systems import System
+from dsindy.results.layout import Settings, Swept, values_of
+from dsindy.results.schema import MAX_CELLS
+from dsindy.sweep.arguments import axis
+from dsindy.sweep.catalog import NAME
+from dsindy.sweep.layers import SystemSettings
+
+_NOT_STORED = ("methods", "sigma", "n_samples", "replicates", "degree", "terms", "ids")
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Any setting of the `system` or of the `methods` may be `Swept`."""
+
+    name: str
+    system: Settings
+    methods: dict[str, Settings]
+    sigma: list[float]
+    n_samples: list[int]
+    replicates: int
+
+    @property
+    def n_cells(self) -> int:
+        data_sets = len(self.sigma) * len(self.n_samples) * self.replicates
+        return data_sets * n_variants(self.system) * sum(map(n_variants, self.methods.values()))
+
+
+def variants(settings: Settings) -> Iterator[Settings]:
+    """Every combination of the swept values."""
+    for values in itertools.product(*map(values_of, settings.values())):
+        yield dict(zip(settings, values, strict=True))
+
+
+def n_variants(settings: Settings) -> int:
+    return math.prod(len(values_of(value)) for value in settings.values())
+
+
+def names_in(key: str, chosen: Any) -> list[str]:
+    """The distinct names in one name or a list of them."""
+    names = list(chosen) if isinstance(chosen, list | tuple) else [chosen]
+    for name in names or [chosen]:
+        if not isinstance(name, str) or not NAME.fullmatch(name):
+            raise InputError(f"{key} must be names of letters, digits, _ and -, got {name!r}")
+    return list(dict.fromkeys(names))
+
+
+@contextlib.contextmanager
+def within(owner: str) -> Iterator[None]:
+    """Say whose setting an `InputError` is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{owner}: {error}") from None
+
+
+def experiments_of(
+    name: str, system: SystemSettings, methods: Mapping[str, Settings]
+) -> list[Experiment]:
+    """One experiment, or one for each system of a collection."""
+    values = system.values
+    with within(name):
+        if system.source != "odebench":
+            return [_experiment(name, values, methods)]
+        members = odebench.read_systems(_path(values["file"]), values["ids"])
+    given = {key: value for key, value in values.items() if value is not None and key != "file"}
+    if "dt" in given:
+        given["t_end"] = None
+    blank = dict.fromkeys(("size", "dt", "trajectories", "terms"))
+    experiments = []
+    for key, member in members.items():
+        (label,) = names_in("systems", f"{name}_{key}")
+        with within(label):
+            experiments.append(_experiment(label, blank | member | given, methods))
+    return experiments
+
+
+def _experiment(name: str, values: Settings, methods: Mapping[str, Settings]) -> Experiment:
+    sigma = [check_number("sigma", value, 0) + 0.0 for value in values_of(values["sigma"])]
+    replicates = check_integer("replicates", values["replicates"], 1, MAX_CELLS)
+    system = {key: value for key, value in values.items() if key not in _NOT_STORED}
+    if "equations" in system:
+        system["states"] = list(system["equations"] or ())  # a mapping would compare in any order
+    else:
+        system["file"] = _path(system["file"])
+        system["contents"] = recordings.fingerprint(recordings.read(system))
+        system["file"] = os.path.abspath(system["file"])
+    source = source_from(name, next(variants(system)))
+    sizes, degree = values["n_samples"], values["degree"]
+    if isinstance(source, System):
+        degree = source.degree if degree is None else degree
+    elif sizes is None:
+        sizes = source.default_window
+    whole = [int(n) if isinstance(n, float) and n.is_integer() else n for n in values_of(sizes)]
+    n_samples = [check_integer("n_samples", n, 2, MAX_SAMPLES) for n in whole]
+    library = {"degree": degree, "terms": values["terms"] or []}
+    completed = {label: _with_library(settings, library) for label, settings in methods.items()}
+    return Experiment(name, system, completed, sigma, n_samples, replicates)
+
+
+def _with_library(settings: Settings, library: Settings) -> Settings:
+    """A method's settings, with the system's `degree` and `terms` where it has none."""
+    settings = dict(settings)
+    for key, default in library.items():
+        own = values_of(settings[key])
+        filled = [v for value in own for v in values_of(default if value is None else value)]
+        if key == "terms":
+            filled = [_terms(value) for value in filled]
+        swept = isinstance(default if settings[key] is None else settings[key], Swept)
+        settings[key] = axis(key, filled) if swept else filled[0]
+    return settings
+
+
+def _terms(value: Any) -> list[str]:
+    return [str(term) for term in (value if isinstance(value, list) else [value])]
+
+
+def _path(value: Any) -> Any:
+    return os.path.expanduser(value) if isinstance(value, str) else value

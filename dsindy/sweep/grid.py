@@ -1,0 +1,181 @@
+"""The cells of an experiment: checked, found in the store, and turned into jobs."""
+
+import itertools
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dsindy.core.errors import InputError
+from dsindy.core.library import Library
+from dsindy.experiments.methods import Method
+from dsindy.experiments.sources import source_from
+from dsindy.experiments.systems import System
+from dsindy.results.layout import Entry, Layout, Request, Settings
+from dsindy.results.schema import MAX_CELLS, Status
+from dsindy.sweep.arguments import MAX_AXIS
+from dsindy.sweep.experiment import Experiment, n_variants, variants, within
+from dsindy.sweep.tasks import Denoise, Draw, Fit, Limits, Task, term_labels
+
+if TYPE_CHECKING:
+    from dsindy.results.store import Store
+
+_labels = cache(term_labels)
+
+
+@dataclass
+class Job:
+    """A task, the still empty entries of `group` that it fills, and the jobs that wait for it."""
+
+    task: Task
+    group: str
+    entries: list[Entry] = field(default_factory=list)
+    followers: list["Job"] = field(default_factory=list)
+    attempts: int = 0
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """A method under its label, with one value for each swept option."""
+
+    label: str
+    settings: Settings
+    method: Method
+    shares: str | None  # equal for those that denoise alike
+
+
+class Grid:
+    """Its arrays are indexed (system variant, entrant, sigma, n_samples, replicate)."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        self.experiment, self.name = experiment, experiment.name
+        self.systems = list(variants(experiment.system))
+        with within(self.name):
+            self.sources = [source_from(self.name, settings) for settings in self.systems]
+        self.entrants = []
+        for label, swept in experiment.methods.items():
+            for settings in variants(swept):
+                with within(label):
+                    method = Method.from_settings(settings)
+                    shared = method.denoising()
+                key = None if shared is None else json.dumps(shared, sort_keys=True, default=str)
+                self.entrants.append(Entrant(label, settings, method, key))
+        with within(self.name):
+            self.libraries = [
+                [self._library(variant, entrant) for entrant in self.entrants]
+                for variant in range(len(self.sources))
+            ]
+
+    @property
+    def request(self) -> Request:
+        experiment = self.experiment
+        libraries = sorted(dict.fromkeys(itertools.chain(*self.libraries)), key=len, reverse=True)
+        libraries += [each.field.library for each in self.sources if isinstance(each, System)]
+        labels: dict[str, list] = {
+            "sigma": experiment.sigma,
+            "n_samples": experiment.n_samples,
+            "replicate": list(range(experiment.replicates)),
+            "state": [state for library in libraries for state in library.states],
+            "term": [term for library in libraries for term in _labels(library)],
+        }
+        return Request(experiment.system, experiment.methods, labels)
+
+    def gather(self, store: "Store", values: np.ndarray, blank: object) -> np.ndarray:
+        """This grid's part of `values`, a whole array of the group with one value a cell."""
+        layout, asked = store.layout(self.name), self._data_labels
+        shape = (len(self.systems), len(self.entrants), *map(len, asked.values()))
+        found = np.full(shape, blank, dtype=values.dtype)
+        places = [layout.find(name, labels) for name, labels in asked.items()]
+        here = np.ix_(*(np.flatnonzero(at >= 0) for at in places))
+        there = np.ix_(*(at[at >= 0] for at in places))
+        for variant, system in enumerate(self.systems):
+            for index, entrant in enumerate(self.entrants):
+                if at := layout.locate(entrant.label, system, entrant.settings):
+                    found[variant, index][here] = values[(at[0], *there, *at[1:])]
+        return found
+
+    def status(self, store: "Store") -> np.ndarray:
+        held = store.layout(self.name).labels
+        values = store.group(self.name).whole("status") if held else np.empty(0, np.int8)
+        return self.gather(store, values, Status.PENDING)
+
+    def blocks(self, store: "Store", wanted: np.ndarray) -> Iterator[tuple[int, Iterator[Job]]]:
+        """For each system variant and size that has work: a guess of its cost, and its jobs."""
+        layout, status = store.layout(self.name), self.status(store)
+        unwritten = np.isnan(store.group(self.name).whole("true_noise_level")).all(axis=-1)
+        sigmas, sizes = (layout.find(*item) for item in list(self._data_labels.items())[:2])
+        for variant, size in np.ndindex(len(self.sources), len(sizes)):
+            source, n_samples = self.sources[variant], self.experiment.n_samples[size]
+            todo, jobs = wanted[variant, :, :, size], []
+            if isinstance(source, System):
+                place = layout.place_system(self.systems[variant])
+                designs = [(sigma, sizes[size], *place) for sigma in sigmas]
+                feasible = todo.any() or (status[variant, :, :, size] == Status.DONE).any()
+                if feasible and any(unwritten[design] for design in designs):
+                    jobs.append(self._limits(source, n_samples, designs))
+            if jobs or todo.any():
+                terms = max(map(len, self.libraries[variant]))
+                cost = source.count(n_samples) * len(source.states) * terms
+                yield cost, itertools.chain(jobs, self._fits(layout, variant, n_samples, todo))
+
+    @property
+    def _data_labels(self) -> dict[str, Sequence]:
+        asked = self.experiment
+        replicates = range(asked.replicates)
+        return {"sigma": asked.sigma, "n_samples": asked.n_samples, "replicate": replicates}
+
+    def _library(self, variant: int, entrant: Entrant) -> Library:
+        source, method = self.sources[variant], entrant.method
+        library = source.library(method.options["degree"], method.terms)
+        if method.sees_truth and not isinstance(source, System):
+            raise InputError(f"{entrant.label} needs the truth, which a measured file lacks")
+        for n_samples in min(self.experiment.n_samples), max(self.experiment.n_samples):
+            if source.count(n_samples) < len(library) and method.function != "gp":
+                raise InputError(
+                    f"n_samples={n_samples} is below the {len(library)} terms of degree "
+                    f"{method.options['degree']}; use more samples or a lower degree"
+                )
+        return library
+
+    def _limits(self, system: System, n_samples: int, designs: list[tuple]) -> Job:
+        truth, terms = system.field.coefficients, _labels(system.field.library)
+        entries = [
+            Entry(design, {"sigma": sigma, "true_coefficients": truth}, system.states, terms)
+            for design, sigma in zip(designs, self.experiment.sigma, strict=True)
+        ]
+        return Job(Limits(system, n_samples), self.name, entries)
+
+    def _fits(self, layout: Layout, variant: int, size: int, todo: np.ndarray) -> Iterator[Job]:
+        source, system = self.sources[variant], self.systems[variant]
+        places = [layout.locate(each.label, system, each.settings) for each in self.entrants]
+        labels = [_labels(library) for library in self.libraries[variant]]
+        # Replicate by replicate, so that a partial store covers every noise level.
+        for replicate, index in np.argwhere(todo.any(axis=0).T).tolist():
+            draw = Draw(source, self.experiment.sigma[index], size, replicate)
+            data = layout.position("sigma", draw.sigma), layout.position("n_samples", size)
+            sharing: dict[object, list[Job]] = {}
+            for k in np.flatnonzero(todo[:, index, replicate]):
+                entrant, (method, *axes) = self.entrants[k], places[k]
+                entry = Entry((method, *data, replicate, *axes), {}, source.states, labels[k])
+                job = Job(Fit(draw, entrant.method), self.name, [entry])
+                sharing.setdefault(entrant.shares or k, []).append(job)
+            for jobs in sorted(sharing.values(), key=len, reverse=True):
+                method = jobs[0].task.method
+                yield Job(Denoise(draw, method), self.name, [], jobs) if jobs[1:] else jobs[0]
+
+
+def grids_of(experiments: Sequence[Experiment]) -> list[Grid]:
+    """Check every combination of settings, unless there are too many."""
+    if (cells := sum(experiment.n_cells for experiment in experiments)) > MAX_CELLS:
+        raise InputError(f"the grid has {cells:,} cells, above the limit of {MAX_CELLS:,}")
+    for each in experiments:
+        combinations = n_variants(each.system) * sum(map(n_variants, each.methods.values()))
+        if combinations > 10 * MAX_AXIS:
+            raise InputError(
+                f"{each.name} has {combinations:,} combinations of settings and methods, "
+                f"above the limit of {10 * MAX_AXIS:,}"
+            )
+    return [Grid(experiment) for experiment in experiments]

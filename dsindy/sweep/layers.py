@@ -1,0 +1,159 @@
+"""How a system's or a method's settings come about, as one source after another changes them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from dsindy.core.errors import InputError, check_choice, unknown
+from dsindy.experiments.methods import DESCRIPTION, STRUCTURE, default_settings
+from dsindy.experiments.systems import PARAMETER
+from dsindy.results.layout import Settings
+from dsindy.sweep.arguments import axis
+from dsindy.sweep.catalog import resolved
+
+GRID_KEYS = ("methods", "sigma", "n_samples", "replicates", "noise", "seed")
+_SAMPLING = ("t_end", "dt", "trajectories")
+_KEYS_OF = {
+    "equations": ("equations", "size", "initial_states", *_SAMPLING),
+    "odebench": ("file", "ids", *_SAMPLING),
+    "measured": ("file", "holdout"),
+}
+_LISTS = ("methods", "initial_states", "terms", "ids", *STRUCTURE)
+_MAPPINGS = ("equations", "parameters", "read", "method")
+
+
+@dataclass(frozen=True)
+class Section:
+    """Settings from one source. Unless they are for one system or method, a key may not apply."""
+
+    values: Mapping[str, Any]
+    general: bool = False
+    defining: bool = False
+
+
+@dataclass(frozen=True)
+class Files:
+    """The definitions of systems or of methods by name, and the keys that `${…}` may name."""
+
+    kind: str
+    contents: Mapping[str, Mapping[str, Any]]
+    context: Mapping[str, Any]
+
+    def lineage(self, name: str, own: Sequence[Mapping[str, Any]] = ()) -> list[Section]:
+        """The file of `name` after those it is based on; `own` sections may name another base."""
+        bases = [section["base"] for section in own if "base" in section]
+        defined = any(key in section for section in own for key in ("function", "equations"))
+        if defined and not bases and name not in self.contents:
+            return []
+        names, sections = [bases[-1] if bases else name], []
+        while True:
+            if not isinstance(names[-1], str) or names[-1] not in self.contents:
+                raise unknown(self.kind, names[-1], self.contents)
+            content = resolved(self.contents[names[-1]], self.context)
+            sections.append(Section(content, defining=True))
+            if "base" not in content:
+                return sections[::-1]
+            if content["base"] in names:
+                raise InputError(f"the {self.kind} {content['base']} is based on itself")
+            names.append(content["base"])
+
+
+def split(kind: str, section: Any, names: Sequence[str]) -> tuple[Settings, dict[str, Settings]]:
+    """The part of a `system:` or `method:` section that is for all, and the parts by name."""
+    general, named = {}, {}
+    for key, value in _mapping(kind, section).items():
+        is_name = key in names or (kind == "system" and key not in _MAPPINGS)
+        if isinstance(value, Mapping) and (is_name or value.keys() & {"base", "function"}):
+            named[key] = dict(value)
+        else:
+            general[key] = value
+    return general, named
+
+
+class SystemSettings:
+    """The flat settings of one system, and the sections that it passes on to the methods."""
+
+    def __init__(self, sections: Sequence[Section], defaults: Mapping[str, Any]) -> None:
+        sources = [s.values["source"] for s in sections if s.defining and "source" in s.values]
+        self.source = check_choice("source", (sources or ["equations"])[-1], _KEYS_OF)
+        self.values: Settings = dict.fromkeys((*_KEYS_OF[self.source], "degree", "terms"))
+        self.set_grid(defaults)
+
+    def set_grid(self, layer: Mapping[str, Any]) -> None:
+        for key in GRID_KEYS:
+            if key in layer:
+                self._set(key, layer[key])
+
+    def apply(self, section: Section) -> set[str]:
+        """Take over the settings of `section`, and return the keys that this system has."""
+        defining = section.defining or ("equations" in section.values and not section.general)
+        given = dict(self.flat(section.values))
+        if given.get("t_end") is not None and given.get("dt") is not None:
+            raise InputError("give either t_end or dt")
+        used = set()
+        for key, value in given.items():
+            target = PARAMETER + key if not defining and PARAMETER + key in self.values else key
+            is_new = key.startswith("read.") and self.source == "measured"
+            is_new |= key.startswith(PARAMETER) and defining and self.source == "equations"
+            if target in self.values or is_new:
+                self._set(target, value)
+                used.add(key)
+            elif not section.general:
+                raise unknown("setting", key, self.names)
+        return used
+
+    @property
+    def names(self) -> list[str]:
+        return [key.removeprefix(PARAMETER) for key in self.values]
+
+    @staticmethod
+    def flat(values: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+        for key, value in values.items():
+            if key in ("parameters", "read"):
+                yield from ((f"{key}.{k}", v) for k, v in _mapping(key, value).items())
+            elif key not in ("base", "source", "method"):
+                yield str(key), value
+
+    def _set(self, key: str, value: Any) -> None:
+        if key == "equations":
+            held, value = self.values[key] or {}, _mapping(key, value)
+            value = held | value if value.keys() <= held.keys() else value
+        elif key.startswith("read."):
+            value = list(value) if isinstance(value, tuple) else value
+        elif isinstance(value, list) and key not in _LISTS:
+            value = axis(key, value)
+        if key in ("t_end", "dt") and value is not None:
+            self.values["t_end"] = self.values["dt"] = None
+        self.values[key] = value
+
+
+def method_settings(sections: Sequence[Section]) -> Settings:
+    """The description and all options of a method."""
+    described = {
+        key: section.values[key]
+        for section in sections
+        for key in ("function", "role")
+        if key in section.values and not section.general
+    }
+    if "function" not in described:
+        raise InputError("its file needs a line such as `function: module.name`")
+    settings = default_settings(described["function"], described.get("role"))
+    is_list = {key for key, value in settings.items() if isinstance(value, list | tuple)}
+    is_plugin = "code" in settings
+    for section in sections:
+        for key, value in section.values.items():
+            if key in (*DESCRIPTION, "base") or (section.general and key not in settings):
+                continue
+            if key not in settings and not (is_plugin and section.defining):
+                raise unknown("option", key, [k for k in settings if k not in DESCRIPTION])
+            if isinstance(value, list) and section.defining and settings.get(key) is None:
+                is_list.add(key)
+            as_axis = isinstance(value, list) and key not in is_list and key not in _LISTS
+            settings[key] = axis(key, value) if as_axis else value
+    return settings
+
+
+def _mapping(key: str, value: Any) -> dict[str, Any]:
+    if value is not None and not isinstance(value, Mapping):
+        raise InputError(f"{key} must map names to values, got {value!r}")
+    return {str(name): each for name, each in (value or {}).items()}
