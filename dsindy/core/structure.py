@@ -23,7 +23,7 @@ _DEFAULT_DEGREE = 3
 
 @dataclass(frozen=True, eq=False)
 class Relation:
-    """Σ `weights` · coefficients equals `bound`, or is at most that; the sum is over (state, term)."""
+    """The sum of `weights` (state, term) times the coefficients is `bound`, or at most that."""
 
     weights: Floats
     bound: float
@@ -144,7 +144,7 @@ def _read_signs(signs: Signs, library: Library) -> Floats:
 def _read_relation(
     text: str, states: Sequence[str]
 ) -> tuple[dict[tuple[int, str], float], float, bool]:
-    """From "x[x y] + 2 y[x y] <= 1": the weight of each (state, term), the bound, and if it is =."""
+    """From "x[x y] + 2 y[x y] <= 1": each (state, term)'s weight, the bound, and if it is =."""
     names = "|".join(re.escape(name) for name in sorted(states, key=len, reverse=True))
     reference = re.compile(rf"(?<![^\W\d])({names})\[((?:[^\[\]]|\[[^\[\]]*\])+)\]")
     found: list[tuple[int, str]] = []

@@ -56,8 +56,8 @@ def denoise_first(
     if not lost:
         return Denoised(states, sigma, iterations)
     warning = (
-        f"the denoising diverged: the library does not explain {', '.join(lost)} down to the noise; "
-        "use the method dsindy_ml on a long, coarse or chaotic record, or offer more terms"
+        f"the denoising diverged: the library does not explain {', '.join(lost)} down to the "
+        "noise; use the method dsindy_ml on long, coarse or chaotic records, or offer more terms"
     )
     return Denoised(states, sigma, iterations, (warning,))
 

@@ -24,9 +24,9 @@ def indistinguishable_terms(problem: Problem, estimate: Estimate) -> list[str]:
     points = library.points(data.u[rows], inputs[rows]).T
     noise = np.concatenate([estimate.noise_level, np.zeros(inputs.shape[1])])
     # Only a choice of terms is at stake in the first test: a fixed model reports its errors.
-    if (structure.allowed & ~structure.required).any() and len(rows) > len(noise) + 1:
-        if (message := _constant_combination(library.variables, points, noise)) is not None:
-            return [message]
+    searching = (structure.allowed & ~structure.required).any() and len(rows) > len(noise) + 1
+    if searching and (message := _constant_combination(library.variables, points, noise)):
+        return [message]
     rows = rows[:: max(1, len(rows) // max(_MOST_ROWS, 4 * len(offered)))]
     if len(rows) <= len(offered):
         return []

@@ -6,7 +6,7 @@ from dsindy.core.arrays import Floats
 
 
 def knee(f: Floats) -> int:
-    """The inner index c that minimises Σ((g − f)/f)², for g linear from 0 to c and on to the end."""
+    """The inner index c that minimises Σ((g − f)/f)², where g joins f at 0, c and the end."""
     with np.errstate(all="ignore"):
         errors = _chord_errors(f) + _chord_errors(f[::-1])[::-1]
     return 1 + int(np.argmin(np.nan_to_num(errors[1:-1], nan=np.inf)))

@@ -83,7 +83,6 @@ def irw_lasso(
 
 def _irw_lasso(system: Floats, least: float, n: int, lengths: Floats) -> LassoSolution:
     system, c = np.ascontiguousarray(system), np.zeros(len(lengths))
-    bottom, top = 1e-8, 100.0
 
     def solve(weights: Floats, strength: float) -> LassoSolution:
         _, distance = lasso(system, weights, n * strength, 0.0, c)
@@ -93,7 +92,7 @@ def _irw_lasso(system: Floats, least: float, n: int, lengths: Floats) -> LassoSo
         return LassoSolution(c.copy(), strength, residual, float(weights @ np.abs(c)))
 
     def one_round(weights: Floats) -> LassoSolution:
-        nonlocal bottom, top
+        bottom, top = 1e-8, 100.0
         while top > 2 * bottom and solve(weights, top).penalty < _ZERO:
             top /= 2
         while top > 2 * bottom and solve(weights, bottom).residual - least < 1e-12:
