@@ -13,7 +13,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_solve_banded, cholesky_banded
+from scipy.linalg import lapack
 from scipy.optimize import minimize_scalar
 
 from dsindy.core.arrays import Floats, Integers, Mask
@@ -22,6 +22,7 @@ from dsindy.core.errors import InputError
 
 _SPACING = 0.4  # between knots, in length scales
 _WIDTH = 28  # knots whose bells exceed 1e-13 at a sample
+_MOST_TRIALS = 50
 _LEAST_VARIANCE = 1e-14  # relative to the largest entry of BᵀB, which keeps BᵀB + σ²I definite
 
 
@@ -56,14 +57,14 @@ def _smooth_state(t: Floats, x: Floats) -> Floats:
 def regress(t: Floats, x: Floats) -> Posterior:
     """The posterior under a prior of mean 0 and variance 1, at the most likely ℓ and σ²."""
     seen = ~np.isnan(x)
-    x = np.where(seen, x, 0.0)
+    x, guess = np.where(seen, x, 0.0), float(np.mean(np.diff(x[seen]) ** 2) / 2)
 
     def best(log_length: float, tolerance: float) -> Posterior:
-        return Bells.place(t, seen, math.exp(log_length)).most_likely(x, tolerance)
+        return Bells.place(t, seen, math.exp(log_length)).most_likely(x, guess, tolerance)
 
     def refine(centre: float, reach: float, tolerance: float) -> float:
         return minimize_scalar(
-            lambda log_length: best(log_length, 0.01).cost,
+            lambda log_length: best(log_length, 1e-5).cost,
             bounds=(centre - reach, centre + reach),
             options={"xatol": tolerance},
         ).x
@@ -72,11 +73,11 @@ def regress(t: Floats, x: Floats) -> Posterior:
     # octave, and then climb each peak that a finer scan shows around the best.
     octave, step = math.log(2), 0.06
     scan = np.arange(math.log(4 * (t[-1] - t[0])), math.log(np.median(np.diff(t))), -octave)
-    start = min(scan, key=lambda log_length: best(log_length, 0.5).cost)
+    start = min(scan, key=lambda log_length: best(log_length, 0.1).cost)
     scan = refine(start, octave, 0.1) + step * np.arange(-3, 4)
-    costs = np.array([math.inf, *(best(log_length, 0.02).cost for log_length in scan), math.inf])
+    costs = np.array([math.inf, *(best(log_length, 1e-3).cost for log_length in scan), math.inf])
     peaks = scan[costs[1:-1] <= np.minimum(costs[:-2], costs[2:])]
-    return min((best(refine(peak, step, 1e-3), 1e-3) for peak in peaks), key=lambda fit: fit.cost)
+    return min((best(refine(peak, step, 1e-3), 1e-7) for peak in peaks), key=lambda fit: fit.cost)
 
 
 @dataclass(frozen=True)
@@ -102,29 +103,36 @@ class Bells:
         first = whole.astype(np.int64)
         return Bells(length, first, values, seen, _gram(first, values, seen).T)
 
-    def most_likely(self, x: Floats, tolerance: float) -> Posterior:
-        """The posterior at the best σ², whose logarithm is found to `tolerance`."""
-        right, n = _transposed_product(self.first, self.values, x), np.count_nonzero(self.seen)
+    def most_likely(self, x: Floats, variance: float, tolerance: float) -> Posterior:
+        """The posterior at the best σ², sought from `variance` until the cost settles.
 
-        def posterior(log_variance: float) -> Posterior:
-            variance, band = math.exp(log_variance), self.gram.copy(order="F")
+        At the optimum σ² is the squared residual over its degrees of freedom, and those are the
+        slope of log det(K + σ²I) in log σ², which the last two trials give as a secant.
+        """
+        right, n = _transposed_product(self.first, self.values, x), np.count_nonzero(self.seen)
+        least, freedom = _LEAST_VARIANCE * self.gram[0].max(), float(n)
+        last, last_determinant = None, math.nan
+        for _ in range(_MOST_TRIALS):
+            variance, band = max(variance, least), self.gram.copy(order="F")
             band[0] += variance
-            factor = cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
-            weights = cho_solve_banded((factor, True), right, check_finite=False)
+            factor, weights, failed = lapack.dpbsv(band, right, lower=True, overwrite_ab=True)
+            if failed:
+                least *= 10
+                continue
             mean = _product(self.first, self.values, weights)
             residual = (x - mean) * self.seen
+            squares = residual @ residual
             # xᵀ(K + σ²I)⁻¹x as a sum of squares, and det(K + σ²I) by Sylvester's identity.
-            misfit = residual @ residual / variance + weights @ weights
-            log_determinant = n * log_variance + np.log(factor[0] ** 2 / variance).sum()
-            cost = (misfit + log_determinant + n * math.log(2 * math.pi)) / 2
-            return Posterior(mean, self.length, variance, cost)
-
-        found = minimize_scalar(
-            lambda log_variance: posterior(log_variance).cost,
-            bounds=np.log([_LEAST_VARIANCE * self.gram[0].max(), 2 * (x @ x) / n]),
-            options={"xatol": tolerance},
-        )
-        return posterior(found.x)
+            misfit = squares / variance + weights @ weights
+            determinant = n * math.log(variance) + np.log(factor[0] ** 2 / variance).sum()
+            cost = (misfit + determinant + n * math.log(2 * math.pi)) / 2
+            fit = Posterior(mean, self.length, variance, cost)
+            if last is not None:
+                if abs(last.cost - cost) < tolerance:
+                    return fit if cost < last.cost else last
+                freedom = (determinant - last_determinant) / math.log(variance / last.variance)
+            last, last_determinant, variance = fit, determinant, squares / max(freedom, 1e-9)
+        return fit
 
 
 @compiled
