@@ -1,0 +1,177 @@
+"""A store as one HTML file that needs nothing else."""
+
+import base64
+import io
+import json
+import os
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from dsindy.core.errors import InputError
+from dsindy.report import comparisons, curves, style
+from dsindy.report.files import check_target, load, write_text
+from dsindy.results import summaries
+
+_MOST_ROWS = 300
+_MOST_SYSTEMS_IN_FULL = 8
+_COUNTS = ("done", "failed", "pending")
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A figure as a data URL. In an image element, nothing in it can run or load."""
+
+    title: str
+    source: str
+    folded: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    header: list[str]
+    rows: list[list[str]]
+    is_numeric: list[bool]
+    omitted: int
+
+
+def write_report(store: str | os.PathLike, output: str | os.PathLike | None = None) -> Path:
+    """Write the figures, tables and provenance of `store` to one HTML file, and return its path.
+
+    By default the file goes beside the store, or for a URL into the working folder.
+    """
+    attributes, systems = load(store)
+    is_url = "://" in os.fspath(store)
+    home = Path(os.fspath(store).split("?")[0]).expanduser()
+    home = Path(home.name) if is_url else home.resolve() if home.name in ("", "..") else home
+    default = home.with_name(home.name.removesuffix(".zarr") + ".html")
+    path = default if output is None else Path(output).expanduser()
+    path = path / default.name if path.is_dir() else path
+    check_target(path, store)
+    if path.is_file() and path.stat().st_size and path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path} exists and is no .html file; choose another name for the report")
+
+    in_full = len(systems) <= _MOST_SYSTEMS_IN_FULL
+    sections = [_section(name, dataset, in_full) for name, dataset in systems.items()]
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("dsindy.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    page = environment.get_template("page.html").render(
+        title=home.name,
+        counts={key: sum(section["counts"][key] for section in sections) for key in _COUNTS},
+        overview=list(_overview(systems)),
+        sections=sections,
+        in_full=in_full,
+        provenance={key: _readable(value) for key, value in attributes.items()},
+    )
+    write_text(path, page)
+    return path
+
+
+def _overview(systems: dict[str, xr.Dataset]) -> Iterator[Picture]:
+    if len(systems) > 1:
+        leading = {comparisons.leading_error(d) for d in systems.values() if _has_results(d)}
+        for measure in (name for name in comparisons.ERRORS if name in leading):
+            figure = comparisons.plot_systems(systems, measure)
+            yield _picture(f"{style.TITLES[measure]} on each system", figure)
+
+
+def _section(name: str, dataset: xr.Dataset, in_full: bool) -> dict[str, Any]:
+    overall, problems = summaries.summary(dataset, by=[]), summaries.problems(dataset)
+    by_condition = summaries.summary(dataset)
+    by_condition = by_condition[by_condition["done"] + by_condition["failed"] > 0]
+    roles = dataset["role"].broadcast_like(dataset["method"]) if "role" in dataset.coords else None
+    has_truth = bool(dataset["true_coefficients"].notnull().any())
+    return {
+        "name": name,
+        "counts": {key: int(overall[key].sum()) for key in _COUNTS},
+        "has_truth": has_truth,
+        "references": [] if roles is None else roles["method"][roles == "reference"].data.tolist(),
+        "overall": _table(_for_reading(overall)),
+        "by_condition": _table(_for_reading(by_condition)),
+        "pictures": list(_pictures(dataset, in_full)) if _has_results(dataset) else [],
+        "problems": _table(problems.rename(columns={"first_cell": "first cell"})),
+        "settings": _readable(dataset.attrs.get("settings", "")),
+    }
+
+
+def _has_results(dataset: xr.Dataset) -> bool:
+    return bool(summaries.measured(dataset, "seconds").notnull().any())
+
+
+def _pictures(dataset: xr.Dataset, in_full: bool) -> Iterator[Picture]:
+    leading = comparisons.leading_error(dataset)
+
+    def against(title: str, values: xr.DataArray, folded: bool = False) -> Iterator[Picture]:
+        dimensions = curves.varying(values) or (["sigma"] if in_full else [])
+        for x in dimensions if values.notnull().any() else []:
+            if values.name in summaries.MEASURES:
+                figure = curves.plot_error(dataset, str(values.name), x)
+            else:
+                figure = curves.plot_failures(dataset, x)
+            yield _picture(f"{title} against {style.TITLES.get(x, x)}", figure, folded)
+
+    yield from against(style.TITLES[leading], summaries.measured(dataset, leading))
+    if in_full:
+        yield from against("failure rate", curves.failure(dataset))
+    if summaries.term_frequency(dataset).notnull().any():
+        yield _picture("how often each term is found", comparisons.plot_terms(dataset))
+    if in_full:
+        yield _picture("cost against accuracy", comparisons.plot_cost(dataset, leading))
+        for measure in summaries.MEASURES:
+            if measure not in (leading, "simulation_failed", "seconds"):
+                yield from against(
+                    style.TITLES[measure], summaries.measured(dataset, measure), True
+                )
+
+
+def _picture(title: str, figure: Figure, folded: bool = False) -> Picture:
+    # The browser draws the text, so it needs no glyphs from Matplotlib's fonts.
+    settings = {"svg.fonttype": "none", "svg.hashsalt": "dsindy"}
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|.* natively")
+        figure.savefig(drawing := io.BytesIO(), format="svg", metadata={"Date": None})
+    source = "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
+    return Picture(title[0].upper() + title[1:], source, folded)
+
+
+def _for_reading(summary: pd.DataFrame) -> pd.DataFrame:
+    """The labels and counts, with the mean of each rate and the median of every other measure."""
+    names = {name: name for name in summary.loc[:, :"pending"]}
+    for measure in summaries.MEASURES:
+        column = f"{measure}_{'mean' if measure in curves.RATES else 'median'}"
+        if column in summary:
+            summary = summary.assign(**{column: summary[column].map(lambda x: float(f"{x:.3g}"))})
+            names[column] = style.TITLES[measure]
+    return summary[list(names)].rename(columns=names)
+
+
+def _table(frame: pd.DataFrame) -> Table:
+    rows = [
+        ["–" if pd.isna(value) else style.number(value) for value in row]
+        for row in frame.head(_MOST_ROWS).itertuples(index=False)
+    ]
+    is_numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in frame.dtypes]
+    return Table(list(map(str, frame.columns)), rows, is_numeric, len(frame) - len(rows))
+
+
+def _readable(value: Any) -> str:
+    """An attribute's JSON with one entry a line, and without the passwords in any URL."""
+    try:
+        content = json.loads(value) if str(value).startswith(("{", "[")) else str(value)
+    except ValueError:
+        content = str(value)
+    if not isinstance(content, str):
+        content = json.dumps(content, indent=2, ensure_ascii=False)
+    return re.sub(r"(?<=://)[^/\s@\"]+@", "…@", content)
