@@ -1,6 +1,6 @@
 # The defaults of `python -m dsindy.sweep`; docs/sweeps.md describes each key.
 systems: []
-methods: [dsindy, l1_sindy, wsindy]
+methods: [dsindy_ml, dsindy, l1_sindy, wsindy]
 sigma: [0.01, 0.1, 1]
 noise: absolute
 n_samples: [500, 2000, 8000]

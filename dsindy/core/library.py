@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -87,9 +88,13 @@ class Library:
         return Library(self.states, self.inputs, self.terms + names, self.formulas + formulas)
 
     def subset(self, columns: Iterable[int]) -> "Library":
-        columns = list(columns)
-        terms = tuple(self.terms[j] for j in columns)
-        return Library(self.states, self.inputs, terms, tuple(self.formulas[j] for j in columns))
+        key = tuple(map(int, columns))
+        if key not in self._subsets:
+            if len(self._subsets) > 1000:
+                self._subsets.clear()
+            terms, formulas = (tuple(part[j] for j in key) for part in (self.terms, self.formulas))
+            self._subsets[key] = Library(self.states, self.inputs, terms, formulas)
+        return self._subsets[key]
 
     def index(self, term: str) -> int:
         """The column of `term`, however it is spelt."""
@@ -108,6 +113,11 @@ class Library:
     def columns(self) -> dict[Product, int]:
         """The column of each term, by its algebraic identity."""
         return {identity(formula): j for j, formula in enumerate(self.formulas)}
+
+    @cached_property
+    def _subsets(self) -> dict[tuple[int, ...], Any]:
+        """Kept so that each is recorded on a tape only once."""
+        return {}
 
     @cached_property
     def tape(self) -> Tape:

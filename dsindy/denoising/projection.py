@@ -9,6 +9,7 @@ from scipy.linalg import lapack
 
 from dsindy.core.arrays import Floats
 from dsindy.core.compiled import compiled
+from dsindy.solvers.triangular import triangular_factor
 
 _TOLERANCE = 1e-11  # of a projection, relative to the spread of the state
 _RANK_CUTOFF = 1e-13
@@ -48,11 +49,9 @@ def _whitener(library: Floats) -> Floats:
     _integrate(basis)
     lengths = np.sqrt(np.einsum("ji,ji->j", basis, basis))
     lengths[lengths == 0] = 1.0
-    p = len(basis)
-    packed = lapack.dgeqrt(min(16, *basis.shape), basis.T, overwrite_a=True)[0]
-    factor, order, _, _, _ = lapack.dgeqp3(np.triu(packed[:p]) / lengths)
+    factor, order, _, _, _ = lapack.dgeqp3(triangular_factor(basis.T) / lengths)
     rank = np.count_nonzero(np.abs(factor.diagonal()) > _RANK_CUTOFF)
-    whitener = np.zeros((p, rank))
+    whitener = np.zeros((len(basis), rank))
     if rank:
         whitener[order[:rank] - 1] = np.triu(lapack.dtrtri(factor[:rank, :rank])[0])
     return whitener / lengths[:, None]

@@ -23,7 +23,7 @@ from dsindy.methods.registry import DENOISERS, DENOISING, METHODS, check_options
 def fit(
     t: Any,
     u: Any = None,
-    method: str = "dsindy",
+    method: str = "dsindy_ml",
     degree: int | None = None,
     *,
     sigma: Any = None,

@@ -58,6 +58,7 @@ class Method:
 
 
 METHODS = {
+    "dsindy_ml": Method("dsindy_ml", general=True),
     "dsindy": Method("dsindy", ("gramian", "solver"), denoises=True),
     "dsindy_theory": Method("dsindy", ("gramian", "solver"), denoises=True),
     "l1_sindy": Method("l1_sindy", ("tikhonov_floor",), denoises=True),

@@ -7,7 +7,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from dsindy.core.arrays import Floats
+from dsindy.core.arrays import Floats, Mask
 from dsindy.solvers.cone import ConeProgram, ConeSolution, SolverError
 
 
@@ -66,3 +66,12 @@ def _solve(problem: cp.Problem, **settings: Any) -> None:
 
 def _value(variable: cp.Variable) -> Floats:
     return np.asarray(variable.value, dtype=float)
+
+
+def binding_rows(matrix: Floats, bounds: Floats, is_equality: Mask) -> Mask:
+    """Which of the constraints Az = b or Az ≤ b hold the shortest feasible z back."""
+    z, bounds = cp.Variable(matrix.shape[1]), bounds / np.abs(bounds).max()
+    upper = matrix @ z <= bounds
+    lower = [matrix[is_equality] @ z >= bounds[is_equality]] if is_equality.any() else []
+    _solve(cp.Problem(cp.Minimize(cp.sum_squares(z)), [upper, *lower]))
+    return is_equality | (np.asarray(upper.dual_value) > bounds - matrix @ _value(z))

@@ -10,6 +10,7 @@ import numpy as np
 
 from dsindy.core.arrays import Floats
 from dsindy.core.compiled import compiled
+from dsindy.solvers.triangular import combine_rows, reflect, rotate
 
 
 @compiled
@@ -27,7 +28,7 @@ def lasso(
     residual, target, scratch = np.empty(p), np.empty(p), np.empty(p + 1)
     for j in range(p):
         if c[j] != 0:
-            _reflect(work, k, j, scratch)
+            reflect(work, k, j, scratch)
             active[k], k = j, k + 1
     newest = -1
     for _ in range(50 * p):
@@ -69,11 +70,11 @@ def lasso(
             k, newest = k - 1, -1
             for i in range(blocking, k):
                 active[i] = active[i + 1]
-                _rotate(work, i, active[i])
+                rotate(work, i, active[i])
             continue
 
         # Add the term that most violates |Aᵀ(b − Ac)| ≤ λw.
-        _combine_rows(work, 0, residual, scratch)
+        combine_rows(work, 0, residual, scratch)
         newest, worst = -1, price * (1 + 1e-10)
         for j in range(p):
             if signs[j] == 0 and abs(scratch[j]) > worst * weights[j]:
@@ -81,45 +82,6 @@ def lasso(
         if newest < 0:
             return price, np.sqrt(unexplained + price**2 * slope)
         signs[newest] = np.sign(scratch[newest])
-        _reflect(work, k, newest, scratch)
+        reflect(work, k, newest, scratch)
         active[k], k = newest, k + 1
     return np.nan, np.nan
-
-
-@compiled
-def _combine_rows(work: Floats, top: int, factors: Floats, total: Floats) -> None:
-    for j in range(len(total)):
-        total[j] = 0.0
-    for i in range(top, len(work)):
-        factor = factors[i]
-        for j in range(len(total)):
-            total[j] += factor * work[i, j]
-
-
-@compiled
-def _reflect(work: Floats, top: int, column: int, scratch: Floats) -> None:
-    """Householder's reflection that clears `column` below the row `top`."""
-    normal, length = np.empty(len(work)), 0.0
-    for i in range(top, len(work)):
-        normal[i] = work[i, column]
-        length += normal[i] ** 2
-    length = np.copysign(np.sqrt(length), normal[top])
-    normal[top] += length
-    _combine_rows(work, top, normal, scratch)
-    for i in range(top, len(work)):
-        factor = normal[i] / (length * normal[top])
-        for j in range(len(scratch)):
-            work[i, j] -= factor * scratch[j]
-        work[i, column] = 0.0
-    work[top, column] = -length
-
-
-@compiled
-def _rotate(work: Floats, row: int, column: int) -> None:
-    """Givens' rotation that clears the one entry of `column` below `row`."""
-    length = np.hypot(work[row, column], work[row + 1, column])
-    cos, sin = work[row, column] / length, work[row + 1, column] / length
-    for j in range(work.shape[1]):
-        upper, lower = work[row, j], work[row + 1, j]
-        work[row, j], work[row + 1, j] = cos * upper + sin * lower, cos * lower - sin * upper
-    work[row + 1, column] = 0.0

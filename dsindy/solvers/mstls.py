@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from dsindy.core.arrays import Floats, Mask
+from dsindy.solvers.triangular import triangular_factor
 
 _THRESHOLDS = np.logspace(-4, 0, 100)
 
@@ -27,7 +28,7 @@ def mstls(matrix: Floats, target: Floats, scales: Floats, fit_weight: float) -> 
     rows, p = matrix.shape
     system = np.asfortranarray(np.column_stack([matrix / scales, target]))
     if rows > p + 1:
-        system = np.asfortranarray(np.triu(lapack.dgeqrf(system, overwrite_a=True)[0][: p + 1]))
+        system = np.asfortranarray(triangular_factor(system))
     fits: dict[bytes, Floats] = {}
 
     def fit(support: Mask) -> Floats:

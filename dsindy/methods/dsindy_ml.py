@@ -1,0 +1,78 @@
+"""DSINDy by maximum likelihood: this project's addition, not the paper's.
+
+States and coefficients are fitted together under the equations, and the terms are chosen by
+their Bayesian evidence. See docs/likelihood.md.
+"""
+
+import numpy as np
+
+from dsindy.core.errors import InputError
+from dsindy.core.estimate import Alternative, Estimate
+from dsindy.likelihood.collocation import slopes
+from dsindy.likelihood.doubts import doubts
+from dsindy.likelihood.selection import select
+from dsindy.likelihood.start import first_guess
+from dsindy.methods.problem import Problem
+
+MAX_CANDIDATES = 3000
+_LEAST_ODDS = 0.01
+
+
+def dsindy_ml(problem: Problem) -> Estimate:
+    """Takes any measurements and any structure, and has no options."""
+    _check_size(problem)
+    with np.errstate(all="ignore"):  # a wild trial model overflows, and is discarded for it
+        setting, start = first_guess(
+            problem.data, problem.library, problem.structure, problem.sigma
+        )
+        selection = select(setting, start)
+        if selection is None:
+            raise InputError(
+                "no equations could be fitted: a term is not finite near the measurements; "
+                "drop the terms with a pole, root or logarithm there"
+            )
+        warnings = doubts(setting, selection)
+
+    best = selection.fits[0]
+    guess, samples = best.guess, best.guess.mesh.samples
+    derivatives = slopes(guess.mesh, setting.library, guess.coefficients, guess.states)
+    nonzero = guess.coefficients[guess.support] != 0
+    alternatives = [Alternative(fit.guess.coefficients, odds) for fit, odds in selection.rivals()]
+    diagnostics = {
+        "probability": selection.probability,
+        "drift": [0.0 if best.exact else float(drift) ** 0.5 for drift in guess.drift],
+        "correlation_length": selection.temper,
+        "nodes": len(guess.mesh),
+    }
+    return Estimate(
+        guess.coefficients,
+        guess.states.T[samples],
+        derivatives.T[samples],
+        np.sqrt(guess.noise),
+        selection.temper * best.covariance[np.ix_(nonzero, nonzero)],
+        tuple(alternative for alternative in alternatives if alternative.odds > _LEAST_ODDS),
+        tuple(warnings),
+        diagnostics,
+    )
+
+
+def _check_size(problem: Problem) -> None:
+    data, structure = problem.data, problem.structure
+    if (candidates := int(structure.allowed.sum())) > MAX_CANDIDATES:
+        raise InputError(
+            f"the equations have {candidates} candidate terms in all, above the limit of "
+            f"{MAX_CANDIDATES} for dsindy_ml; lower the degree or exclude terms"
+        )
+    counts = np.isfinite(data.u).sum(axis=0)
+    for name, count in zip(data.names, counts, strict=True):
+        if count < len(data.records) + 3:
+            raise InputError(
+                f"dsindy_ml needs at least {len(data.records) + 3} measurements of each state, "
+                f"but {name} has {count}"
+            )
+    unknowns = int(structure.required.sum()) + len(counts) * len(data.records)
+    if counts.sum() <= unknowns:
+        raise InputError(
+            f"{counts.sum()} measurements cannot determine {unknowns} required coefficients and "
+            "initial states; require fewer terms"
+        )

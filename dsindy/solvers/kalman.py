@@ -1,0 +1,187 @@
+"""Kalman's filter and smoother for x_(i+1) = F_i x_i + forcing_i + w_i, with x itself measured.
+
+Measurements are taken in one at a time (Koopman and Durbin, 2000), so a missing one is simply
+skipped. The gains do not depend on the data, and so one set of them whitens many forcings at
+once (de Jong, 1991): that turns unknown parameters into ordinary regression, in O(N). Unlike
+sensitivities, nothing here grows on a chaotic record, even where w has no variance.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsindy.core.arrays import Floats
+from dsindy.core.compiled import compiled
+
+
+class Filter(NamedTuple):
+    """By node: F from the node before (0 where a trajectory starts), the gain of each
+    measurement, one over the size of its innovation (0 if missing), and the filtered covariance."""
+
+    transitions: Floats
+    gains: Floats
+    sharpness: Floats
+    covariances: Floats
+
+    @property
+    def log_determinant(self) -> float:
+        """Of the covariance of all the measurements."""
+        return -2 * float(np.log(self.sharpness[self.sharpness > 0]).sum())
+
+
+class Smoothed(NamedTuple):
+    """The states (node, state), and for the measurement noise and for w the squared score of
+    each variance beside its expectation. The likelihood is stationary where the two are equal."""
+
+    states: Floats
+    noise_found: Floats
+    noise_expected: Floats
+    drift_found: Floats
+    drift_expected: Floats
+
+
+def build_filter(transitions: Floats, drift: Floats, noise: Floats) -> Filter:
+    """From F (node, m, m) and the variances (node, m) of w and of the measurements (NaN: none)."""
+    return Filter(transitions, *_covariances(transitions, drift, noise))
+
+
+def smooth(kalman: Filter, forcing: Floats, measured: Floats) -> Smoothed:
+    """The most likely states under one `forcing`, given what was `measured`; both (node, m)."""
+    column, filtered = forcing[:, :, None].copy(), np.empty_like(measured)
+    whiten(*kalman[:3], measured, column, np.zeros(column.shape[1:]), filtered)
+    return Smoothed(filtered, *_look_back(*kalman, column.reshape(measured.shape), filtered))
+
+
+@compiled
+def _covariances(
+    transitions: Floats, drift: Floats, noise: Floats
+) -> tuple[Floats, Floats, Floats]:
+    n, m = noise.shape
+    gains, sharpness, covariances = np.zeros((n, m, m)), np.zeros((n, m)), np.empty((n, m, m))
+    now, half = np.zeros((m, m)), np.empty((m, m))
+    for i in range(n):
+        for a in range(m):
+            for b in range(m):
+                total = 0.0
+                for c in range(m):
+                    total += transitions[i, a, c] * now[b, c]
+                half[a, b] = total
+        for a in range(m):
+            for b in range(a + 1):
+                total = 0.0
+                for c in range(m):
+                    total += half[a, c] * transitions[i, b, c]
+                now[a, b] = now[b, a] = total
+            now[a, a] = abs(now[a, a]) + drift[i, a]
+        for k in range(m):
+            if np.isnan(noise[i, k]):
+                continue
+            precision = 1 / (abs(now[k, k]) + noise[i, k])
+            sharpness[i, k] = np.sqrt(precision)
+            for a in range(m):
+                half[0, a] = now[k, a]
+                gains[i, k, a] = now[k, a] * precision
+            for a in range(m):
+                for b in range(m):
+                    now[a, b] -= gains[i, k, a] * half[0, b]
+            for a in range(m):  # the same, without cancellation
+                now[a, k] = now[k, a] = gains[i, k, a] * noise[i, k]
+        for a in range(m):
+            for b in range(m):
+                covariances[i, a, b] = now[a, b]
+    return gains, sharpness, covariances
+
+
+@compiled
+def whiten(
+    transitions: Floats,
+    gains: Floats,
+    sharpness: Floats,
+    measured: Floats,
+    columns: Floats,
+    carried: Floats,
+    filtered: Floats,
+) -> None:
+    """Replace each forcing in `columns` (node, m, column) by its innovations, of unit variance.
+
+    The last column is compared with `measured`, and its states go to `filtered`; the others
+    are compared with zero. `carried` (m, column) takes the states from one stretch to the next.
+    """
+    n, m, width = columns.shape
+    for i in range(n):
+        for a in range(m):
+            for b in range(m):
+                entry = transitions[i, a, b]
+                for j in range(width):
+                    columns[i, a, j] += entry * carried[b, j]
+        for a in range(m):
+            for j in range(width):
+                carried[a, j] = columns[i, a, j]
+        for k in range(m):
+            for j in range(width):
+                columns[i, k, j] = -carried[k, j]
+            if sharpness[i, k] > 0:
+                columns[i, k, width - 1] += measured[i, k]
+                for a in range(m):
+                    gain = gains[i, k, a]
+                    for j in range(width):
+                        carried[a, j] += gain * columns[i, k, j]
+            for j in range(width):
+                columns[i, k, j] *= sharpness[i, k]
+        for a in range(m):
+            filtered[i, a] = carried[a, width - 1]
+
+
+@compiled
+def _look_back(
+    transitions: Floats,
+    gains: Floats,
+    sharpness: Floats,
+    covariances: Floats,
+    innovations: Floats,
+    states: Floats,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Bryson and Frazier's pass, with the costate r and its variance V; corrects `states`."""
+    n, m = states.shape
+    noise_found, noise_expected = np.zeros(m), np.zeros(m)
+    drift_found, drift_expected = np.empty((n, m)), np.empty((n, m))
+    r, variance, pulled, half = np.zeros(m), np.zeros((m, m)), np.empty(m), np.empty((m, m))
+    for i in range(n - 1, -1, -1):
+        for a in range(m):
+            for b in range(m):
+                states[i, a] += covariances[i, a, b] * r[b]
+        for k in range(m - 1, -1, -1):
+            if sharpness[i, k] == 0:
+                continue
+            score, expected = innovations[i, k] * sharpness[i, k], sharpness[i, k] ** 2
+            for a in range(m):
+                total = 0.0
+                for b in range(m):
+                    total += variance[a, b] * gains[i, k, b]
+                pulled[a] = total
+                score -= gains[i, k, a] * r[a]
+                expected += gains[i, k, a] * total
+            for a in range(m):
+                variance[a, k] -= pulled[a]
+                variance[k, a] -= pulled[a]
+            r[k] += score
+            variance[k, k] += expected
+            noise_found[k] += score**2
+            noise_expected[k] += expected
+        for a in range(m):
+            drift_found[i, a], drift_expected[i, a], pulled[a] = r[a] ** 2, variance[a, a], r[a]
+        for a in range(m):
+            r[a] = 0.0
+            for b in range(m):
+                r[a] += transitions[i, b, a] * pulled[b]
+                total = 0.0
+                for c in range(m):
+                    total += transitions[i, c, a] * variance[b, c]
+                half[a, b] = total
+        for a in range(m):
+            for b in range(a + 1):
+                total = 0.0
+                for c in range(m):
+                    total += half[a, c] * transitions[i, c, b]
+                variance[a, b] = variance[b, a] = total
+    return noise_found, noise_expected, drift_found, drift_expected
