@@ -22,7 +22,7 @@ _MARKS = {
 }
 _CODE_PAGES = [f"cp{page}" for page in (1250, 1251, 1252, 1253, 1255, 1256, 932, 949, 950)]
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/?A\b|[,;\t])+|%+(?= |$)|%%*(?=\w)|//|```)")
-_WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^)\]]*[)\]])?)')  # a unit stays with its name
+_WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+(?:\s+[(\[][^)\]]*[)\]])?)')  # a unit stays with its name
 _SAMPLE = 100  # lines from which the separator is judged
 
 
@@ -116,7 +116,12 @@ def _split(lines: Iterable[str], separator: str, source: str, strict: bool = Tru
     if separator == " ":
         for number, line in enumerate(lines, 1):
             plain = not ('"' in line or "(" in line or "[" in line)
-            yield Row(number, line.split() if plain else [a or b for a, b in _WORD.findall(line)])
+            yield Row(
+                number,
+                line.split()
+                if plain
+                else [a.replace('""', '"') or b for a, b in _WORD.findall(line)],
+            )
         return
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     number = 1

@@ -146,6 +146,8 @@ def _trajectories(t: Any, u: Any, inputs: Any) -> list[tuple[Any, Any, Any]]:
 
 def _array_roles(t: Any, u: Any, inputs: Any, source: str, names: Any, input_names: Any) -> Roles:
     prefix = f"{source}: " if source else ""
+    if isinstance(t, pd.Series) and isinstance(u, pd.DataFrame) and t.equals(u.get(t.name)):
+        u = u.drop(columns=t.name)
     labels, states = as_columns("u", u)
     if inputs is not None and _depth(inputs) < 2 and _are_names(as_list("inputs", inputs)):
         table = Table(tuple(labels), tuple(states), count_from_zero(0), source)

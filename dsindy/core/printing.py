@@ -40,7 +40,7 @@ def right_side(library: Library, row: Floats, digits: int = 4) -> str:
             return number
         if library.formulas[j].op in ("+", "-") or term[0] in "+-−":
             return f"{number} ({term})"
-        if term.startswith("1/") and library.exponents[j, 0] < 0:
+        if term.startswith("1/") and term not in library.variables:
             return number + term[1:]
         return f"{number} ({term})" if term[0].isdigit() else f"{number} {term}"
 

@@ -83,11 +83,19 @@ def _trajectories(
         table, times, values = table.take(~untimed), times[~untimed], values[~untimed]
     if not len(table):
         raise table.fault("there are no rows of data")
+    spellings: dict[str, str] = {}
     for label, rows in split_rows(table, part.group).items():
+        if (other := spellings.setdefault(label.casefold(), label)) != label:
+            remark = (
+                f"{other!r} and {label!r} are taken as two trajectories; if one, spell it alike"
+            )
+            warn(table.about(remark, part.group, rows[0]))
         if part.group is not None and not label:
             raise table.fault("the trajectory's label is missing", part.group, rows[0])
         if len(rows) < 2:
-            problem = "a trajectory needs at least two rows, and this is its only one"
+            problem = (
+                f"this is the only row{f' of {label!r}' * bool(label)}; a trajectory needs more"
+            )
             raise table.fault(problem, part.group, rows[0])
         rows = _in_order(table, part, times, rows)
         u, inputs = values[rows, : len(names)], values[rows, len(names) :]
