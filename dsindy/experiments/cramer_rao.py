@@ -46,14 +46,18 @@ def cramer_rao(field: VectorField, step: float, paths: Floats, noise_level: Floa
             root[:m] = flow @ root
             rows.append(root[:m] / noise)
             growth += amplification
-        of_coefficients = np.linalg.qr(_absorb(root, rows)[m:].T, mode="r").T
+        of_coefficients = _triangle(_absorb(root, rows)[m:].T).T
     return unit * np.sqrt(np.bincount(equation, np.square(of_coefficients).sum(axis=1), m))
 
 
 def _absorb(root: Floats, rows: list[Floats]) -> Floats:
     """Z R⁻¹, where RᵀR = I + HᵀH and `rows` are the whitened sensitivities H of new samples."""
-    triangle = np.linalg.qr(np.concatenate([*rows, np.eye(len(root))]), mode="r")
+    triangle = _triangle(np.concatenate([*rows, np.eye(len(root))]))
     return scipy.linalg.solve_triangular(triangle, root.T, trans="T").T
+
+
+def _triangle(rows: Floats) -> Floats:
+    return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
 def _flows(

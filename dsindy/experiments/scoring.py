@@ -130,7 +130,8 @@ def _futures(system: System, duration: float) -> tuple[list[Target], list[Target
     """The truth over twice the training time, and over three times it from the end of training."""
     points = int(np.clip(round(duration / _STEP), _FEWEST_POINTS, _MOST_POINTS))
     t = np.linspace(0, 4 * duration, 4 * points + 1)
-    rebuilt, predicted = [], []
+    rebuilt: list[Target] = []
+    predicted: list[Target] = []
     for start in system.initial_states:
         u = system.field.integrate(start, t, TRUTH_TOLERANCE, bound=1e30, max_steps=TRUTH_STEPS)
         last = int(np.isfinite(u.states).all(axis=1).sum())  # the truth itself may blow up later

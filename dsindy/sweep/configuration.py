@@ -62,7 +62,7 @@ def configure(arguments: Arguments) -> Configuration:
     names = names_in("systems", run["systems"])
 
     paths = catalog.make_importable()
-    context = {key: run[key] for key in ("seed", "replicates", "sweep") if key in run}
+    context: Settings = {key: run[key] for key in ("seed", "replicates", "sweep") if key in run}
     resolver = _Resolver(
         Files("system", files.systems, context), Files("method", files.methods, context), layers
     )
@@ -132,8 +132,8 @@ class _Resolver:
             for section in lineage:
                 system.apply(section)
             passed_on = [section.values.get("method") for section in lineage]
-            for section in passed_on:
-                self.in_files.update(split("method", section, self.method_names)[0])
+            for options in passed_on:
+                self.in_files.update(split("method", options, self.method_names)[0])
             for layer, (general, _), values in zip(self.layers, self.of_systems, own, strict=True):
                 system.set_grid(layer)
                 self.used["system"] |= system.apply(Section(general, general=True))

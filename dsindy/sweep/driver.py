@@ -21,7 +21,7 @@ from dsindy.sweep.grid import Grid, Job
 from dsindy.sweep.progress import progress_bar
 from dsindy.sweep.ray_executor import ray_executor
 from dsindy.sweep.recorder import Recorder
-from dsindy.sweep.scheduler import Scheduler
+from dsindy.sweep.scheduler import Executor, Scheduler
 from dsindy.sweep.serial import serial_executor
 from dsindy.sweep.tasks import Limits, Result
 
@@ -71,7 +71,8 @@ def _compute(
     configuration: Configuration, store: Store, grids: Sequence[Grid], words: Sequence[str]
 ) -> int:
     """Return the signal that stopped the work, or 0."""
-    blocks, total = [], 0
+    blocks: list[tuple[int, Iterator[Job]]] = []
+    total = 0
     for grid in grids:
         status = grid.status(store)
         wanted = status != Status.DONE if configuration.retry_failed else status == Status.PENDING
@@ -85,7 +86,7 @@ def _compute(
 
     with contextlib.ExitStack() as stack:
         count = stack.enter_context(progress_bar(total))
-        executor = stack.enter_context(
+        executor: Executor = stack.enter_context(
             serial_executor()
             if configuration.executor == "serial"
             else ray_executor(configuration.address, configuration.workers, configuration.paths)

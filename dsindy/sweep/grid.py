@@ -163,8 +163,9 @@ class Grid:
                 job = Job(Fit(draw, entrant.method), self.name, [entry])
                 sharing.setdefault(entrant.shares or k, []).append(job)
             for jobs in sorted(sharing.values(), key=len, reverse=True):
-                method = jobs[0].task.method
-                yield Job(Denoise(draw, method), self.name, [], jobs) if jobs[1:] else jobs[0]
+                fit = jobs[0].task
+                assert isinstance(fit, Fit)
+                yield Job(Denoise(draw, fit.method), self.name, [], jobs) if jobs[1:] else jobs[0]
 
 
 def grids_of(experiments: Sequence[Experiment]) -> list[Grid]:

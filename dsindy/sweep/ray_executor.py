@@ -1,14 +1,15 @@
 """One Ray task for each fit."""
 
 import contextlib
+import os
 import time
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 from dsindy.results.schema import WorkerError
 from dsindy.sweep import ray_session
 from dsindy.sweep.environment import version
-from dsindy.sweep.scheduler import Event, Lost
+from dsindy.sweep.scheduler import Event, Executor, Lost
 from dsindy.sweep.tasks import STARTED, Task, perform
 
 _PER_CORE = 2  # one running and one queued, which an autoscaler also sees as demand
@@ -19,13 +20,13 @@ _RECOUNT_SECONDS = 3.0
 class RayExecutor:
     """Tasks are generators, so that the driver learns when one leaves the queue and starts."""
 
-    def __init__(self) -> None:
+    def __init__(self, variables: Mapping[str, str]) -> None:
         import ray
 
         self.ray = ray
         # The scheduler does the retrying: Ray would retry a task that exhausts memory for ever.
         self.remote = ray.remote(num_cpus=1, max_retries=0)(_perform)
-        self.version = version("dsindy")
+        self.setting = version("dsindy"), variables
         self.streams: set[Any] = set()
         self.cores, self.recount_at = 1, 0.0
 
@@ -36,7 +37,7 @@ class RayExecutor:
         return min(_PER_CORE * self.cores, _MOST_IN_FLIGHT)
 
     def submit(self, task: Task) -> Hashable:
-        stream = self.remote.remote(task, self.version)
+        stream = self.remote.remote(task, *self.setting)
         self.streams.add(stream)
         return stream
 
@@ -72,13 +73,14 @@ class RayExecutor:
 @contextlib.contextmanager
 def ray_executor(
     address: str | None, workers: int | None, paths: Sequence[str]
-) -> Iterator[RayExecutor]:
+) -> Iterator[Executor]:
     """On the cluster at `address`, or on a private Ray with so many `workers`."""
     with ray_session.joined(address, paths) if address else ray_session.private(workers, paths):
-        yield RayExecutor()
+        yield RayExecutor({} if address else {"HOME": os.environ["HOME"]})
 
 
-def _perform(task: Task, expected: str | None) -> Iterator[Event]:
+def _perform(task: Task, expected: str | None, variables: Mapping[str, str]) -> Iterator[Event]:
     if (installed := version("dsindy")) != expected:
         raise WorkerError(f"it has version {installed}, and the driver has {expected}")
+    os.environ.update(variables)
     yield from perform(task)

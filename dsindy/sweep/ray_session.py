@@ -19,6 +19,7 @@ from dsindy.sweep.environment import ONE_THREAD, environment
 
 _JOB = "RAY_JOB_CONFIG_JSON_ENV_VAR"
 _LONGEST_FOLDER = 24  # Ray puts sockets, whose paths are limited, in a folder under this one
+_OBJECT_STORE = 2**29  # bytes; only denoised states pass through it
 _QUIET = {"logging_level": logging.CRITICAL, "log_to_driver": False}
 
 
@@ -53,16 +54,17 @@ def isolated() -> Iterator[str]:
 
 @contextlib.contextmanager
 def private(workers: int | None, paths: Sequence[str]) -> Iterator[None]:
+    """Ray's processes keep the stand-in home folder; a task has to put back the real one."""
     home = os.path.expanduser("~")
     search = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), *paths]))
-    with isolated() as folder:
-        variables = {"HOME": home, "PYTHONPATH": search}
-        with _session(
-            "start Ray (executor=serial needs none)",
-            address="local", num_cpus=workers, num_gpus=0, include_dashboard=False,
-            object_store_memory=2**28, _temp_dir=folder, runtime_env={"env_vars": variables},
-        ), environment({"HOME": home}):  # fmt: skip
-            yield
+    options = {"address": "local", "num_cpus": workers, "num_gpus": 0, "include_dashboard": False}
+    with (
+        isolated() as folder,
+        environment({"PYTHONPATH": search}),
+        _session("start Ray", **options, object_store_memory=_OBJECT_STORE, _temp_dir=folder),
+        environment({"HOME": home}),
+    ):
+        yield
 
 
 def joined(address: str, paths: Sequence[str]) -> contextlib.AbstractContextManager[None]:

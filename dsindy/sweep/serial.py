@@ -10,7 +10,7 @@ from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 
 from dsindy.sweep.environment import ONE_THREAD, environment
-from dsindy.sweep.scheduler import Event, Lost
+from dsindy.sweep.scheduler import Event, Executor, Lost
 from dsindy.sweep.tasks import Task, perform
 
 
@@ -55,7 +55,7 @@ class SerialExecutor:
 
 
 @contextlib.contextmanager
-def serial_executor() -> Iterator[SerialExecutor]:
+def serial_executor() -> Iterator[Executor]:
     executor = SerialExecutor()
     try:
         yield executor
