@@ -13,4 +13,4 @@ quick:
   n_samples: 250
   replicates: 2
   system:
-    lorenz96: {n_samples: 500}
+    lorenz96: {n_samples: 500, degree: 2}

@@ -13,4 +13,4 @@ system:
 quick:
   n_samples: 250
   system:
-    lorenz96: {n_samples: 500}
+    lorenz96: {n_samples: 500, degree: 2}

@@ -12,3 +12,5 @@ quick:
   sigma: [0.1, 1]
   n_samples: 500
   replicates: 2
+  system:
+    lorenz96: {degree: 2}

@@ -20,4 +20,4 @@ quick:
   replicates: 2
   system:
     duffing_ps2_by_size: {sigma: [0.1, 1], n_samples: [250, 500]}
-    lorenz96: {n_samples: 500}
+    lorenz96: {n_samples: 500, degree: 2}

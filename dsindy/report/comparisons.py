@@ -6,7 +6,6 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
 
 from dsindy.report import style
 from dsindy.results import summaries
@@ -75,14 +74,13 @@ def plot_cost(dataset: xr.Dataset, measure: str | None = None) -> Figure:
             for over in (["replicate"], pooled)
         )
         look = {"linestyle": "none", **looks[method]._asdict()}
-        ax.plot(*each, markersize=4, alpha=0.5, markeredgewidth=0, **look)
+        ax.plot(*each, markersize=5, alpha=0.6, markeredgewidth=0, **look)
         ax.plot(*overall, markersize=11, mec="white", zorder=3, label=style.plain(method), **look)
     if not ax.lines:
         style.say_empty(ax)
-    for k, (axis, scale) in enumerate([(ax.xaxis, ax.set_xscale), (ax.yaxis, ax.set_yscale)]):
+    for k, name in enumerate(("x", "y")):
         if any(np.greater(line.get_data()[k], 0).any() for line in ax.lines):
-            scale("log", nonpositive="mask")
-            axis.set_minor_locator(LogLocator(subs=(2, 5)))
+            style.log_scale(ax, name)
     ax.set(xlabel=style.TITLES["seconds"], ylabel=style.plain(style.TITLES.get(measure, measure)))
     style.add_legend(figure, [ax])
     return figure
@@ -106,7 +104,7 @@ def plot_systems(results: Mapping[str, xr.Dataset], measure: str = ERRORS[0]) ->
     if not medians:
         style.say_empty(ax)
     elif np.nanmax(list(medians.values())) > 0:
-        ax.set_xscale("log", nonpositive="mask")
+        style.log_scale(ax, "x")
     ax.set_yticks(range(len(systems)), map(style.plain, systems))
     ax.set_ylim(len(systems) - 0.4, -0.6)
     ax.set_xlabel(f"median {style.plain(style.TITLES.get(measure, measure))}")

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullLocator
+from matplotlib.ticker import NullLocator
 
 from dsindy.core.errors import check_choice
 from dsindy.report import style
@@ -104,8 +104,7 @@ def draw(ax: Axes, values: xr.DataArray, band: str, bound: xr.DataArray | None =
         low, high = low.clip(0, 1), high.clip(0, 1)
         ax.set_ylim(-0.04, 1.04)
     elif (centre > 0).any() and values.name != "prediction_time":
-        ax.set_yscale("log", nonpositive="mask")
-        ax.yaxis.set_minor_locator(LogLocator(subs=(2, 5)))
+        style.log_scale(ax, "y")
         # A band that reaches zero is cut a decade under its curve.
         low = np.maximum(low, centre / 10) if band != "quartiles" else low
 
@@ -125,7 +124,7 @@ def draw(ax: Axes, values: xr.DataArray, band: str, bound: xr.DataArray | None =
         ax.plot(
             at, centre[i, known], ls="-" if is_curve else "none", color=color, marker=marker,
             markersize=7 if marker == "*" else 4.5, markevery=1 + is_curve * (len(at) // 25),
-            linewidth=1.4, label=style.plain(methods[i]), gid=f"method{i}",
+            linewidth=1.4, label=style.plain(methods[i]),
         )  # fmt: skip
     if bound is not None and (bound > 0).any():
         heights = bound.where(bound > 0).broadcast_like(found[x]).to_numpy()
@@ -151,10 +150,10 @@ def _scale(ax: Axes, labels: np.ndarray, is_curve: bool) -> None:
     positive = labels[labels > 0]
     if labels.min() >= 0 and positive.max() >= 10 * positive.min():
         if labels.min() > 0:
-            ax.set_xscale("log")
+            style.log_scale(ax, "x")
         else:
             ax.set_xscale("symlog", linthresh=positive.min())
-        ax.xaxis.set_minor_locator(NullLocator())
+            ax.xaxis.set_minor_locator(NullLocator())
     places = ax.xaxis.get_transform().transform(np.sort(labels).astype(float))
     # Tick at the values themselves where their labels have room.
     if np.diff(places).min() / np.ptp(places) > 0.033 * (max(map(len, texts)) + 1):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from dsindy.results.schema import LABEL_NAMES, VARIABLES
 
@@ -107,12 +108,34 @@ def tidy(ax: Axes) -> Axes:
     return ax
 
 
+def log_scale(ax: Axes, name: str) -> None:
+    """Make the axis "x" or "y" logarithmic, with short labels however little it spans."""
+    axis, scale = (ax.xaxis, ax.set_xscale) if name == "x" else (ax.yaxis, ax.set_yscale)
+    scale("log", nonpositive="mask")
+    axis.set_major_locator(_RoundNumbers())
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(lambda x, _: f"{x:g}" if 1e-3 <= x < 1e5 else _power(x))
+
+
+class _RoundNumbers(LogLocator):
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        if vmax < 5 * vmin:
+            return MaxNLocator(4).tick_values(vmin, vmax)
+        steps = (1, 2, 5) if vmax < 40 * vmin else (1, 3) if vmax < 200 * vmin else (1,)
+        return LogLocator(subs=steps, numticks=8).tick_values(vmin, vmax)
+
+
+def _power(x: float) -> str:
+    mantissa, exponent = f"{x:e}".split("e")
+    return f"{float(mantissa):g}e{int(exponent)}"
+
+
 def add_legend(figure: Figure, axes: Sequence[Axes]) -> None:
     """One legend under the panels, with each label once."""
     handles: dict[tuple[str, str], Any] = {}
     for ax in axes:
-        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
-            handles.setdefault((label, str(handle.get_gid())), handle)
+        for handle in (line for line in ax.lines if not str(line.get_label()).startswith("_")):
+            handles.setdefault((str(handle.get_label()), str(handle.get_color())), handle)
     if handles:
         labels = [label for label, _ in handles]
         room = int(figure.get_figwidth() / (0.6 + 0.07 * max(map(len, labels))))
