@@ -13,7 +13,7 @@ from dsindy.core.structure import Structure
 from dsindy.solvers.subsets import ColumnPrior, column_prior
 
 _PER_TERM, _PER_DEGREE = 1.5, 1.5
-_OWN_RATE = 3.0  # discount on u in the equation for u′: most states grow, decay or are damped
+_OWN_RATE = 3.0  # the whole cost of u in u′: most states grow, decay or are damped
 # The share of a state's rate of change that one of its terms is expected to make up.
 _LEAST, _LEAST_OWN, _MOST, _RIDGE = 0.1, 1e-3, 2.0, 30.0
 
@@ -47,7 +47,8 @@ def build_prior(library: Library, structure: Structure, values: Floats, speeds: 
     degree = degrees(library)
     rivals = np.array([(allowed & (degree <= d)).sum() for d in range(degree.max() + 1)])[degree]
     own = ((library.exponents[:, : len(speeds)] == 1) & (degree == 1)[:, None]).T
-    cost = _PER_TERM + _PER_DEGREE * degree + 2 * np.log(np.maximum(rivals, 1)) - _OWN_RATE * own
+    cost = _PER_TERM + _PER_DEGREE * degree + 2 * np.log(np.maximum(rivals, 1))
+    cost = np.where(own, _OWN_RATE, cost)
     least, most = np.where(own, _LEAST_OWN, _LEAST) * typical, _MOST * typical * offset
     signs = np.where(structure.required, 0.0, structure.signs)
     return Prior(column_prior(cost, least, most, signs), _RIDGE * typical * offset, allowed)

@@ -28,17 +28,21 @@ def correlation_lengths(fit: Fit) -> Floats:
 
 
 def _length(errors: Floats) -> float:
-    """The sum of the significant autocovariances' sizes, which bounds the spectrum's peak."""
+    """Twice the peak of the errors' spectrum, by Bartlett's lag window.
+
+    Correlated noise inflates no coefficient's variance by more than the peak. The factor allows
+    for misfit, which repeats along an orbit and so averages out more slowly than noise.
+    """
     n = len(errors)
     size = scipy.fft.next_fast_len(2 * n, real=True)
-    lags = (
-        np.abs(scipy.fft.irfft(np.abs(scipy.fft.rfft(errors, size)) ** 2, size)[: n // 4 + 2]) / n
-    )
-    significant = lags[1:] > 4.5 * lags[0] / np.sqrt(n)
-    if not significant[:5].any():
+    lags = scipy.fft.irfft(np.abs(scipy.fft.rfft(errors, size)) ** 2, size)[: n // 4 + 2] / n
+    significant = np.abs(lags) > 4.5 * lags[0] / np.sqrt(n)
+    if not significant[1:6].any():
         return 1.0
-    peak = lags[0] + 2 * lags[1:][significant].sum()
-    return float(np.clip(peak, 1, max(1, n / _FEWEST_INDEPENDENT)))
+    width = max(2, n // _FEWEST_INDEPENDENT)
+    tapered = (lags * significant)[:width] * (1 - np.arange(width) / width)
+    peak = 2 * scipy.fft.rfft(tapered, 8 * width).real.max() - lags[0]
+    return float(np.clip(2 * peak, 1, width))
 
 
 def drift_significance(fit: Fit) -> Floats:
