@@ -1,7 +1,6 @@
 """Dormand and Prince's method of order 8, compiled, and bounded by size and by work.
 
-SciPy's own stepper spends about a hundred times longer in the interpreter than these loops
-take, more than a whole fit; its tableau is used as it stands.
+The tableau is SciPy's, whose own stepper would return to the interpreter at every stage.
 """
 
 import numpy as np
@@ -39,7 +38,8 @@ def integrate(
 ) -> int:
     """Fill `states` at the increasing times `t` for as long as the solution can be followed.
 
-    The inputs are `cubics` (power, piece, input) between `knots`. Errors and the `bound` are
+    The inputs are `cubics` (power, piece, input) between `knots`. No step passes a knot, so
+    none can miss a pulse, and each knot adds one to `max_steps`. Errors and the `bound` are
     relative to each state's `scale`.
     """
     m = len(start)
@@ -47,9 +47,12 @@ def integrate(
     now, u, after = t[0], start.copy(), start.copy()
     for k in range(m):
         states[0, k] = u[k]
-    filled, step, first = 1, 0.0, 0
-    for _ in range(max_steps):
-        error = 0.0
+    filled, step, first, piece, pieces = 1, 0.0, 0, 0, cubics.shape[1]
+    for _ in range(max_steps + pieces):
+        while piece + 1 < pieces and knots[piece + 1] <= now:
+            piece += 1
+        stop = min(knots[piece + 1], t[-1]) if piece + 1 < pieces else t[-1]
+        step, error = min(step, stop - now), 0.0
         for stage in range(first, 16):
             for k in range(m):
                 total = 0.0
@@ -58,11 +61,11 @@ def integrate(
                 slots[k] = u[k] + step * total
                 if stage == 12:
                     after[k] = slots[k]
-            if cubics.shape[2]:
-                _read_inputs(knots, cubics, now + _C[stage] * step, slots, m)
+            if pieces:
+                _read_inputs(cubics, piece, now - knots[piece] + _C[stage] * step, slots, m)
             _slope(code, outputs, coefficients, slots, slopes, stage)
             if stage == 0:
-                step = t[-1] - now
+                step = stop - now
                 for k in range(m):
                     step = min(step, 0.01 * scale[k] / (abs(slopes[0, k]) + 1e-300))
             if stage == 12:
@@ -84,13 +87,13 @@ def integrate(
                 filled += 1
             if filled == len(t):
                 return FINISHED
-            now += step
+            now = now + step if step < stop - now else stop
             for k in range(m):
                 u[k], slopes[0, k] = after[k], slopes[12, k]
                 if not abs(u[k]) < bound * scale[k]:
                     return BLEW_UP
         growth = 0.9 * (error + 1e-30) ** -0.125 if np.isfinite(error) else 0.0
-        step = min(step * min(8.0, max(0.2, growth)), t[-1] - now)
+        step *= min(8.0, max(0.2, growth))
         if not now + step > now:
             return BLEW_UP
     return OUT_OF_STEPS
@@ -114,15 +117,11 @@ def _slope(
 
 
 @compiled
-def _read_inputs(knots: Floats, cubics: Floats, time: float, slots: Floats, offset: int) -> None:
-    low, high = 0, len(knots) - 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if knots[middle] <= time else (low, middle)
+def _read_inputs(cubics: Floats, piece: int, time: float, slots: Floats, offset: int) -> None:
     for q in range(cubics.shape[2]):
         value = 0.0
         for power in range(len(cubics)):
-            value = value * (time - knots[low]) + cubics[power, low, q]
+            value = value * time + cubics[power, piece, q]
         slots[offset + q] = value
 
 
