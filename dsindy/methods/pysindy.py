@@ -24,8 +24,8 @@ except ImportError:
 _PLAIN_THRESHOLDS = np.geomspace(1e-3, 10, 21)
 _RELATIVE_THRESHOLDS = np.geomspace(1e-3, 1, 16)
 _SEGMENTS, _SHORTEST_SEGMENT = 25, 5
-# Four times BIC's price of a term, as integrated noise is correlated and flatters extra terms.
-_PRICE = 4.0
+# Twice BIC's price of a term, as integrated noise is correlated and flatters extra terms.
+_PRICE = 2.0
 
 # Times, states, and the library at those states.
 Series = tuple[Floats, Floats, Floats]
@@ -105,8 +105,9 @@ def _weak_form(series: list[Series], test_functions: int) -> tuple[Floats, Float
             # PySINDy's own half-width, widened on short records to span a few samples.
             H_xt=min(max((t[-1] - t[0]) / 20, 2 * np.diff(t).min()), (t[-1] - t[0]) / 2),
         )
-        terms.append(np.asarray(form.fit_transform(values)))
-        slopes.append(np.asarray(form.convert_u_dot_integral(u)))
+        with warnings.catch_warnings(action="ignore"):  # of its own labelled axes
+            terms.append(np.asarray(form.fit_transform(values)))
+            slopes.append(np.asarray(form.convert_u_dot_integral(u)))
     return np.concatenate(terms), np.concatenate(slopes)
 
 
@@ -132,8 +133,8 @@ def _optimizers(threshold: float | None, slopes: Floats) -> Iterator[Any]:
         yield pysindy.STLSQ(check_number("threshold", threshold, 0))
         return
     yield from map(pysindy.STLSQ, _PLAIN_THRESHOLDS)
+    size = np.linalg.norm(slopes, axis=0).max()
     for share in _RELATIVE_THRESHOLDS:
-        size = np.linalg.norm(slopes, axis=0).max()
         yield pysindy.STLSQ(share * size, alpha=1e-12, normalize_columns=True)
 
 

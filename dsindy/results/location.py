@@ -18,7 +18,7 @@ from dsindy.results.schema import FORMAT, FORMAT_VERSION, without_password
 
 METADATA = ".zmetadata"
 LOCK = ".dsindy.lock"
-_UNFINISHED = re.compile(rf"{re.escape(LOCK)}|\.z\w+\.[0-9a-f]{{32}}\.partial")
+_UNFINISHED = re.compile(rf"{re.escape(LOCK)}|\.zgroup|\.z\w+\.[0-9a-f]{{32}}\.partial")
 _AT_ONCE = 32
 
 

@@ -30,8 +30,9 @@ class Store:
         self._load()
 
     @property
-    def attributes(self) -> dict[str, Any]:
-        return self.documents[".zattrs"]
+    def history(self) -> list[dict[str, Any]]:
+        """What `record` has noted of each run."""
+        return json.loads(self.documents[".zattrs"].get("history", "[]"))
 
     def layout(self, name: str) -> Layout:
         if name not in self._layouts:
@@ -89,13 +90,14 @@ class Store:
         layouts = {name: self.planned(name, request) for name, request in requests.items()}
         with self.changing():
             if self._new:
-                self._commit(self.documents, [])
+                self.location.put({".zgroup": self.documents[".zgroup"]})  # Zarr looks here first
+                self._commit(self.documents, [".zattrs"])
             documents: Documents = {}
             for name, layout in layouts.items():
                 self._erase_changed(name, requests[name])
                 self._tidy(name)
                 documents |= self._prepare(name, layout)
-            self._commit(self.documents | documents, [".zgroup", ".zattrs", *documents])
+            self._commit(self.documents | documents, [".zattrs", *documents])
             self._layouts |= layouts
             for name in layouts:
                 self._tidy(name)
@@ -104,8 +106,7 @@ class Store:
 
     def record(self, run: Mapping[str, Any]) -> None:
         """Note a run that is about to compute: its configuration, versions and commit."""
-        history = json.loads(self.attributes.get("history", "[]"))
-        history.append({key: value for key, value in run.items() if key != "configuration"})
+        history = [*self.history, {key: run[key] for key in run if key != "configuration"}]
         attributes = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
@@ -126,6 +127,11 @@ class Store:
         }
 
     def _commit(self, documents: Documents, changed: list[str]) -> None:
+        # Zarr overlooks the arrays of a group whose keys do not stand together.
+        groups: dict[str, Documents] = {}
+        for key, document in documents.items():
+            groups.setdefault(key.partition("/")[0], {})[key] = document
+        documents = {key: each for group in groups.values() for key, each in group.items()}
         self.location.put({METADATA: {"zarr_consolidated_format": 1, "metadata": documents}})
         self.documents, self._new = documents, False
         # Zarr also wants each document beside its array.

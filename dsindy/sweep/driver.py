@@ -81,8 +81,7 @@ def _compute(
     if not blocks:
         return 0
     blocks.sort(key=lambda block: -block[0])  # the long ones first
-    command = without_password(shlex.join(words))
-    store.record(provenance() | {"command": command, "configuration": configuration.described()})
+    _note_run(store, configuration, words)
 
     with contextlib.ExitStack() as stack:
         count = stack.enter_context(progress_bar(total))
@@ -105,6 +104,18 @@ def _compute(
         scheduler = Scheduler(executor, record, configuration.timeout)
         scheduler.run(jobs, lambda: bool(received or recorder.error))
     return received[0] if received else 0
+
+
+def _note_run(store: Store, configuration: Configuration, words: Sequence[str]) -> None:
+    run = provenance() | {"command": without_password(shlex.join(words))}
+    current = run["versions"].get("dsindy")
+    if others := {each["versions"].get("dsindy") for each in store.history} - {current, None}:
+        print(
+            f"note: {store.location.name} holds results of dsindy {', '.join(sorted(others))}, and "
+            f"this is {current}; give another output= to keep them apart",
+            file=sys.stderr,
+        )
+    store.record(run | {"configuration": configuration.described()})
 
 
 @contextlib.contextmanager

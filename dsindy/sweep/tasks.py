@@ -121,7 +121,7 @@ def perform(task: Task) -> Iterator[str | Result]:
         _warm_up(task.method and task.method.function)
         yield STARTED
         result = Result(Status.DONE, task.run())
-    except Exception as error:  # a method may raise anything; the other cells go on
+    except (Exception, SystemExit) as error:  # a method may raise anything; the other cells go on
         result = Result.failure(Status.ERROR, _describe(error, task))
     yield result
 
@@ -156,7 +156,7 @@ def _compile_methods() -> None:
     warm_up()
 
 
-def _describe(error: Exception, task: Task) -> str:
+def _describe(error: BaseException, task: Task) -> str:
     if isinstance(error, InputError):
         return str(error)
     module = task.method.function.rpartition(".")[0] if task.method else ""

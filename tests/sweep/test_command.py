@@ -1,0 +1,130 @@
+"""The command line: its spellings, its refusals, and what it prints."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+import yaml
+
+from dsindy.sweep.catalog import Catalog
+
+
+@pytest.fixture
+def settings(sweep):
+    return lambda line: yaml.safe_load(sweep(f"{line} --cfg").out)["systems"]
+
+
+def test_the_bare_command_is_the_main_job(settings):
+    job = settings("+system=lorenz96")["lorenz96"]
+    assert list(job["methods"]) == ["dsindy_ml", "dsindy", "l1_sindy", "wsindy"]
+    assert (job["sigma"], job["n_samples"]) == ([0.01, 0.1, 1], [500, 2000, 8000])
+    assert job["replicates"] == 2
+    assert job["methods"]["wsindy"]["fit_weight"] == 0.4
+
+
+@pytest.mark.parametrize(
+    "line", ["system=spring,decay", "+system=[spring,decay]", "-m ++systems=spring,decay,spring"]
+)
+def test_lists_of_systems_stay_apart(settings, line):
+    found = settings(line)
+    assert list(found) == ["spring", "decay"]
+    assert found["decay"]["system"]["equations"] == {"y": "-0.5 y"}
+
+
+@pytest.mark.parametrize(
+    "values", ["[0.1,0.2,0.3]", "0.1,0.2,0.3", "range(0.1,0.4,0.1)", "choice(1e-1,0.2,0.3,0.3)"]
+)
+def test_every_spelling_of_an_axis_gives_the_same_values(settings, values):
+    assert settings(f"system=spring sigma={values}")["spring"]["sigma"] == [0.1, 0.2, 0.3]
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("", "choose a system"),
+        ("system=lorenz69", "did you mean 'lorenz96'"),
+        ("system=spring +sigmas=1", "did you mean 'sigma'"),
+        ("system=spring methods=dsindi", "did you mean 'dsindy'"),
+        ("system=spring system.dampin=1", "did you mean 'damping'"),
+        ("system=spring methods=dsindy method.alfa=1", "did you mean 'alpha'"),
+        ("system=spring methods=dsindy method.alpha=0.5,2", "alpha must be a number above 0"),
+        ("system=spring method.dsindy.alpha=0.5", "dsindy is not among the methods"),
+        ("system=spring methods=faulty", "the option fault needs a value"),
+        ("system=spring sigma=-1", "sigma must be a number of at least 0, got -1"),
+        ("system=spring sigma=nan", "sigma must be a number"),
+        ("system=spring sigma=[]", "sigma has no values"),
+        ("system=lorenz96 n_samples=83", "n_samples=83 is below the 84 terms"),
+        ("system=spring n_samples=10.5", "n_samples must be a whole number"),
+        ("system=spring replicates=0", "replicates must be a whole number"),
+        ("system=spring timeout=0", "timeout must be a number above 0"),
+        ("system=spring dry_run=maybe", "dry_run must be true or false"),
+        ("system=spring executor=dask", "unknown executor 'dask'"),
+        ("system=spring ray.worker=2", "did you mean 'ray.workers'"),
+        ("system=spring executor=ray ray.address=head", "ray.address must be HOST:PORT"),
+        ("system=spring system.initial_states=[1]", "one number for each of x, v"),
+        ("system=spring system.equations.x=__import__(v)", "__import__"),
+        ("system=spring --dry-run", "as in dry_run=true"),
+        ("spring", "expected KEY=VALUE"),
+        ("sweep=spring", "did you mean 'springs'"),
+        ("system=spring quick=true", "needs a study that has a quick section"),
+        ("system=spring output=", "output must be a path or a URL"),
+        ("system=spring output=nowhere://store", "cannot use nowhere://store"),
+        ("system=spring replicates=1000001", "2,000,002 cells, above the limit of 2,000,000"),
+        ("system=spring sigma=range(0,1000000000000)", "more than the limit of 10,000"),
+    ],
+)
+def test_a_bad_option_gets_one_line_that_names_the_cause(refusal, line, cause):
+    assert cause in refusal(line)
+    assert not os.listdir()
+
+
+def test_help_lists_the_users_names_beside_the_packages(sweep):
+    shown = sweep("--help").out
+    assert all(name in shown for name in ("lorenz96", "spring", "wsindy", "regression", "springs"))
+
+
+@pytest.mark.parametrize("line", ["--help", "system=lorenz96 sigma=-1", "system=lorenz96 --cfg"])
+def test_options_are_checked_without_the_heavy_libraries(line):
+    program = (
+        "import sys; from dsindy.sweep.command import main; main(sys.argv[1:]); "
+        "print({'ray', 'zarr', 'xarray', 'numba', 'cvxpy', 'matplotlib'} & set(sys.modules))"
+    )
+    done = subprocess.run([sys.executable, "-c", program, *line.split()], capture_output=True)
+    assert done.stdout.splitlines()[-1] == b"set()"
+
+
+@pytest.mark.parametrize("study", Catalog().names("sweeps"))
+def test_every_bundled_study_composes(settings, request, study):
+    text = next(
+        path.read_text()
+        for root in Catalog().roots
+        if (path := root / "sweeps" / f"{study}.yaml").exists()
+    )
+    if "DSINDY_REFERENCE" in text:
+        request.getfixturevalue("reference_folder")
+    if "pysindy" in text:
+        pytest.importorskip("pysindy")
+    needs_file = "odebench" in text and "DSINDY_REFERENCE" not in text
+    folder = request.getfixturevalue("reference_folder") if needs_file else None
+    file = f"system.file={folder}/odebench_polynomial.json" if folder else ""
+    assert settings(f"+sweep={study} {file}")
+
+
+def test_a_run_ends_with_a_table_and_the_line_that_opens_the_store(sweep):
+    lines = sweep("system=spring methods=regression,guess").out.splitlines()
+    rows = {line.split()[0]: line.split()[1:] for line in lines if line.strip()}
+    assert rows["method"][:3] == ["N", "σ=0.001", "σ=0.01"]
+    assert float(rows["regression"][1]) < 0.02 and rows["regression"][3] == "100%"
+    assert float(rows["guess"][1]) > 0.5 and rows["guess"][3] == "0%"
+    assert lines[-3:] == [
+        "Cells: 8 done, 0 failed, 0 pending",
+        "Store: results/spring.zarr",
+        'Open it: xr.open_zarr("results/spring.zarr", group="spring")',
+    ]
+    assert os.listdir() == ["results"] and os.listdir("results") == ["spring.zarr"]
+
+
+def test_an_output_may_have_any_name(sweep):
+    sweep(["system=decay", "output=résultats (1), [a]=b/x.zarr"])
+    assert os.listdir() == ["résultats (1), [a]=b"]

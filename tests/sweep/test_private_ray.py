@@ -1,0 +1,49 @@
+"""The private Ray, in a network namespace from which nothing can get out, under strace."""
+
+import ipaddress
+import os
+import re
+import shutil
+import subprocess
+
+import pytest
+import xarray as xr
+
+SEALED = ["unshare", "--net", "--map-root-user", "sh", "-c", 'ip link set lo up && exec "$@"', "-"]
+LINE = "+system=lorenz96 system.size=4 system.degree=2 sigma=0.01,0.1 n_samples=300 replicates=1"
+
+
+@pytest.fixture
+def traced(tmp_path_factory):
+    """The words that run a command sealed off, and the file that gets its network calls."""
+    trace = tmp_path_factory.mktemp("trace") / "calls"
+    calls = "trace=bind,connect,sendto,sendmsg,sendmmsg"
+    words = [*SEALED, "strace", "-f", "--seccomp-bpf", "-qq", "-s0", "-e", calls, "-o", str(trace)]
+    if not shutil.which("unshare") or subprocess.run([*words, "true"]).returncode:
+        pytest.skip("needs unshare, ip and strace, and the right to make a network namespace")
+    return words, trace
+
+
+def test_the_private_ray_stays_on_loopback_and_leaves_only_the_store(
+    start, traced, tmp_path_factory
+):
+    words, trace = traced
+    home = tmp_path_factory.mktemp("home")
+    start("system=spring", before=words, env={"HOME": str(home)}).finish()
+    found = re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"', trace.read_text())
+    addresses = {ipaddress.ip_address(each.removeprefix("::ffff:")) for each in found}
+    assert addresses and all(address.is_loopback for address in addresses), addresses
+    assert "htons(53)" not in trace.read_text()  # a resolver on loopback would pass a question on
+    assert not os.listdir(home) and os.listdir() == ["results"]
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_main_job_gives_the_same_numbers_on_ray_and_serially(start, sweep, assert_same):
+    serial = sweep(f"{LINE} output=serial")
+    assert sum(type(task).__name__ == "Denoise" for task in serial.tasks) == 2
+    assert "Cells: 8 done, 0 failed, 0 pending" in start(f"{LINE} ray.workers=2").finish()
+    assert_same("results/lorenz96.zarr", "serial")
+    results = xr.open_zarr("results/lorenz96.zarr", group="lorenz96").load()
+    xr.open_datatree("results/lorenz96.zarr", engine="zarr").load()
+    assert (results.coefficient_error.sel(sigma=0.01) < 0.1).all()
+    assert (results.cramer_rao > 0).all()
