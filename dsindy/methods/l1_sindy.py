@@ -5,10 +5,11 @@ import numpy as np
 
 from dsindy.core.arrays import Floats
 from dsindy.core.estimate import Estimate
+from dsindy.denoising.noise import estimate_noise
 from dsindy.methods.denoised import Denoised, independent_terms
 from dsindy.methods.problem import Problem
 from dsindy.solvers.reweighting import irw_lasso
-from dsindy.solvers.tikhonov import differentiate_at_corner
+from dsindy.solvers.tikhonov import differentiate, differentiate_at_corner
 
 _TRIMMED = 0.05  # share of the samples dropped at each end, where the derivative is poor
 
@@ -27,6 +28,12 @@ def _fit(problem: Problem, denoised: Denoised, u: Floats, floor: float) -> Estim
     ends = int(_TRIMMED * len(u))
     record, inner = problem.single_record("l1_sindy", 2 * ends), slice(ends, len(u) - ends)
     slopes = [differentiate_at_corner(record.step, column, floor) for column in u.T]
+    if u is denoised.states:
+        # A state with no noise left has no corner, and the search ends on smoothing it away.
+        # That shows in a residual above all the noise: what was removed and, amply, what is left.
+        noise = np.linalg.norm(record.u - u, axis=0) + 2 * estimate_noise(u) * np.sqrt(len(u))
+        for k in np.flatnonzero([slope.residual for slope in slopes] > noise):
+            slopes[k] = differentiate(record.step, u[:, k], floor)
     derivatives = np.column_stack([slope.values for slope in slopes])
 
     terms = independent_terms(problem.library(denoised.states[inner], record.inputs[inner]))
