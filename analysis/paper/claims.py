@@ -54,7 +54,7 @@ def summary(studies: Studies) -> pd.DataFrame:
 
 
 def _values(results: xr.Dataset, measure: str, method: str, **where: object) -> xr.DataArray:
-    return summaries.measured(results, measure, per_state=True).sel(method=method, **where)
+    return summaries.measured(results, measure, per_state=True).sel({"method": method, **where})
 
 
 def _ratio(
@@ -143,7 +143,11 @@ def _recovery(studies: Studies) -> Iterator[Claim]:
     evidence = ratio(["rossler"], COEFFICIENTS, top="wsindy", bottom="dsindy").lower()
     yield "On Rössler WSINDy's are better", "`wsindy` / `dsindy`", evidence
 
-    beta = studies.recovery["rossler"].coefficients.sel(method="wsindy", sigma=0.1, state="u3")
+    beta = (
+        studies.recovery["rossler"]
+        .coefficients.sel({"method": "wsindy"})
+        .sel(sigma=0.1, state="u3")
+    )
     share, error = jackknife(float, (beta.sel(term="1") == 0).values.ravel())
     agrees = abs(share - 14 / 30) < 2 * np.hypot(error, np.sqrt(14 * 16 / 30**3))
     evidence = Evidence(plus_minus(share, error), verdict(agrees))

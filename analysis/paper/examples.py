@@ -42,13 +42,13 @@ def _example(studies: Studies, name: str, sigma: float, start: float, end: float
         style.tidy(right[k]).plot(t, truth[:, k], color="black", linewidth=2.5)
         left[k].set(ylabel=state, ylim=left[k].get_ylim())  # a blow-up leaves the panel
     for method in METHODS:
-        coefficients = cell.coefficients.sel(method=method).values
+        coefficients = cell.coefficients.sel({"method": method}).values
         if np.isfinite(coefficients).all():
             path = VectorField(library, coefficients).integrate(truth[0], t, bound=1e4).states
             for ax, column in zip(right, path.T, strict=True):
                 ax.plot(t, column, color=looks[method].color, linewidth=1.3, label=method)
     if start:
-        lasts = start + cell.prediction_time.sel(method="dsindy").item()
+        lasts = start + cell.prediction_time.sel({"method": "dsindy"}).item()
         for ax in right:
             ax.axvline(lasts, color="black", linestyle=":", label="dsindy 10% wrong")
     left[0].set_title(f"{NAMES[name]}, σ = {sigma:g}, N = {cell.n_samples.item()}", fontsize=10)

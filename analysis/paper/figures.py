@@ -153,7 +153,7 @@ def _panel(
     state: str | None = None,
 ) -> None:
     """One measure of one state, or its mean over them, against whichever of σ and N varies."""
-    results = results.sel(method=[name for name in methods if name in results.method])
+    results = results.sel({"method": [name for name in methods if name in results.method]})
     results = results.sel(state=[state]) if state else results
     fixed = "n_samples" if results.sizes["n_samples"] == 1 else "sigma"
     values = curves.failure(results) if measure == FAILURE else summaries.measured(results, measure)

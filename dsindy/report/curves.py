@@ -100,13 +100,12 @@ def draw(ax: Axes, values: xr.DataArray, band: str, bound: xr.DataArray | None =
     else:
         centre, reach = found["mean"].to_numpy(), found[band].to_numpy()
         low, high = centre - reach, centre + reach
+    is_log = not is_rate and (centre > 0).any() and values.name != "prediction_time"
     if is_rate:
         low, high = low.clip(0, 1), high.clip(0, 1)
         ax.set_ylim(-0.04, 1.04)
-    elif (centre > 0).any() and values.name != "prediction_time":
-        style.log_scale(ax, "y")
-        # A band that reaches zero is cut a decade under its curve.
-        low = np.maximum(low, centre / 10) if band != "quartiles" else low
+    elif is_log:  # a band that reaches towards zero is cut a decade under its curve
+        low = np.where((low > 0) & (band == "quartiles"), low, np.maximum(low, centre / 10))
 
     is_curve = labels.dtype.kind in "iuf" and len(labels) > 1
     positions = labels if is_curve else np.arange(len(labels))
@@ -127,15 +126,21 @@ def draw(ax: Axes, values: xr.DataArray, band: str, bound: xr.DataArray | None =
             linewidth=1.4, label=style.plain(methods[i]),
         )  # fmt: skip
     if bound is not None and (bound > 0).any():
-        heights = bound.where(bound > 0).broadcast_like(found[x]).to_numpy()
-        line: dict[str, Any] = {"label": "Cramér–Rao bound", **style.REFERENCE}
-        if is_curve:
-            ax.plot(positions[heights > 0], heights[heights > 0], **line)
-        else:
-            ends = (positions[:, None] + [-0.4, 0.4, np.nan]).ravel()
-            ax.plot(ends, heights.repeat(3), **line)
+        _draw_bound(ax, positions, bound.broadcast_like(found[x]).to_numpy(), is_curve)
+    if is_log:
+        style.log_scale(ax, "y")
     ax.set_xlabel(style.plain(style.TITLES.get(x, x)))
     ax.set_ylabel(style.plain(style.TITLES.get(str(values.name), values.name)))
+
+
+def _draw_bound(ax: Axes, positions: np.ndarray, heights: np.ndarray, is_curve: bool) -> None:
+    """A dashed curve, or a dash across each position."""
+    at, heights = positions[heights > 0], heights[heights > 0]
+    line: dict[str, Any] = {"label": "Cramér–Rao bound", **style.REFERENCE}
+    if is_curve:
+        ax.plot(at, heights, marker="_" if len(at) == 1 else "", markersize=18, **line)
+    else:
+        ax.plot(np.add.outer(at, [-0.4, 0.4, np.nan]).ravel(), heights.repeat(3), **line)
 
 
 def _scale(ax: Axes, labels: np.ndarray, is_curve: bool) -> None:

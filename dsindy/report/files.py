@@ -1,13 +1,14 @@
 """Reading a store for a report, and writing the report's files whole or not at all."""
 
 import os
-import uuid
 from pathlib import Path
 
 import xarray as xr
 
 from dsindy.core.errors import InputError
+from dsindy.core.files import write_whole
 from dsindy.results import open_store, summaries
+from dsindy.results.location import local_path
 
 
 def load(store: str | os.PathLike) -> tuple[dict, dict[str, xr.Dataset]]:
@@ -21,23 +22,9 @@ def check_target(path: Path, store: str | os.PathLike) -> None:
     """Refuse a file that is a folder, or that would lie within the store."""
     if path.is_dir():
         raise InputError(f"cannot write {path}: it is a folder")
-    if path.resolve().is_relative_to(Path(store).expanduser().resolve()):
+    if (folder := local_path(store)) is not None and path.resolve().is_relative_to(folder):
         raise InputError(f"cannot write {path}: it is inside the store; choose a place beside it")
 
 
 def write_text(path: Path, text: str) -> None:
-    """Replace the file in one step, so that a full disk leaves the old one as it was."""
-    content = text.encode(errors="replace")
-    try:
-        if path.exists() and not path.is_file():  # a pipe or a device is written, not replaced
-            path.write_bytes(content)
-            return
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.resolve().with_name(f".{uuid.uuid4().hex}.part")
-        try:
-            draft.write_bytes(content)
-            draft.replace(path.resolve())
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
+    write_whole(path, text.encode(errors="replace"))

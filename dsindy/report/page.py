@@ -4,7 +4,6 @@ import base64
 import io
 import json
 import os
-import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -21,6 +20,8 @@ from dsindy.core.errors import InputError
 from dsindy.report import comparisons, curves, style
 from dsindy.report.files import check_target, load, write_text
 from dsindy.results import summaries
+from dsindy.results.location import local_path
+from dsindy.results.schema import without_password
 
 _MOST_ROWS = 300
 _MOST_SYSTEMS_IN_FULL = 8
@@ -50,9 +51,7 @@ def write_report(store: str | os.PathLike, output: str | os.PathLike | None = No
     By default the file goes beside the store, or for a URL into the working folder.
     """
     attributes, systems = load(store)
-    is_url = "://" in os.fspath(store)
-    home = Path(os.fspath(store).split("?")[0]).expanduser()
-    home = Path(home.name) if is_url else home.resolve() if home.name in ("", "..") else home
+    home = _home(store)
     default = home.with_name(home.name.removesuffix(".zarr") + ".html")
     path = default if output is None else Path(output).expanduser()
     path = path / default.name if path.is_dir() else path
@@ -73,10 +72,19 @@ def write_report(store: str | os.PathLike, output: str | os.PathLike | None = No
         overview=list(_overview(systems)),
         sections=sections,
         in_full=in_full,
+        has_bound=any(summaries.cramer_rao(dataset) is not None for dataset in systems.values()),
         provenance={key: _readable(value) for key, value in attributes.items()},
     )
     write_text(path, page)
     return path
+
+
+def _home(store: str | os.PathLike) -> Path:
+    """The store's path as it was given, if that ends in its name; of a URL, that name alone."""
+    text, folder = os.fspath(store), local_path(store)
+    if folder is None:
+        return Path(Path(without_password(text).split("?")[0]).name)
+    return folder if "://" in text or Path(text).name in ("", "..") else Path(text).expanduser()
 
 
 def _overview(systems: dict[str, xr.Dataset]) -> Iterator[Picture]:
@@ -115,7 +123,10 @@ def _pictures(dataset: xr.Dataset, in_full: bool) -> Iterator[Picture]:
 
     def against(title: str, values: xr.DataArray, folded: bool = False) -> Iterator[Picture]:
         dimensions = curves.varying(values) or (["sigma"] if in_full else [])
-        for x in dimensions if values.notnull().any() else []:
+        if values.isnull().all():
+            return
+        # A folded figure is drawn once: its panels hold the other dimensions.
+        for x in dimensions[:1] if folded else dimensions:
             if values.name in summaries.MEASURES:
                 figure = curves.plot_error(dataset, str(values.name), x)
             else:
@@ -141,6 +152,9 @@ def _picture(title: str, figure: Figure, folded: bool = False) -> Picture:
     settings = {"svg.fonttype": "none", "svg.hashsalt": "dsindy"}
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|.* natively")
+        if (layout := figure.get_layout_engine()) is not None:  # else savefig draws it twice
+            layout.execute(figure)
+            figure.set_layout_engine(None)
         figure.savefig(drawing := io.BytesIO(), format="svg", metadata={"Date": None})
     source = "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
     return Picture(title[0].upper() + title[1:], source, folded)
@@ -174,4 +188,4 @@ def _readable(value: Any) -> str:
         content = str(value)
     if not isinstance(content, str):
         content = json.dumps(content, indent=2, ensure_ascii=False)
-    return re.sub(r"(?<=://)[^/\s@\"]+@", "…@", content)
+    return without_password(content)
