@@ -13,7 +13,7 @@ import xarray as xr
 from dsindy.cli.layout import NoTableError, Row, lay_out
 from dsindy.core.errors import InputError, unknown, warn
 from dsindy.core.tables.frames import as_cells, labelled_table
-from dsindy.core.tables.roles import suggests_time
+from dsindy.core.tables.headings import suggests_time
 from dsindy.core.tables.table import Cells, Table, check_size, count_from_zero, listed, log, tidy
 
 MAX_BYTES = 500_000_000

@@ -3,6 +3,8 @@
 import argparse
 import json
 import os
+import sys
+import warnings
 from pathlib import Path
 
 import dsindy
@@ -26,13 +28,17 @@ def run(arguments: argparse.Namespace) -> None:
         data = dsindy.read(arguments.files, **reading)
         log.info(f"fitting {printing.data_note(data)}")
         settings |= fit_options.for_equations(arguments, data.names)
-        model = dsindy.fit(data, method=arguments.method, **settings)
+        with warnings.catch_warnings(record=True) as doubts:
+            model = dsindy.fit(data, method=arguments.method, **settings)
     if arguments.json:
         print(json.dumps(saving.results(model), indent=2))
     elif arguments.latex:
         print(model.to_latex())
     else:
         print(model, printing.summary_details(model, 0.95), sep="\n\n")
+    sys.stdout.flush()
+    for message in dict.fromkeys(str(doubt.message) for doubt in doubts):
+        say(f"warning: {message}")  # below the result, where the reader's eye is
     for path, write in (arguments.save, model.save), (arguments.plot, model.plot):
         if path is not None:
             with remarks():

@@ -48,7 +48,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         ("--inputs", "LIST", "drive the system, and get no equation"),
         ("--names", "LIST", "new names for the states"),
         ("--where", "COLUMN=VALUE", "keep only these rows; may be repeated"),
-        ("--time-unit", "UNIT", "count dates in seconds, hours, days, years, ..."),
+        ("--time-unit", "UNIT", "count time in seconds, hours, days, years, ..."),
     )
     group(
         "where a file leaves it open",
@@ -160,11 +160,15 @@ def _sigma(texts: list[str] | None) -> Any:
 
 
 def _by_state(texts: Iterable[str], states: Sequence[str]) -> dict[str, list[str]]:
+    """The terms of each state. A name may hold a colon, and may be given without its unit."""
+    from dsindy.core.expressions import spellings
+
+    known = {name: states[index] for name, index in spellings(states).items()}
+    known = {f"{name}'": state for name, state in known.items()} | known
     terms: dict[str, list[str]] = {}
     for text in texts:
         cuts = [(text[:i].strip(), text[i + 1 :]) for i, sign in enumerate(text) if sign == ":"]
-        named = [(head.removesuffix("'"), rest) for head, rest in cuts if head not in states]
-        named = [(head, rest) for head, rest in named + cuts if head in states]
+        named = [(known[head], rest) for head, rest in cuts if head in known]
         if cuts and not named and not any(":" in state for state in states):
             raise unknown("state", cuts[0][0], states)
         for state, rest in named[-1:] or [(state, text) for state in states]:

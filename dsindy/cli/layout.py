@@ -9,8 +9,8 @@ import numpy as np
 
 from dsindy.core.errors import InputError
 from dsindy.core.tables.clock import is_time
+from dsindy.core.tables.headings import names_time, suggests_time
 from dsindy.core.tables.numerals import is_missing, is_number
-from dsindy.core.tables.roles import names_time, suggests_time
 from dsindy.core.tables.table import Cells, Table, check_size, log, shown, tidy
 
 _SAMPLE = 100  # rows from which the columns of values are judged
@@ -44,11 +44,9 @@ def lay_out(
     valued = _value_columns(rows, source)
     start = next((i for i, row in enumerate(rows) if _is_data(row, valued)), 0)
     header, start = _find_header(rows, start, valued, source, separator)
-    body = rows[start:]
+    body = _without_footer(rows[start:], source)
     if header is None:
-        above = [row for row in comments if row.number < body[0].number and row.cells][-1:]
-        fitting = (row for row in above if len(row.cells) == len(body[0].cells))
-        header = next((row for row in fitting if any(map(suggests_time, row.cells))), None)
+        header = _commented_header(comments, body[0])
     if titles := [row for row in rows[:start] if row.number < (header or body[0]).number]:
         log.info(f"{source}: skipped the text above the table, up to row {titles[-1].number}")
     if header is not None and _lacks_row_names(header, body):
@@ -72,7 +70,8 @@ def _value_columns(rows: Sequence[Row], source: str) -> list[int]:
     if not sample:
         found = f"its last row is {shown(' '.join(map(str, rows[-1].cells)))}" if rows else ""
         raise NoTableError(
-            f"{source} has no rows with a time and at least one number; {found or 'it is empty'}"
+            f"{source} has no rows with a time (a number, or a date like 2024-01-31) and at least "
+            f"one more number; {found or 'it is empty'}"
         )
     return [
         column
@@ -121,6 +120,30 @@ def _find_header(
         return rows[last], last + 1
     log.info(f"{source}: skipped row {rows[last + 1].number} as the units")
     return rows[last], last + 2
+
+
+def _commented_header(comments: Sequence[Row], first: Row) -> Row | None:
+    """The last comment above the data, if it names the time and has a cell for each column."""
+    for row in [row for row in comments if row.number < first.number and row.cells][-1:]:
+        cells = [cell.rstrip(",;") for cell in row.cells]
+        for names in cells, re.split(r"[,;\t ]+", " ".join(cells).strip()):
+            if len(names) == len(first.cells) and any(map(suggests_time, names)):
+                return Row(row.number, names)
+    return None
+
+
+def _without_footer(body: Sequence[Row], source: str) -> Sequence[Row]:
+    """Drop notes at the end: rows without values, below an empty row or in a single cell."""
+    end = len(body)
+    while end > 1 and not any(map(is_value, body[end - 1].cells)):
+        end -= 1
+    for index in range(end, len(body)):
+        row = body[index]
+        alone = sum(map(_is_text, row.cells)) == 1
+        if any(map(_is_text, row.cells)) and (alone or row.number > body[index - 1].number + 1):
+            log.info(f"{source}: skipped the text below the table, from row {row.number}")
+            return body[:index]
+    return body
 
 
 def _is_units(row: Row, above: Row, valued: list[int]) -> bool:

@@ -57,7 +57,7 @@ def read(
         names: New names for the states.
         where: Keep only the rows with these values, as {column: value or list of values}.
         time_unit: The unit in which dates are counted, such as "hours"; by default it suits
-            the typical step. Times that are numbers are only labelled by it.
+            the typical step. Numbers are converted to it from a unit in their column's name.
         date_order: "dmy", "mdy" or "ymd", where the dates leave it open.
         decimal: "." or ",", where the numbers leave it open.
         encoding: Of a text file that is neither Unicode nor Western European.

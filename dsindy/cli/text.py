@@ -23,6 +23,7 @@ _MARKS = {
 _CODE_PAGES = [f"cp{page}" for page in (1250, 1251, 1252, 1253, 1255, 1256, 932, 949, 950)]
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/?A\b|[,;\t])+|%+(?= |$)|%%*(?=\w)|//|```)")
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+(?:\s+[(\[][^)\]]*[)\]])?)')  # a unit stays with its name
+_STRAY = re.compile(r"[\udc80-\udcff]")  # bytes that are not UTF-8
 _SAMPLE = 100  # lines from which the separator is judged
 
 
@@ -44,6 +45,8 @@ def text_table(content: bytes, source: str, encoding: str | None) -> Table:
     if separator != " " and (count := text.count(separator)) > MAX_CELLS:
         check_size(source, len(lines), count // len(lines) + 1)
     rows = list(_split(lines, separator, source))
+    if separator == " ":
+        rows[:_SAMPLE] = _join_names(rows, lines)
     remarks = [
         Row(number, row.cells)
         for number, comment in list(comments.items())[: 10 * _SAMPLE]
@@ -63,6 +66,10 @@ def _decode(content: bytes, source: str, encoding: str | None) -> str:
         if encoding:
             raise InputError(f"{source} is not valid {encoding}: {error}") from None
     # Numbers are the same in every code page; only names and labels depend on the choice.
+    mixed = content.decode("utf-8", errors="surrogateescape")
+    if len(_STRAY.findall(mixed)) < len(re.findall(r"[\x80-\ud7ff]", mixed)) / 2:
+        log.info(f"{source}: UTF-8 but for a few bytes, which were read as cp1252")
+        return _STRAY.sub(lambda m: bytes([ord(m[0]) % 256]).decode("cp1252", "replace"), mixed)
     if not re.search(rb"[\x80-\xff]{3}|(?:[\x80-\xff].){3}", content):
         log.info(f"{source}: not UTF-8, so read as Western European (cp1252); else give encoding=")
         return content.decode("cp1252", errors="replace")
@@ -109,6 +116,18 @@ def _find_separator(lines: list[str], source: str) -> str:
     if shares.get(" ", 1) < 1 and any(share for mark, share in shares.items() if mark != " "):
         del shares[" "]
     return max(shares, key=shares.__getitem__, default=",")
+
+
+def _join_names(rows: list[Row], lines: list[str]) -> list[Row]:
+    """The first rows, with names such as "red fox" kept whole where wider gaps part the columns."""
+    widths = [len(row.cells) for row in rows[-_SAMPLE:] if row.cells]
+    width = statistics.mode(widths or [0])
+    joined = []
+    for row in rows[:_SAMPLE]:
+        names = re.split(r"\s{2,}|\t", lines[row.number - 1].strip())
+        fits = len(row.cells) > width == len(names) and not any(map(is_value, names))
+        joined.append(Row(row.number, names) if fits else row)
+    return joined
 
 
 def _split(lines: Iterable[str], separator: str, source: str, strict: bool = True) -> Iterator[Row]:

@@ -27,11 +27,13 @@ def as_measurements(
     time: str | None = None,
     group: str | None = None,
     time_unit: str | None = None,
+    rename: bool = True,
 ) -> Measurements:
     """Check times `t` and states `u`, or a pandas or xarray object that holds both.
 
     A list is several trajectories. In a labelled object, `time`, `group` and `inputs` name
     columns, and `names` picks the states or, if it names no column, renames them.
+    Without `rename`, columns that have names of their own keep them.
     """
     if isinstance(t, Measurements):
         given = {"u": u, "names": names, "inputs": inputs, "input_names": input_names}
@@ -39,6 +41,8 @@ def as_measurements(
         return t
     if isinstance(t, str | os.PathLike):
         raise InputError(f"to fit a file, pass dsindy.read({os.fspath(t)!r})")
+    if isinstance(u, str):
+        raise InputError(f"u must hold the states, got {u!r}; give a method as method={u!r}")
     if u is None:
         objects = t if isinstance(t, list | tuple) else [t]
         if not objects or not all(isinstance(item, LABELLED) for item in objects):
@@ -47,14 +51,14 @@ def as_measurements(
                 "or a pandas or xarray object that holds both"
             )
         parts = [
-            _labelled_roles(item, source, time, group, names, inputs, input_names)
+            _labelled_roles(item, source, time, group, names, inputs, input_names, rename)
             for item, source in zip(objects, _sources(len(objects)), strict=True)
         ]
     else:
         _refuse({"time": time, "group": group}, "passed as times and states")
         trajectories = _trajectories(t, u, inputs)
         parts = [
-            _array_roles(*trajectory, source, names, input_names)
+            _array_roles(*trajectory, source, names, input_names, rename)
             for trajectory, source in zip(trajectories, _sources(len(trajectories)), strict=True)
         ]
     return assemble(parts, time_unit)
@@ -102,7 +106,14 @@ def _rectangular(what: str, values: Any) -> Cells:
 
 
 def _labelled_roles(
-    data: Any, source: str, time: Any, group: Any, names: Any, inputs: Any, input_names: Any
+    data: Any,
+    source: str,
+    time: Any,
+    group: Any,
+    names: Any,
+    inputs: Any,
+    input_names: Any,
+    rename: bool,
 ) -> Roles:
     table, time, group = labelled_table(data, time, group, source)
     if not all(isinstance(name, str | int) for name in as_list("inputs", inputs)):
@@ -114,7 +125,7 @@ def _labelled_roles(
         group=group,
         states=names if picks else None,
         inputs=inputs,
-        names=None if picks else names,
+        names=names if rename and not picks else None,
         input_names=input_names,
     )
 
@@ -144,7 +155,9 @@ def _trajectories(t: Any, u: Any, inputs: Any) -> list[tuple[Any, Any, Any]]:
     return list(zip(times, u, controls, strict=True))
 
 
-def _array_roles(t: Any, u: Any, inputs: Any, source: str, names: Any, input_names: Any) -> Roles:
+def _array_roles(
+    t: Any, u: Any, inputs: Any, source: str, names: Any, input_names: Any, rename: bool
+) -> Roles:
     prefix = f"{source}: " if source else ""
     if isinstance(t, pd.Series) and isinstance(u, pd.DataFrame) and t.equals(u.get(t.name)):
         u = u.drop(columns=t.name)
@@ -169,6 +182,8 @@ def _array_roles(t: Any, u: Any, inputs: Any, source: str, names: Any, input_nam
     if names is not None and set(as_list("names", names)) <= set(labels) - set(range(len(labels))):
         states = [states[labels.index(name)] for name in as_list("names", names)]
         labels = as_list("names", names)
+    elif not rename and len(labels) > 1 and _are_names(labels):
+        names = None
     state_names, control_names = name_variables(labels, input_labels, names, input_names)
     place = {name: j for j, name in enumerate(state_names + control_names, 1)}
     table = Table(("t", *place), (times, *states, *controls), count_from_zero(len(times)), source)

@@ -7,6 +7,7 @@ A space multiplies, so the name of every library term ("u1^2 u2") is itself a fo
 import math
 import operator
 import re
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -37,7 +38,7 @@ _ARITHMETIC: dict[str, Callable[..., float]] = {
     "^": math.pow,
 }
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
-_SPELLINGS = {"**": "^", "−": "-", "·": "*", "×": "*"}
+_SPELLINGS = {"**": "^", "−": "-", "·": "*", "×": "*", "ln": "log", "arctan": "atan"}
 
 
 class Node(NamedTuple):
@@ -59,16 +60,31 @@ def variable(index: int) -> Node:
 def parse(
     text: str, variables: Sequence[str], constants: Mapping[str, float] | None = None
 ) -> Node:
-    """Parse a formula in the named variables. A name may hold spaces, accents or units."""
+    """Parse a formula in the named variables. A name may hold spaces, accents or units.
+
+    The unit may be left out: "sin(theta)" finds the variable "theta (rad)".
+    """
     if not isinstance(text, str):
         raise InputError(f"a formula must be text, got {text!r}")
     names = {name: number(value) for name, value in {"pi": math.pi, **(constants or {})}.items()}
-    names |= {name: variable(index) for index, name in enumerate(variables)}
+    names |= {name: variable(index) for name, index in spellings(variables).items()}
     try:
         return _Parser(_tokens(text, names)).whole()
     except InputError as error:
         shown = text if len(text) <= 60 else text[:57] + "..."
         raise InputError(f"cannot read the formula {shown!r}: {error}") from None
+
+
+def spellings(variables: Sequence[str]) -> dict[str, int]:
+    """The index of each variable by its name, and by that without its unit where it is clear."""
+    bare = [re.sub(r" ?[(\[].*[)\]]$", "", name) for name in variables]
+    counts = Counter(bare)
+    short = {
+        name: index
+        for index, name in enumerate(bare)
+        if counts[name] == 1 and name[:1].isalpha() and name not in {*FUNCTIONS, *_SPELLINGS}
+    }
+    return short | {name: index for index, name in enumerate(variables)}
 
 
 def _tokens(text: str, names: Mapping[str, Node]) -> list[Node | str]:
@@ -87,6 +103,8 @@ def _tokens(text: str, names: Mapping[str, Node]) -> list[Node | str]:
             tokens.append(_apply("*", number(1), number(float(piece))))
         elif piece in FUNCTIONS or piece in _ARITHMETIC or piece in "()":
             tokens.append(piece)
+        elif piece in ("t", "time"):
+            raise InputError(f"unknown name {piece!r}; to use the time, add it to the inputs")
         elif match["word"]:
             raise unknown("name", piece, [*names, *FUNCTIONS])
         else:

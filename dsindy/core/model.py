@@ -138,7 +138,7 @@ class Model:
 
         Give inputs there as `args=(inputs,)`: constants, or a function of time.
         """
-        u = np.asarray(u, dtype=float)
+        u = np.atleast_1d(np.asarray(u, dtype=float))
         states = u.reshape(len(u), -1).T  # several columns when vectorised
         values = inputs(t) if callable(inputs) else inputs
         controls = simulation.input_rows(values, len(states), self.data.input_names)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError
@@ -17,6 +18,7 @@ from dsindy.core.files import write_whole
 from dsindy.core.library import MAX_TERMS, Library
 from dsindy.core.measurements import Measurements, Record
 from dsindy.core.model import Model
+from dsindy.core.tables.clock import check_unit
 
 FORMAT = "dsindy-model"
 FORMAT_VERSION = 1
@@ -26,18 +28,20 @@ def results(model: Model) -> dict[str, Any]:
     """What the fit found, by name; `dsindy fit --json` prints this."""
     data, estimate = model.data, model.estimate
 
-    def by_name(values: Floats, used: Floats) -> dict[str, dict[str, float]]:
+    def by_name(values: Floats, used: Floats) -> dict[str, dict[str, Any]]:
         return {
             state: {model.library.terms[j]: row[j] for j in np.flatnonzero(terms)}
             for state, row, terms in zip(data.names, values, used, strict=True)
         }
 
     errors = model.standard_errors
+    intervals = None if errors is None else model.intervals(0.95).values
     found = {
         "coefficients": by_name(estimate.coefficients, estimate.coefficients),
         "standard_errors": None
         if errors is None
         else by_name(errors.values, estimate.coefficients),
+        "intervals": None if intervals is None else by_name(intervals, estimate.coefficients),
         "noise_level": dict(zip(data.names, estimate.noise_level, strict=True)),
         "alternatives": [
             {"odds": other.odds, "coefficients": by_name(other.coefficients, other.coefficients)}
@@ -152,9 +156,10 @@ def _measurements(document: dict[str, Any]) -> Measurements:
         records.append(Record(t, u, controls, str(entry["label"])))
     if not (records and names):
         raise ValueError("it holds no measurements")
-    clock = document["time_unit"], document["time_origin"]
-    _texts("the unit and origin of time", [part for part in clock if part is not None])
-    return Measurements(tuple(records), names, inputs, *clock)
+    unit, origin = document["time_unit"], document["time_origin"]
+    unit = None if unit is None else check_unit(unit)
+    origin = None if origin is None else pd.Timestamp(str(origin)).isoformat()
+    return Measurements(tuple(records), names, inputs, unit, origin)
 
 
 def _model(document: dict[str, Any]) -> Model:

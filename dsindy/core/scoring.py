@@ -39,6 +39,8 @@ def score(model: "Model", data: Measurements, horizon: float | None) -> float:
             measured = np.ma.masked_invalid(window.u / spread)
             total += np.square(measured.anom(axis=0).filled(0)).sum(axis=0)
             missed += np.square(_errors(model, window, spread, scale)).sum(axis=0)
+    if horizon and not total.any() and varies.any():
+        raise InputError(f"horizon must span at least two samples, got {horizon:g}")
     if not (counted := varies & (total > 0)).any():
         raise InputError("no state changes in these measurements, so there is nothing to score")
     return float(np.mean(1 - missed[counted] / total[counted]))
@@ -53,7 +55,7 @@ def matched(
         named = inputs is None and u is None and fitted.input_names
         data = as_measurements(
             t, u, names=fitted.names, inputs=fitted.input_names if named else inputs,
-            time=time, group=group, time_unit=fitted.time_unit,
+            time=time, group=group, time_unit=fitted.time_unit, rename=False,
         )  # fmt: skip
     if data.time_origin and not fitted.time_unit:
         raise InputError("these times are dates, but the model's time has no unit")

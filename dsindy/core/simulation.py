@@ -50,12 +50,12 @@ def simulate(model: "Model", u0: Any, t: Any, inputs: Any) -> xr.DataArray:
     return xr.DataArray(result.states, coords, ("time", "state"))
 
 
-def follow(model: "Model", record: Record, start: Floats) -> Trajectory:
-    """The model's solution at the times of `record`, under its inputs."""
+def follow(model: "Model", record: Record, start: Floats, t: Floats) -> Trajectory:
+    """The model's solution at times `t`, under the inputs of `record`."""
     forcing = interpolate_inputs(record.t, record.inputs) if record.inputs.size else None
     steps = 100_000 + 20 * len(record.t)
     scale = typical_sizes(model.data)
-    return model.field.integrate(start, record.t, inputs=forcing, scale=scale, max_steps=steps)
+    return model.field.integrate(start, t, inputs=forcing, scale=scale, max_steps=steps)
 
 
 def typical_sizes(data: Measurements) -> Floats:
@@ -116,7 +116,9 @@ def _at_least_1d(values: Any) -> Any:
 
 def _clock(t: Any, data: Measurements) -> tuple[Cells, Floats]:
     """The times as given, and as numbers on the model's clock."""
-    _, columns = as_columns("t", _at_least_1d([t] if np.isscalar(t) else t))
+    if np.isscalar(t) or getattr(t, "ndim", 1) == 0:
+        raise InputError(f"t must be a list of times that starts with that of u0, got {t!r}")
+    _, columns = as_columns("t", t)
     if len(columns) != 1:
         raise InputError(f"t must be a list of times, got shape {np.shape(t)}")
     stamps = read_times(Table(("t",), (columns[0],), count_from_zero(len(columns[0]))), 0)

@@ -89,6 +89,14 @@ def test_the_plot_shows_data_simulation_and_residuals(make_model, tmp_path):
     assert_allclose(right.lines[0].get_ydata(), np.zeros(20))
 
 
+def test_the_plot_does_not_bridge_a_gap(make_model, tmp_path):
+    t = np.r_[0:100, 150:250] / 100
+    model = make_model({"x": {"x": -1.0}}, as_measurements(t, np.exp(-t), names=["x"]))
+    _, fit, simulation = model.plot(tmp_path / "fit.svg").axes[0].lines
+    assert np.flatnonzero(np.isnan(fit.get_ydata())).tolist() == [100]
+    assert np.isfinite(simulation.get_ydata()).all()
+
+
 def test_a_runaway_simulation_does_not_flatten_the_plot(make_model, tmp_path):
     data = as_measurements(1.0, [1, 2, 3, 2, 1], names=["x"])
     model = make_model({"x": {"x^2": 1.0}}, data)

@@ -63,6 +63,12 @@ def test_a_short_pulse_is_not_stepped_over(make_model):
     assert_allclose(end, 0.1 * np.sqrt(np.pi), rtol=1e-5)
 
 
+def test_a_pulse_of_one_sample_is_felt(make_model):
+    pulse = np.where(np.arange(len(T)) == 400, 1.0, 0.0)
+    after = make_model(DRIVEN, inputs=["f"]).simulate(0, T, pulse)[402:, 0]
+    assert_allclose(after, T[1] * np.exp(T[400] - T[402:]), rtol=1e-3)
+
+
 def test_dates(make_model):
     dates = pd.date_range("2024-01-01", periods=5, freq="2D")
     model = make_model({"x": {"x": -0.1}}, as_measurements(dates, [5, 4, 3, 2, 2], names=["x"]))
@@ -78,6 +84,7 @@ def test_dates(make_model):
         (({"x": 1}, T, 0), "u0 has no value for y"),
         (([1, np.nan], T, 0), "finite"),
         (([1, "a"], T, 0), "not a number"),
+        (([1, 2], 10.0, 0), "a list of times"),
         (([1, 2], T[::-1], 0), "must increase"),
         (([1, 2], ["2024-01-01", "2024-01-02"], 0), "has no unit"),
         (([1, 2], T), r"needs its inputs \(f\)"),
@@ -129,8 +136,9 @@ def test_the_true_model_of_noisy_chaos_scores_what_the_noise_leaves(make_model):
     u = lorenz(28).simulate([-8, 8, 27], t).values
     u = u + 0.1 * u.std(axis=0) * np.random.default_rng(0).normal(size=u.shape)
     u[::7, 1] = np.nan
-    assert 0.98 < lorenz(28).score(t, u) < 0.995
-    assert lorenz(24).score(t, u) < 0.9
+    scores = [lorenz(rho).score(t, u) for rho in (20, 24, 26, 28)]
+    assert 0.98 < scores[-1] < 0.995
+    assert (np.diff(scores) > 0.01).all()  # each error in rho costs more than all the noise
 
 
 def test_new_data_are_matched_by_name_and_unit(make_model):
@@ -147,3 +155,7 @@ def test_new_data_are_matched_by_name_and_unit(make_model):
         model.score(T, RESPONSE)
     with pytest.raises(InputError, match="states are x, y, got a, b"):
         make_model(ROTATION).score(pd.DataFrame({"t": T, "a": T, "b": T}))
+    with pytest.raises(InputError, match="states are x, y, got a, b"):
+        make_model(ROTATION).score(T, pd.DataFrame({"a": T, "b": T}))
+    with pytest.raises(InputError, match="horizon must span"):
+        model.score(horizon=1e-9)

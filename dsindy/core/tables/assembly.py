@@ -11,8 +11,15 @@ import pandas as pd
 from dsindy.core.arrays import Floats, Integers
 from dsindy.core.errors import InputError, warn
 from dsindy.core.measurements import Measurements, Record
-from dsindy.core.tables.clock import check_unit, elapsed, natural_unit, read_times
-from dsindy.core.tables.numerals import read_numbers
+from dsindy.core.tables.clock import (
+    SECONDS,
+    check_unit,
+    elapsed,
+    natural_unit,
+    read_times,
+    stated_unit,
+)
+from dsindy.core.tables.numerals import check_placeholders, read_numbers
 from dsindy.core.tables.roles import Roles, runs_one_way, split_rows
 from dsindy.core.tables.table import Cells, Table, check_size, listed, log, shown
 
@@ -31,8 +38,10 @@ def assemble(parts: Sequence[Roles], time_unit: str | None = None) -> Measuremen
     unit = None if time_unit is None else check_unit(time_unit)
     names, input_names = tuple(parts[0].states), tuple(parts[0].inputs)
     check_size("", sum(len(part.table) for part in parts), 1 + len(names) + len(input_names))
+    stated = [stated_unit(part.table.labels[part.time]) for part in parts]
+    numbers_unit = unit or next(filter(None, stated), None)
     found = []
-    for part, title in zip(parts, _titles(parts), strict=True):
+    for part, title, own in zip(parts, _titles(parts), stated, strict=True):
         if (set(part.states), set(part.inputs)) != (set(names), set(input_names)):
             raise part.table.fault(
                 f"its columns are {listed([*part.states, *part.inputs])}, "
@@ -41,6 +50,9 @@ def assemble(parts: Sequence[Roles], time_unit: str | None = None) -> Measuremen
         for trajectory in _trajectories(part, names, input_names):
             if not trajectory.label or len(parts) > 1:
                 trajectory = trajectory._replace(label=f"{title} {trajectory.label}".strip())
+            if own and numbers_unit and trajectory.times.dtype.kind == "f":
+                pace = SECONDS[own] / SECONDS[numbers_unit]
+                trajectory = trajectory._replace(times=pace * trajectory.times)
             found.append(trajectory)
     for k, name in enumerate(names):
         if all(np.isnan(trajectory.u[:, k]).all() for trajectory in found):
@@ -48,7 +60,7 @@ def assemble(parts: Sequence[Roles], time_unit: str | None = None) -> Measuremen
     records = [Record(*trajectory) for trajectory in found]
     kinds = {trajectory.times.dtype.kind for trajectory in found}
     if kinds == {"f"}:
-        return Measurements(tuple(records), names, input_names, unit)
+        return Measurements(tuple(records), names, input_names, numbers_unit)
     if len(kinds) > 1:
         raise InputError("the trajectories must all be timed alike: by numbers, dates or durations")
     unit = unit or natural_unit([trajectory.times for trajectory in found])
@@ -77,6 +89,8 @@ def _trajectories(
         times = times + read_times(table, part.time_of_day)
     columns = [part.states[name] for name in names] + [part.inputs[name] for name in input_names]
     values = np.column_stack([read_numbers(table, column) for column in columns])
+    for column, series in zip(columns, values.T, strict=True):
+        check_placeholders(table, column, series)
     if (untimed := np.isnan(times)).any():
         if (lost := untimed & ~np.isnan(values).all(axis=1)).any():
             raise table.fault("the time is missing", part.time, int(lost.argmax()))
@@ -127,6 +141,8 @@ def _in_order(table: Table, part: Roles, times: Cells, rows: Integers) -> Intege
     else:
         problem = f"the time {shown(cells[row])} is out of order after {shown(cells[before])}"
         remedy = "sort the rows by time"
+        if times.dtype.kind == "m" and times[before] - times[row] > np.timedelta64(12, "h"):
+            remedy = "past midnight, add a column with the dates"
     if part.group is None and (groups := _possible_groups(table, part, times)):
         remedy = f"if these are several trajectories, give group={table.labels[groups[0]]!r}"
     elif part.group is None:

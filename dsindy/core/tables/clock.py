@@ -9,6 +9,7 @@ import pandas as pd
 
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import unknown
+from dsindy.core.tables.headings import unit_word
 from dsindy.core.tables.numerals import holds_numbers, is_missing, is_number, read_numbers
 from dsindy.core.tables.table import Cells, Table, log, shown, stem
 
@@ -25,15 +26,19 @@ SECONDS = {
     "months": 365.25 / 12 * 86400.0,
     "years": 365.25 * 86400.0,
 }
-_SHORT = {"ns": "nanoseconds", "us": "microseconds", "µs": "microseconds", "ms": "milliseconds"}
+_SHORT = {"ns": "nanoseconds", "us": "microseconds", "μs": "microseconds", "ms": "milliseconds"}
 _SHORT |= {"s": "seconds", "sec": "seconds", "min": "minutes", "h": "hours", "hr": "hours"}
 _SHORT |= {"d": "days", "y": "years", "yr": "years"}
+_SHORT |= {word + "s": _SHORT[word] for word in ("sec", "min", "hr", "yr")}
 
 _MONTH = r"(?<![a-z])(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _WORDY = re.compile(rf"(?=.*{_MONTH})(?=.*\d{{4}}).{{7,50}}", re.IGNORECASE)
 _DATE = re.compile(r"(\d{1,4})([-/.])(\d{1,2})\2(\d{1,4})(?:,? +|T|$)(\d{1,2}:\d\d.*)?")
 _YEAR_MONTH = re.compile(r"\d{4}[-/]\d\d")
-_DURATION = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
+_SHORT_WORDY = re.compile(rf"(\d\d?)[- ]({_MONTH})[- ](\d\d)((?: +\d+:\d\d.*)?)", re.IGNORECASE)
+_DURATION = re.compile(
+    r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)?(?:\s?([AaPp])\.?[Mm]\.?)?"
+)
 _ZONE = re.compile(r":\d\d(?:\.\d+)? ?(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)$")
 
 
@@ -42,7 +47,8 @@ def is_time(cell: object) -> bool:
     if not isinstance(cell, str):
         kinds = datetime.date | datetime.time | datetime.timedelta | np.datetime64
         return isinstance(cell, kinds) and not is_missing(cell)
-    return any(form.fullmatch(cell.strip()) for form in (_DATE, _YEAR_MONTH, _DURATION, _WORDY))
+    forms = _DATE, _YEAR_MONTH, _DURATION, _WORDY, _SHORT_WORDY
+    return any(form.fullmatch(cell.strip()) for form in forms)
 
 
 def holds_times(table: Table, column: int) -> bool:
@@ -74,7 +80,7 @@ def read_times(table: Table, column: int) -> Cells:
         cells = np.array([re.sub(r"(....)(..)(..)", r"\1-\2-\3", f"{x:.0f}") for x in values])
     texts = ["" if is_missing(cell) else str(cell).strip() for cell in cells]
     if holds_durations(table, column):
-        times, kind = _durations(texts), "a time like 13:45:00"
+        times, kind = _durations(texts, table, column), "a time like 13:45:00"
     else:
         times, kind = _dates(texts, table, column), "a date"
     for row in np.flatnonzero(np.isnat(times)).tolist():
@@ -85,11 +91,14 @@ def read_times(table: Table, column: int) -> Cells:
 
 def check_unit(unit: object) -> str:
     """The full name of a unit of time."""
-    word = str(unit).lower()
-    for name in (word, word + "s", _SHORT.get(word)):
-        if name in SECONDS:
-            return str(name)
-    raise unknown("time unit", unit, SECONDS)
+    if (name := _unit(str(unit))) is None:
+        raise unknown("time unit", unit, SECONDS)
+    return name
+
+
+def stated_unit(label: object) -> str | None:
+    """The unit that the name of a time column states."""
+    return _unit(unit_word(label))
 
 
 def natural_unit(clocks: Sequence[Cells]) -> str:
@@ -103,6 +112,11 @@ def elapsed(durations: Cells, unit: str) -> Floats:
     return durations / np.timedelta64(1, "s") / SECONDS[unit]
 
 
+def _unit(word: str) -> str | None:
+    word = word.casefold()
+    return next((name for name in (word, word + "s", _SHORT.get(word)) if name in SECONDS), None)
+
+
 def _are_compact_dates(values: Floats, label: object) -> bool:
     """Whether these are dates like 20240131, which as numbers would jump at each month's end."""
     if not re.search("date|datum|day|ymd", stem(label)):
@@ -112,12 +126,25 @@ def _are_compact_dates(values: Floats, label: object) -> bool:
     return bool((whole & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)).all())
 
 
-def _durations(texts: list[str]) -> Cells:
+def _durations(texts: list[str], table: Table, column: int) -> Cells:
+    """Two fields are hours and minutes, unless a fraction or the column's name says seconds."""
+    matches = [_DURATION.fullmatch(text) for text in texts]
+    short = [match for match in matches if match and match[4] is None]
+    named = re.search(r"\bm(?:m|in):s", str(table.labels[column]), re.IGNORECASE)
+    in_seconds = bool(named) or any(match[5] for match in short)
+    if short:
+        fields = "minutes:seconds" if in_seconds else "hours:minutes; else name it 'time (mm:ss)'"
+        log.info(table.about(f"times like {shown(short[0][0])} are read as {fields}", column))
     seconds = np.full(len(texts), np.nan)
-    for row, match in enumerate(map(_DURATION.fullmatch, texts)):
+    for row, match in enumerate(matches):
         if match:
-            parts = [float(part.replace(",", ".")) for part in match.groups("0")]
-            seconds[row] = np.dot(parts, [86400, 3600, 60, 1])
+            *numbers, half = match.groups("0")
+            days, *clock, fraction = (float(part.replace(",", ".")) for part in numbers)
+            if in_seconds and match[4] is None:
+                clock = [0, *clock[:2]]
+            elif match[6]:
+                clock[0] = clock[0] % 12 + 12 * (half in "Pp")
+            seconds[row] = 86400 * days + np.dot(clock, [3600, 60, 1]) + fraction
     seconds[seconds > 9e9] = np.nan  # beyond the range of a count of nanoseconds
     return pd.to_timedelta(seconds, unit="s").to_numpy()
 
@@ -127,6 +154,7 @@ def _dates(texts: list[str], table: Table, column: int) -> Cells:
     if zoned.any() and not zoned.all():
         row = int(np.flatnonzero([bool(text) for text in texts])[(zoned != zoned[0]).argmax()])
         raise table.fault("some times name their time zone and others do not", column, row)
+    texts = [_with_century(text, table.date_order) for text in texts]
     matches = [_DATE.fullmatch(text) for text in texts]
     unsure = [row for row, match in enumerate(matches) if match and len(match[1]) < 4]
     if not unsure or table.date_order:
@@ -148,6 +176,18 @@ def _dates(texts: list[str], table: Table, column: int) -> Cells:
     return readings[best[0]]
 
 
+def _full_year(year: str) -> str:
+    return ("19" if int(year) >= 69 else "20") + year.zfill(2)
+
+
+def _with_century(text: str, order: str | None) -> str:
+    """Spell out the year of a spreadsheet's 05-Jan-24, whose day comes first."""
+    if not (match := _SHORT_WORDY.fullmatch(text)):
+        return text
+    day, year = match.group(3, 1) if order == "ymd" else match.group(1, 3)
+    return f"{day} {match[2]} {_full_year(year)}{match[4]}"
+
+
 def _parse(texts: list[str], matches: list[re.Match[str] | None], order: str) -> Cells:
     """Dates in UTC, NaT where there is none. Pandas sees only forms that leave it no choice."""
     clear = []
@@ -156,7 +196,7 @@ def _parse(texts: list[str], matches: list[re.Match[str] | None], order: str) ->
             fields = "ymd" if len(match[1]) == 4 else order
             year, month, day = (match.group(1, 3, 4)[fields.index(field)] for field in "ymd")
             if len(year) == 2:
-                year = ("19" if year >= "69" else "20") + year
+                year = _full_year(year)
             valid = len(year) == 4 and 1 <= int(month) <= 12
             text = f"{year}-{month:0>2}-{day:0>2} {match[5] or ''}".strip() if valid else ""
         elif not (_YEAR_MONTH.fullmatch(text) or _WORDY.fullmatch(text)):

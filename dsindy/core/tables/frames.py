@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from dsindy.core.errors import InputError, unknown
-from dsindy.core.tables.roles import suggests_time
+from dsindy.core.tables.headings import suggests_time
 from dsindy.core.tables.table import Cells, Table, check_size, count_from_zero, listed, tidy
 
 LABELLED = pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray | Mapping

@@ -10,12 +10,15 @@ import numpy as np
 import pandas as pd
 
 from dsindy.core.arrays import Floats, Mask
+from dsindy.core.errors import warn
 from dsindy.core.tables.table import Cells, Table, shown
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null", "none", "nil"}
     | {"missing", "nd", "n.d.", "?", ".", "-", "--", "---", "–", "—"}
 )
+_PLACEHOLDERS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, 999, 999.9, 9999, 99999)
+_TRUTH = {"true": 1.0, "false": 0.0}
 _ENOUGH = 200  # cells from which a decimal mark is first judged
 _SPACES = " '’\u00a0\u2009\u202f"
 _SIGNS = {"−": "-", "–": "-", "－": "-", "＋": "+", "．": ".", "，": ","}
@@ -58,12 +61,15 @@ def read_numbers(table: Table, column: int) -> Floats:
     cells = table.columns[column]
     if cells.dtype.kind in "biuf":
         values = cells.astype(float)
+    elif cells.dtype.kind == "O" and _is_switch(cells):
+        values = np.array([_TRUTH.get(str(cell).strip().lower(), math.nan) for cell in cells])
     elif cells.dtype.kind == "O":
         values, unreadable = _read(cells, _decimal_mark(table, column))
         if unreadable.any():
             row = int(unreadable.argmax())
-            problem = f"{shown(cells[row])} is not a number; correct it, or leave the cell empty"
-            raise table.fault(problem, column, row)
+            mostly = unreadable.sum() >= np.isfinite(values).sum()
+            remedy = "correct it, or leave the " + ("column out" if mostly else "cell empty")
+            raise table.fault(f"{shown(cells[row])} is not a number; {remedy}", column, row)
     elif cells.dtype.kind == "c":
         raise table.fault("complex numbers; give their two parts as two states", column)
     else:
@@ -73,6 +79,21 @@ def read_numbers(table: Table, column: int) -> Floats:
         problem = f"{shown(cells[row])} is infinite; correct it, or mark it as missing (NaN)"
         raise table.fault(problem, column, row)
     return values
+
+
+def check_placeholders(table: Table, column: int, values: Floats) -> None:
+    """Warn of a value such as -999, far from all others, which loggers write for a missing one."""
+    marked = np.isin(values, _PLACEHOLDERS)
+    if marked.any() and len(others := values[~marked & ~np.isnan(values)]) > 1:
+        reach = 2 * np.ptp(others)
+        far = marked & ((values < others.min() - reach) | (values > others.max() + reach))
+        for row in np.flatnonzero(far)[:1].tolist():
+            problem = f"{values[row]:g} is far from all other values; if it means missing, write NA"
+            warn(table.about(problem, column, row))
+
+
+def _is_switch(cells: Cells) -> bool:
+    return all(is_missing(cell) or str(cell).strip().lower() in _TRUTH for cell in cells)
 
 
 def _number(cell: object, mark: str) -> float | None:
@@ -113,7 +134,7 @@ def _decimal_mark(table: Table, column: int) -> str:
     if mark := table.decimal or _likelier_mark(cells[:_ENOUGH]) or _likelier_mark(cells):
         return mark
     point, comma = (_read(cells, mark)[0] for mark in ".,")
-    differ = np.abs(point - comma) > 0
+    differ = (point < comma) | (point > comma)
     if not differ.any():
         return "."
     others = [other[:_ENOUGH] for other in table.columns if other.dtype.kind == "O"]

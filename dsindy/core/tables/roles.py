@@ -12,18 +12,9 @@ import pandas as pd
 from dsindy.core.arrays import Integers
 from dsindy.core.errors import InputError, warn
 from dsindy.core.tables.clock import holds_durations, holds_times, read_times
+from dsindy.core.tables.headings import names_counter, names_time, suggests_time
 from dsindy.core.tables.numerals import holds_numbers, is_missing, is_number, read_numbers
-from dsindy.core.tables.table import MAX_STATES, Cells, Table, listed, log, stem, tidy
-
-_UNIT = r"(?:s|ms|us|µs|ns|sec|min|h|hr|d|yr|second|minute|hour|day|week|month|year)s?"
-_TIME = (
-    r"t|times?|timestamp|date|datetime|zeit|datum|temps|tiempo|fecha|tempo|tijd|tid|время|时间|時間"
-)
-_TIME_NAME = re.compile(
-    rf"(?:elapsed[ _]?)?(?:{_TIME}|elapsed|date[ _/]time)(?:[ _/,.-]+(?:in )?{_UNIT})?"
-)
-_UNIT_NAME = re.compile(r"(?:second|sec|minute|hour|day|week|month|year|jahr|année|año|tag|jour)s?")
-_COUNTER_NAME = re.compile(r"|#|index|idx|id|row|no\.?|nr\.?|unnamed: \d+")
+from dsindy.core.tables.table import MAX_STATES, Cells, Table, listed, log, tidy
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,16 +30,6 @@ class Roles:
     inputs: dict[str, int]
     group: int | None = None
     time_of_day: int | None = None
-
-
-def names_time(label: object) -> bool:
-    """Whether `label` is a usual name for time itself."""
-    return bool(_TIME_NAME.fullmatch(stem(label)))
-
-
-def suggests_time(label: object) -> bool:
-    """Whether `label` is a usual name for time or for one of its units."""
-    return names_time(label) or bool(_UNIT_NAME.fullmatch(stem(label)))
 
 
 def assign_roles(
@@ -68,13 +49,17 @@ def assign_roles(
     when = None if time is None else table.find(time)
     chosen = [table.find(name) for name in as_list("states", states)]
     controls = [table.find(name) for name in as_list("inputs", inputs)]
-    taken = Counter(j for j in (by, when, *chosen, *controls) if j is not None)
+    # The time may also be an input, for terms such as cos(2 t).
+    taken = Counter(j for j in (by, *chosen, *controls) if j is not None)
+    taken.update([when] * (when is not None and when not in controls))
     for column, count in taken.items():
         if count > 1:
             raise table.fault("it is given two roles; choose one", column)
     free = [j for j in range(len(table.labels)) if j not in taken]
     if when is None:
-        when = _find_time(table, free, by)
+        timed = any(suggests_time(table.labels[j]) or holds_times(table, j) for j in free)
+        clocks = [j for j in controls if suggests_time(table.labels[j]) and table.labels[j] != "T"]
+        when = _find_time(table, free if timed else free + clocks, by)
     of_day = _time_of_day(table, when, free)
     if states is None:
         chosen = _find_states(table, [j for j in free if j not in (when, of_day)])
@@ -163,7 +148,7 @@ def _find_time(table: Table, free: list[int], group: int | None) -> int:
         return likely[0]
     numeric = [j for j in free if holds_numbers(table, j)]
     if numeric and isinstance(table.labels[numeric[0]], int) and table.source:
-        return numeric[0]  # a file without a header
+        return _first_column(table, numeric, trajectories)
     for column in [j for j in numeric if not _counts_rows(table, j)][:1] + likely + numeric[:1]:
         times = read_numbers(table, column)
         if runs_one_way(times, trajectories) and (column in likely or _is_mostly_even(times)):
@@ -173,7 +158,22 @@ def _find_time(table: Table, free: list[int], group: int | None) -> int:
     for column in free:
         if names_time(table.labels[column]) and table.labels[column] != "T":
             return column  # reading it will name the cell at fault
-    raise table.fault(f"found no time among the columns {table.listed(free)}; name it with time=")
+    raise table.fault(
+        f"found no time among the columns {table.listed(free)}; name it with time=, or add one"
+    )
+
+
+def _first_column(table: Table, numeric: list[int], trajectories: Iterable[Integers]) -> int:
+    """Without a header the time comes first, unless that column plainly is no clock."""
+    times = read_numbers(table, numeric[0])
+    steps = np.concatenate([_steps(times[rows]) for rows in trajectories])
+    rising, falling = (steps > 0).sum(), (steps < 0).sum()
+    if min(rising, falling) > max(1, len(steps) / 5):
+        problem = "it goes up and down, so it is not the time; name that with time=, or add one"
+        raise table.fault(problem, numeric[0])
+    if falling > rising and not _is_mostly_even(times):
+        warn(table.about("taken as the time, running backwards; else give time=", numeric[0]))
+    return numeric[0]
 
 
 def _is_mostly_even(times: Cells) -> bool:
@@ -193,8 +193,7 @@ def _time_of_day(table: Table, time: int, free: list[int]) -> int | None:
 
 def _counts_rows(table: Table, column: int) -> bool:
     """Whether this is the index that pandas and R write before the data."""
-    label = table.labels[column]
-    if not (isinstance(label, str) and _COUNTER_NAME.fullmatch(label.casefold())):
+    if not names_counter(table.labels[column]):
         return False
     values = read_numbers(table, column)
     return bool((values == values.round()).all() and (np.diff(values) > 0).all())
