@@ -89,6 +89,8 @@ def dataset_table(
             check_bytes(source, data.nbytes)
             if not data.data_vars:
                 raise InputError(f"{source} holds no variables at its top level")
+            if path.is_dir():  # Zarr lists its arrays in no fixed order
+                data = data[sorted(data.data_vars, key=str)]
             return labelled_table(data, time, group, source)
 
 

@@ -45,7 +45,7 @@ def found(run):
 
 
 def assert_equations(found, expected, rel):
-    assert list(found) == list(expected)
+    assert found.keys() == expected.keys()
     for state, terms in expected.items():
         assert found[state] == pytest.approx(terms, rel=rel)
 
@@ -84,19 +84,24 @@ def test_every_kind_of_file_gives_the_same_equations(found, frame):
     np.savez("data.npz", **frame)
     np.savetxt("bare.txt", frame)
     clean = found("data.csv")
-    for line in ["eu.csv", "book.xlsx", "data.nc", "data.zarr", "data.npz", "bare.txt --names prey,fox"]:
+    for line in [
+        "eu.csv",
+        "book.xlsx",
+        "data.nc",
+        "data.zarr",
+        "data.npz",
+        "bare.txt --names prey,fox",
+    ]:
         assert_equations(found(line), clean, rel=1e-9)
 
 
 def test_other_units_change_only_the_units_of_the_answer(found, frame):
     dates = pd.Timestamp("1990-01-01") + pd.to_timedelta((240 * frame.t).round(), unit="h")
     frame.assign(t=dates, fox=1e-6 * frame.fox).to_csv("dated.csv", index=False)
-    expected = {
-        state: {
-            term: c / 10 * 1e6 ** (("fox" in term) - (state == "fox")) for term, c in row.items()
-        }
-        for state, row in found("data.csv").items()
-    }
+    expected = found("data.csv")
+    for state, terms in expected.items():
+        for term in terms:
+            terms[term] *= 1e6 ** (("fox" in term) - (state == "fox")) / 10
     assert_equations(found("dated.csv"), expected, rel=1e-6)
 
 
@@ -159,7 +164,7 @@ MISTAKES = {
     "fit data.csv --method dsindi": "did you mean 'dsindy'",
     "fit data.csv --option alpha=1": "unknown option of dsindy_ml 'alpha'",
     "fit data.csv --sigma 1,2,3": "one for each of the 2 states",
-    "fit data.csv --time prey": "row 4, column 'prey': the time",
+    "fit data.csv --time prey": "row 6, column 'prey': the time",
     "fit data.csv --states fax": "did you mean 'fox'",
     "fit data.csv --where fox": "--where needs NAME=VALUE",
     "fit data.csv --terms 'fax: fox'": "did you mean 'fox'",

@@ -166,8 +166,10 @@ def test_netcdf_and_zarr(tmp_path):
     dataset.to_netcdf(tmp_path / "classic.nc", engine="scipy")
     dataset.to_dataarray("state").to_netcdf(tmp_path / "hdf.nc", engine="h5netcdf")
     dataset.to_zarr(tmp_path / "store.zarr", consolidated=False)
-    for name in "classic.nc", "hdf.nc", "store.zarr":
+    for name in "classic.nc", "hdf.nc":
         assert_clean(read(tmp_path / name))
+    assert read(tmp_path / "store.zarr").names == ("fox", "prey")  # Zarr keeps no order
+    assert_clean(read(tmp_path / "store.zarr", states=["prey", "fox"]))
     dated = xr.Dataset({"x": ("time", T)}, {"time": pd.date_range("2024", periods=4, freq="6h")})
     dated.to_netcdf(tmp_path / "dated.nc")
     assert_array_equal(read(tmp_path / "dated.nc").records[0].t, [0, 6, 12, 18])

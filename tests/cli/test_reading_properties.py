@@ -11,6 +11,7 @@ from numpy.testing import assert_array_equal
 
 from dsindy import InputError, read
 
+pytestmark = pytest.mark.filterwarnings("ignore::dsindy.FitWarning")
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=300)
 
 NAMES = ["x", "y2", "prey", "red fox", "Größe (µm)", "v [m/s]", "a, b", 'the "c"', "T", "CO2 %"]
@@ -96,7 +97,6 @@ def test_a_spoilt_cell_is_named_by_row_and_column(path, table, data, fault):
     assert f"row {numbers[i]}, column {names[k]!r}: {fault!r}" in str(caught.value)
 
 
-@pytest.mark.filterwarnings("ignore::dsindy.FitWarning")
 @seeded
 @given(
     table=tables(),

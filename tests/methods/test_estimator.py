@@ -64,6 +64,7 @@ def test_shuffled_rows_are_put_back_in_order(data):
     assert estimator.score(u_test, t_test) > 0.99
 
 
+@pytest.mark.filterwarnings("ignore::dsindy.FitWarning")  # the input is noisy
 def test_renamed_columns_and_inputs_serve_every_call():
     estimator = Estimator(names=["x"], inputs=["fox"], only={"x": ["x", "x fox"]}).fit(FRAME)
     assert_allclose(estimator.coef_, [[1, -0.1]], rtol=0.05)

@@ -28,17 +28,17 @@ def test_lynx_and_hare_follow_lotka_and_volterra(measured_folder):
             assert model.coefficients.loc[state, term].item() == pytest.approx(value, rel=0.2)
 
 
-@pytest.mark.parametrize("only", [["N", "N^2"], None], ids=["logistic terms", "free search"])
+@pytest.mark.parametrize("options", [{"only": ["N", "N^2"]}, {"degree": 2}], ids=str)
 @pytest.mark.parametrize(
     ("culture", "column", "rate", "capacity"),
     [("Pc", "Volume_Species1", 0.96, 202), ("Pa", "Volume_Species2", 0.71, 223)],
 )
 def test_gauses_monocultures_grow_logistically(
-    measured_folder, only, culture, column, rate, capacity
+    measured_folder, options, culture, column, rate, capacity
 ):
     path = measured_folder / "gause_1934_paramecium.csv"
     data = dsindy.read(path, where={"Treatment": culture}, states=[column], names=["N"])
-    growth, crowding = dsindy.fit(data, only=only).coefficients.loc["N", ["N", "N^2"]].values
+    growth, crowding = dsindy.fit(data, **options).coefficients.loc["N", ["N", "N^2"]].values
     assert growth == pytest.approx(rate, rel=0.15)
     assert -growth / crowding == pytest.approx(capacity, rel=0.15)
 

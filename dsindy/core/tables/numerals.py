@@ -84,9 +84,9 @@ def read_numbers(table: Table, column: int) -> Floats:
 def check_placeholders(table: Table, column: int, values: Floats) -> None:
     """Warn of a value such as -999, far from all others, which loggers write for a missing one."""
     marked = np.isin(values, _PLACEHOLDERS)
-    if marked.any() and len(others := values[~marked & ~np.isnan(values)]) > 1:
-        reach = 2 * np.ptp(others)
-        far = marked & ((values < others.min() - reach) | (values > others.max() + reach))
+    if marked.any() and len(others := np.unique(values[~marked & ~np.isnan(values)])) > 1:
+        low, high = others[[0, -1]].tolist()
+        far = marked & ((values < low - 2 * (high - low)) | (values > high + 2 * (high - low)))
         for row in np.flatnonzero(far)[:1].tolist():
             problem = f"{values[row]:g} is far from all other values; if it means missing, write NA"
             warn(table.about(problem, column, row))
