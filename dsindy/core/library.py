@@ -40,10 +40,7 @@ class Library:
         """All monomials up to `degree` (none for None) in graded order, then the new `terms`."""
         if degree is not None:
             degree = check_integer("degree", degree, 0, MAX_DEGREE)
-        library = _monomials(tuple(states), tuple(inputs), degree)
-        terms = [terms] if isinstance(terms, str) else list(terms)
-        _check_size(len(library) + len(terms))
-        return library.extended((text, parse(text, library.variables)) for text in terms)
+        return _monomials(tuple(states), tuple(inputs), degree).including(terms)
 
     def __post_init__(self) -> None:
         for kind, names in ("name", self.variables), ("term", self.terms):
@@ -71,6 +68,12 @@ class Library:
                 f"got shape {columns.shape}"
             )
         return np.array(columns.T, order="C")
+
+    def including(self, terms: Iterable[str]) -> "Library":
+        """With those of the `terms`, given as text, that are new."""
+        terms = [terms] if isinstance(terms, str) else list(terms)
+        _check_size(len(self) + len(terms))
+        return self.extended((text, parse(text, self.variables)) for text in terms)
 
     def extended(self, terms: Iterable[tuple[str | None, Node]]) -> "Library":
         """With those (name, formula) pairs that are new. A monomial takes its standard name."""

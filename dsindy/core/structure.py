@@ -70,7 +70,8 @@ def choose_terms(
     if degree is None and len(fixed) < len(states):
         degree = _default_degree(data)
     named = [term for part in (extra, required, fixed) for texts in part.values() for term in texts]
-    library = Library.build(states, degree, dict.fromkeys(named), data.input_names)
+    monomials = _distinct_monomials(data, degree)
+    library = monomials.including(dict.fromkeys(named))
     if not len(library):
         raise InputError("the library has no terms")
 
@@ -82,7 +83,7 @@ def choose_terms(
 
     must = mask(required) | mask(fixed)
     may = must | mask(extra)
-    may[:, : len(Library.build(states, degree, (), data.input_names))] = True
+    may[:, : len(monomials)] = True
     may[list(fixed)] = mask(fixed)[list(fixed)]
     may &= ~mask(excluded)
     for k, j in np.argwhere(must & ~may):
@@ -96,6 +97,16 @@ def choose_terms(
             matrix[k, library.index(term)] += weight
         linear.append(Relation(matrix, bound, is_equality))
     return library, Structure(may, must, _read_signs(signs, library), tuple(linear))
+
+
+def _distinct_monomials(data: Measurements, degree: int | None) -> Library:
+    """Up to `degree`, without the powers of an on/off input, which say no more than the input."""
+    library = Library.build(data.names, degree, (), data.input_names)
+    inputs = np.concatenate([record.inputs for record in data.records])
+    switches = [len(data.names) + k for k, x in enumerate(inputs.T) if len(np.unique(x)) == 2]
+    if not switches:
+        return library
+    return library.subset(np.flatnonzero(library.exponents[:, switches].max(axis=1) < 2))
 
 
 def _default_degree(data: Measurements) -> int:

@@ -25,7 +25,7 @@ class Spline:
 
 
 def smoothing_spline(steps: Floats, x: Floats, bandwidth: float | None = None) -> Spline:
-    """Smooth `x`, NaN where missing. `steps` lead to each node, and are 0 where a trajectory starts."""
+    """Smooth `x`, NaN where missing. `steps` lead to each node; 0 starts a trajectory."""
     seen, starts = np.isfinite(x), steps == 0
     spacing = steps.sum() / max(seen.sum() - starts.sum(), 1)
     h, centre, spread = steps / spacing, x[seen].mean(), x[seen].std() or 1.0

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsindy.core.arrays import Floats, Mask
+from dsindy.core.evaluation import evaluate
 from dsindy.core.library import Library
 from dsindy.core.structure import Structure
 from dsindy.solvers.subsets import ColumnPrior, column_prior
@@ -16,6 +17,7 @@ _PER_TERM, _PER_DEGREE = 1.5, 1.5
 _OWN_RATE = 3.0  # the whole cost of u in u′: most states grow, decay or are damped
 # The share of a state's rate of change that one of its terms is expected to make up.
 _LEAST, _LEAST_OWN, _MOST, _RIDGE = 0.1, 1e-3, 2.0, 30.0
+_FAR = 3.0  # spreads from zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,15 +35,13 @@ def degrees(library: Library) -> Floats:
     return np.where(library.exponents.min(axis=1) < 0, 1, library.exponents.sum(axis=1))
 
 
-def build_prior(library: Library, structure: Structure, values: Floats, speeds: Floats) -> Prior:
-    """From the terms' `values` (term, node) and the rms rate of change of each state."""
-    size, spread = np.sqrt(np.mean(values**2, axis=1)), values.std(axis=1)
+def build_prior(library: Library, structure: Structure, points: Floats, speeds: Floats) -> Prior:
+    """From the states and inputs, `points` (variable, node), and the states' rms slopes."""
+    values = evaluate(*library.tape, points)
+    size = np.sqrt(np.mean(values**2, axis=1))
     allowed = structure.allowed & ((size > 0) | structure.required)
     typical = speeds[:, None] / np.where(size > 0, size, 1.0)
-    # A term far from zero may be much larger than the rate, if a constant cancels its mean.
-    varying = spread > 1e-9 * size
-    offset = size / np.where(varying, spread, np.inf)
-    offset[~varying] = offset.max(initial=1.0)
+    largest = typical * _cancellation(library, points, values)
 
     # Naming a term takes the log of the number of candidates that are as simple.
     degree = degrees(library)
@@ -49,6 +49,23 @@ def build_prior(library: Library, structure: Structure, values: Floats, speeds: 
     own = ((library.exponents[:, : len(speeds)] == 1) & (degree == 1)[:, None]).T
     cost = _PER_TERM + _PER_DEGREE * degree + 2 * np.log(np.maximum(rivals, 1))
     cost = np.where(own, _OWN_RATE, cost)
-    least, most = np.where(own, _LEAST_OWN, _LEAST) * typical, _MOST * typical * offset
+    least = np.where(own, _LEAST_OWN, _LEAST) * typical
     signs = np.where(structure.required, 0.0, structure.signs)
-    return Prior(column_prior(cost, least, most, signs), _RIDGE * typical * offset, allowed)
+    return Prior(column_prior(cost, least, _MOST * largest, signs), _RIDGE * largest, allowed)
+
+
+def _cancellation(library: Library, points: Floats, values: Floats) -> Floats:
+    """How many times larger than the rate each term may be, because others cancel it.
+
+    That is the rule far from zero: (T − 300)² has three terms, each far larger than their sum.
+    """
+    own, offsets = _offset(values), _offset(points)
+    own[own == 1] = own.max()
+    far = offsets.max() / _FAR
+    return own * max(1.0, far) ** max(degrees(library).max() - 1, 0)
+
+
+def _offset(values: Floats) -> Floats:
+    """The size of each row over its spread; 1 for a constant."""
+    size, spread = np.sqrt(np.mean(values**2, axis=1)), values.std(axis=1)
+    return np.divide(size, spread, out=np.ones(len(values)), where=spread > 1e-9 * size)

@@ -41,7 +41,7 @@ class Proposals:
         prior = setting.prior.columns.take(allowed)
         own, found = search(self._system, prior, required, starts, most, _PATIENCE)
         self.ranked = [(score - own, self._support(subset)) for score, subset in found]
-        # On a short record σ is itself in doubt: a missing term can hide behind the noise it causes.
+        # On a short record σ is itself in doubt: a missing term hides behind the noise it causes.
         if mesh.counts.min() < _SHORT:
             for boost in 2, 5:
                 _, found = search(boost * self._system, prior, required, starts, most, _PATIENCE)

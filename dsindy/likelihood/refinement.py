@@ -68,6 +68,8 @@ def refine(setting: Setting, guess: Guess, exact: bool, hopeless: float = np.inf
         there = level + float(np.sum((system @ np.append(change[guess.support], -1)) ** 2))
         forcing = regression.recurrence.forcing(change[:, regression.used])
         smoothed = smooth(regression.kalman, forcing, regression.misfit)
+        if not np.isfinite(smoothed.states).all():
+            break
         shift = smoothed.states.T
         unsettled = float(np.sum(smoothed.states[guess.mesh.samples] ** 2 / guess.noise))
         origin, gain = update_variances(setting, guess, smoothed, exact)

@@ -37,15 +37,22 @@ class Selection:
 def select(setting: Setting, start: Guess) -> Selection | None:
     """The best terms and their runners-up; None if nothing could be fitted."""
     fits = _search(setting, start)
-    if not (fits and fits[0].exact and fits[0].converged and correlation_length(fits[0]) == 1):
-        second = _search(setting, trusting_guess(start))
-        fits = min(fits, second, key=_standing)
+    if not _explains(fits):
+        fits = min(fits, _search(setting, trusting_guess(start)), key=_standing)
+    if not _explains(fits) and np.isfinite(setting.given).any():  # the σ given may be too small
+        free = replace(setting, given=np.full_like(setting.given, np.nan))
+        if _standing(second := _search(free, start)) < _standing(fits) - _CLEAR:
+            setting, fits = free, second
     if not fits:
         return None
     temper = correlation_length(fits[0])
     if temper > 1 or not fits[0].exact:
         fits = _climb(setting, fits[0].guess, fits[0], fits[0].exact, temper, thorough=True)
     return Selection(fits, temper)
+
+
+def _explains(fits: list[Fit]) -> bool:
+    return bool(fits) and fits[0].exact and fits[0].converged and correlation_length(fits[0]) == 1
 
 
 def _standing(fits: list[Fit]) -> float:
@@ -84,7 +91,7 @@ def _climb(
     ceiling: float = np.inf,
     thorough: bool = False,
 ) -> list[Fit]:
-    """Refit the best proposals for as long as one beats the `leader`; return all fits, best first."""
+    """Refit the best proposals while one beats the `leader`; return all fits, best first."""
     thorough |= exact
     tried: dict[bytes, Fit | None] = {} if leader is None else {guess.support.tobytes(): leader}
     for _ in range(_MAX_ROUNDS):

@@ -26,8 +26,7 @@ def first_guess(
     spread = np.where(spread > 1e-12 * size, spread, np.where(size > 0, size, 1.0))
     duration = mesh.steps.sum()
     speeds = np.maximum([np.sqrt(np.mean(s.slopes**2)) for s in splines], spread / duration)
-    values = library(states.T, mesh.inputs[0].T).T
-    prior = build_prior(library, structure, values, speeds)
+    prior = build_prior(library, structure, np.concatenate([states, mesh.inputs[0]]), speeds)
 
     floor = np.maximum(NOISE_FLOOR * spread, 1e-13 * size) ** 2
     noise = np.maximum([spline.noise_level**2 for spline in splines], floor)

@@ -25,7 +25,8 @@ def indistinguishable_terms(problem: Problem, estimate: Estimate) -> list[str]:
     noise = np.concatenate([estimate.noise_level, np.zeros(inputs.shape[1])])
     # Only a choice of terms is at stake in the first test: a fixed model reports its errors.
     searching = (structure.allowed & ~structure.required).any() and len(rows) > len(noise) + 1
-    if searching and (message := _constant_combination(library.variables, points, noise)):
+    denoised = library.points(estimate.states[rows], inputs[rows]).T
+    if searching and (message := _constant_combination(library.variables, points, denoised, noise)):
         return [message]
     rows = rows[:: max(1, len(rows) // max(_MOST_ROWS, 4 * len(offered)))]
     if len(rows) <= len(offered):
@@ -42,8 +43,10 @@ def indistinguishable_terms(problem: Problem, estimate: Estimate) -> list[str]:
     return []
 
 
-def _constant_combination(names: tuple[str, ...], points: Floats, noise: Floats) -> str | None:
-    """Find a sum of the variables that varies no more than its noise does."""
+def _constant_combination(
+    names: tuple[str, ...], points: Floats, denoised: Floats, noise: Floats
+) -> str | None:
+    """Find a variable, or a sum of them, whose variation is lost in its noise."""
     spread, size = points.std(axis=0), np.abs(points).max(axis=0)
     for name, varies in zip(names, spread > 1e-12 * size, strict=True):
         if not varies:
@@ -51,20 +54,21 @@ def _constant_combination(names: tuple[str, ...], points: Floats, noise: Floats)
                 f"{name} is constant, so terms with and without it are indistinguishable; "
                 "leave that column out"
             )
+    if (drowned := spread < np.sqrt(2) * noise).any():
+        return (
+            f"the noise in {', '.join(np.array(names)[drowned])} is larger than the signal, so the "
+            "data cannot decide whether terms are missing; add data, or measure over a wider range"
+        )
     scale = np.maximum(noise, 1e-6 * spread)
     _, values, vectors = np.linalg.svd((points - points.mean(axis=0)) / scale, full_matrices=False)
-    if values[-1] > 1.2 * np.sqrt(len(points)):
+    weights, root = vectors[-1] / scale, np.sqrt(len(points))
+    if values[-1] > 1.2 * root or np.std(denoised @ weights) > 0.2 + 4 / root:
         return None
-    weights = vectors[-1] / scale
     shares = np.abs(weights) * spread
     involved = np.flatnonzero(shares > 0.02 * shares.max())
-    if shares.max() < 1.5:
-        return (
-            f"{names[np.argmax(shares)]} hardly varies beyond its noise, so terms with and without "
-            "it are indistinguishable; leave that column out, or measure it over a wider range"
-        )
     weights = weights / weights[involved[0]]
-    total = " ".join(f"{weights[k]:+.2g} {names[k]}" for k in involved).removeprefix("+1 ")
+    parts = [f"{'-+'[int(weights[k] > 0)]} {abs(weights[k]):.2g} {names[k]}" for k in involved]
+    total = " ".join(part.replace(" 1 ", " ", 1) for part in parts).removeprefix("+ ")
     return (
         f"{total} is constant to within the noise, so terms in these are indistinguishable; "
         "leave one of them out, exclude terms, or add a trajectory with another total"

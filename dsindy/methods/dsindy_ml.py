@@ -8,8 +8,9 @@ import numpy as np
 
 from dsindy.core.errors import InputError
 from dsindy.core.estimate import Alternative, Estimate
-from dsindy.likelihood.collocation import slopes
+from dsindy.core.field import VectorField
 from dsindy.likelihood.doubts import doubts
+from dsindy.likelihood.gaps import cut_at_gaps, fill_gaps
 from dsindy.likelihood.selection import select
 from dsindy.likelihood.start import first_guess
 from dsindy.methods.problem import Problem
@@ -21,21 +22,20 @@ _LEAST_ODDS = 0.01
 def dsindy_ml(problem: Problem) -> Estimate:
     """Takes any measurements and any structure, and has no options."""
     _check_size(problem)
+    pieces, rows = cut_at_gaps(problem.data)
     with np.errstate(all="ignore"):  # a wild trial model overflows, and is discarded for it
-        setting, start = first_guess(
-            problem.data, problem.library, problem.structure, problem.sigma
-        )
-        selection = select(setting, start)
+        selection = select(*first_guess(pieces, problem.library, problem.structure, problem.sigma))
         if selection is None:
             raise InputError(
                 "no equations could be fitted: a term is not finite near the measurements; "
                 "drop the terms with a pole, root or logarithm there"
             )
-        warnings = doubts(setting, selection)
+        warnings = doubts(selection, problem.sigma)
 
     best = selection.fits[0]
-    guess, samples = best.guess, best.guess.mesh.samples
-    derivatives = slopes(guess.mesh, setting.library, guess.coefficients, guess.states)
+    guess, field = best.guess, VectorField(problem.library, best.guess.coefficients)
+    states = fill_gaps(problem.data, rows, guess.states.T[guess.mesh.samples], field)
+    inputs = np.concatenate([record.inputs for record in problem.data.records])
     nonzero = guess.coefficients[guess.support] != 0
     alternatives = [Alternative(fit.guess.coefficients, odds) for fit, odds in selection.rivals()]
     diagnostics = {
@@ -46,8 +46,8 @@ def dsindy_ml(problem: Problem) -> Estimate:
     }
     return Estimate(
         guess.coefficients,
-        guess.states.T[samples],
-        derivatives.T[samples],
+        states,
+        field(states, inputs),
         np.sqrt(guess.noise),
         selection.temper * best.covariance[np.ix_(nonzero, nonzero)],
         tuple(alternative for alternative in alternatives if alternative.odds > _LEAST_ODDS),

@@ -62,7 +62,7 @@ def search(
 
 
 def eliminate_backwards(system: Floats, start: Mask, required: Mask, most: int) -> Mask:
-    """Drop the least significant column of `start` until each has |z| > 4, and at most `most` stay."""
+    """Drop the weakest column of `start` until each has |z| > 4, and at most `most` stay."""
     columns = np.flatnonzero(start | required)
     factor = triangular_factor(system[:, [*columns, -1]])
     inverse = np.linalg.inv(factor[:-1, :-1])
