@@ -10,6 +10,7 @@ from collections import deque
 from dataclasses import dataclass
 from pathlib import Path
 
+import psutil
 import pytest
 import xarray as xr
 
@@ -175,3 +176,22 @@ def assert_same():
             xr.testing.assert_equal(*(contents(tree[name].to_dataset()) for tree in trees))
 
     return compare
+
+
+@pytest.fixture(scope="session")
+def assert_ended():
+    """Wait for processes, which need not be children, to end."""
+
+    def running(process):
+        try:
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    def wait(processes):
+        deadline = time.monotonic() + PATIENCE
+        while left := list(filter(running, processes)):
+            assert time.monotonic() < deadline, left
+            time.sleep(0.1)
+
+    return wait

@@ -45,5 +45,6 @@ def test_the_main_job_gives_the_same_numbers_on_ray_and_serially(start, sweep, a
     assert_same("results/lorenz96.zarr", "serial")
     results = xr.open_zarr("results/lorenz96.zarr", group="lorenz96").load()
     xr.open_datatree("results/lorenz96.zarr", engine="zarr").load()
-    assert (results.coefficient_error.sel(sigma=0.01) < 0.1).all()
+    assert results.coefficient_error.notnull().all()
+    assert results.exact_terms.sel({"method": "dsindy_ml"}).all()
     assert (results.cramer_rao > 0).all()

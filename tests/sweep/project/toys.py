@@ -44,7 +44,7 @@ def faulty(t, u, library, fault):
         raise ValueError("no\n\x1b[31mgood")
     if fault == "warn":
         warnings.warn("doubtful", stacklevel=1)
-    return {"shape": coefficients.T, "nan": coefficients * np.nan, "none": None}.get(
+    return {"shape": coefficients.T, "undefined": coefficients * np.nan, "nothing": None}.get(
         fault, coefficients
     )
 

@@ -1,0 +1,103 @@
+"""A real Ray cluster of several nodes on loopback."""
+
+import json
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+import psutil
+import pytest
+
+from dsindy.results import open_store
+
+HERE = Path(__file__).parent
+JOB_FILE = HERE.parents[1] / "sweeps" / "ray_job.yaml"
+
+
+class Cluster:
+    def __init__(self, process):
+        self.process = process
+        self.address, self.dashboard, self.switches = json.loads(process.stdout.readline())
+
+    def change(self, word):
+        """Add or remove a node, and return the process id of the newest one."""
+        print(word, file=self.process.stdin, flush=True)
+        return int(self.process.stdout.readline())
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    pytest.importorskip("aiohttp_cors", reason="needs the extra [cluster]")
+    with subprocess.Popen(
+        [sys.executable, HERE / "cluster.py"], cwd=tmp_path_factory.mktemp("cluster"),
+        stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True,
+    ) as process:  # fmt: skip
+        cluster = Cluster(process)
+        cluster.change("add")
+        yield cluster
+
+
+@pytest.fixture
+def submit(cluster):
+    """Submit a sweep from a copy of the user's project, with the package's job file."""
+    shutil.copytree(HERE / "project", "project")
+
+    def run(line):
+        command = [
+            Path(sys.executable).with_name("ray"), "job", "submit", "--address", cluster.dashboard,
+            "--runtime-env", JOB_FILE, "--", sys.executable, "-m", "dsindy.sweep", *line.split(),
+        ]  # fmt: skip
+        return subprocess.run(
+            command, cwd="project", env=os.environ | cluster.switches, text=True, timeout=600,
+            stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
+        )  # fmt: skip
+
+    return run
+
+
+def test_a_killed_worker_and_a_lost_node_cost_only_retries(
+    cluster, start, sweep, watch, assert_same, assert_ended
+):
+    doomed = cluster.change("add")
+    line = f"system=spring replicates=4 {watch.options}"
+    watch.hold(after=2)
+    driver = start(f"{line} ray.address={cluster.address}", env=cluster.switches)
+    driver.until(lambda: len(watch.calls()) == 4)  # both nodes are in the middle of a fit
+    held = watch.calls()[2:]
+    (worker,) = (int(pid) for _, pid, node, _ in held if int(node) != doomed)
+    workers = [psutil.Process(int(pid)) for _, pid, *_ in held]
+    os.kill(worker, signal.SIGKILL)
+    cluster.change("remove")
+    assert_ended(workers)
+    watch.release()
+    assert "Cells: 8 done, 0 failed, 0 pending" in driver.finish()
+
+    calls = Counter(seed for seed, *_ in watch.calls())
+    assert {seed for seed in calls if calls[seed] > 1} == {seed for seed, *_ in held}
+    assert all("runtime_resources" in file for *_, file in watch.calls())  # sent, not shared
+    sweep(f"{line} output=clean")
+    assert_same("results/spring.zarr", "clean")
+
+
+def test_a_submitted_job_runs_the_users_study(submit, tmp_path):
+    job = submit(f"+sweep=springs quick=true output={tmp_path / 'job.zarr'}")
+    assert job.returncode == 0 and "Cells: 8 done" in job.stdout, job.stdout
+    assert (open_store("job.zarr", "stiff_spring").exact_terms.sel({"method": "regression"})).all()
+
+
+def test_a_job_refuses_an_output_that_would_vanish(submit):
+    job = submit("+system=spring")
+    assert job.returncode != 0 and "would vanish with this job's temporary folder" in job.stdout
+
+
+def test_a_cluster_that_does_not_answer_is_named(sweep):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{closed.getsockname()[1]}"
+        run = sweep(f"system=spring executor=ray ray.address={address}", status=3)
+    assert f"error: cannot reach Ray at {address}" in run.err

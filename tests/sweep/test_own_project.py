@@ -1,0 +1,150 @@
+"""A user's own systems, methods, studies and measurements."""
+
+import shutil
+import sys
+import uuid
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+
+from dsindy.experiments import plugins
+from dsindy.results import open_store, regenerate
+from dsindy.sweep import load_system
+
+MEASURED = "system=measured system.file=growth.csv"
+
+
+def write(path, text):
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    Path(path).write_text(text)
+
+
+@pytest.fixture
+def own_method(monkeypatch):
+    """Write, or rewrite, the module behind the method `mine` in the working folder."""
+    module = f"module_{uuid.uuid4().hex}"
+    write("conf/method/mine.yaml", f"function: {module}.fit")
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def define(source):
+        write(f"{module}.py", source)
+        sys.modules.pop(module, None)
+        plugins.load.cache_clear()
+
+    return define
+
+
+@pytest.fixture
+def growth():
+    """Logistic growth with r = 0.8 and K = 5, as a file of 120 rows."""
+    t = np.linspace(0, 6, 120)
+    table = np.c_[t, 5 / (1 + 24 * np.exp(-0.8 * t))]
+    np.savetxt("growth.csv", table, delimiter=",", header="time,yeast", comments="")
+    return table
+
+
+def test_a_study_derives_systems_and_methods_and_yields_to_the_command(sweep):
+    run = sweep("+sweep=springs quick=true sigma=0.001 system.damping=0.4")
+    assert run.fits == 2 * 2
+    stiff = open_store("results/springs_quick.zarr", "stiff_spring").squeeze().sel(state="v")
+    assert stiff.n_samples == 200 and stiff.true_coefficients.values.tolist() == [0, -9, -0.4]
+    assert stiff.exact_terms.to_series().to_dict() == {"regression": 1, "strict": 0}
+
+
+def test_a_users_system_shadows_the_packages(sweep):
+    shutil.copytree(Path(__file__).parent / "project/conf/system", "conf/system")
+    Path("conf/system/decay.yaml").rename("conf/system/rossler.yaml")
+    found = yaml.safe_load(sweep("system=rossler --cfg").out)["systems"]["rossler"]
+    assert found["system"]["equations"] == {"y": "-0.5 y"}
+
+
+def test_a_broken_file_is_named(refusal):
+    write("conf/system/broken.yaml", "equations: [\n")
+    assert "broken.yaml" in refusal("system=broken")
+
+
+def test_a_method_gets_what_it_names_and_may_return_labels(sweep, own_method):
+    own_method(
+        "import xarray as xr\n"
+        "def fit(t, u, degree, seed, scale=1):\n"
+        "    assert t.shape == (100,) and u.shape == (100, 2) and degree == 1 and seed >= 0\n"
+        "    labels = {'term': ['x', 'v'], 'state': ['v', 'x']}\n"
+        "    return scale * xr.DataArray([[-2, 0], [-0.3, 1]], labels)\n"
+    )
+    sweep("system=spring methods=mine method.scale=1,1.5 sigma=0 replicates=1")
+    errors = open_store("results/spring.zarr", "spring").coefficient_error.squeeze()
+    np.testing.assert_allclose(errors, [[0, 0], [0.5, 0.5]])
+
+
+def test_changed_code_is_refused_but_comments_and_neighbours_may_change(sweep, refusal, own_method):
+    source = "RATE = {}\ndef fit(t, u):\n    return [[0, RATE]]{}\n"
+    own_method(source.format(-1, ""))
+    sweep("system=decay methods=mine")
+    own_method(source.format(-1, "  # a guess\ndef other(): ..."))
+    assert not sweep("system=decay methods=mine").tasks
+    own_method(source.format(-2, ""))
+    assert "mine: code was" in refusal("system=decay methods=mine")
+
+
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [
+        ("import absent", "No module named 'absent'"),
+        ("def fits(t, u): ...", "did you mean 'fits'"),
+        ("def fit(u): ...", "must take the times and the states first"),
+    ],
+)
+def test_a_method_that_cannot_be_called_is_refused(refusal, own_method, source, cause):
+    own_method(source)
+    assert cause in refusal("system=decay methods=mine")
+
+
+def test_a_measured_file_is_scored_on_held_out_time(sweep, growth):
+    run = sweep(f"{MEASURED} methods=regression method.degree=1,2 method.threshold=0.01")
+    assert "median held-out error" in run.out
+    results = open_store("results/measured.zarr", "measured").squeeze()
+    assert results.n_samples == 72 and results.coefficient_error.isnull().all()
+    np.testing.assert_allclose(results.coefficients.sel(degree=2), [[0, 0.8, -0.16]] * 2, rtol=0.01)
+    errors = results.reconstruction_error
+    assert errors.sel(degree=2).max() < 1e-3 and errors.sel(degree=1).min() > 0.05
+    window = regenerate(results.isel(replicate=0)).measured
+    assert window.sizes["time"] == 72 and set(window.time.values) < set(growth[:90, 0])
+
+
+def test_no_resample_reaches_the_held_out_rows(growth):
+    recording = load_system("measured", file="growth.csv", holdout=0.5)
+    windows = [recording.sample(0, 50, replicate).t for replicate in range(100)]
+    assert {window[0] for window in windows} == set(growth[:11, 0])
+    np.testing.assert_array_equal(recording.held_out()[0].t, growth[59:, 0])
+
+
+def test_a_measured_file_may_move_but_not_change(sweep, refusal, growth):
+    line = f"{MEASURED} methods=regression"
+    sweep(line)
+    shutil.copy("growth.csv", "moved.csv")
+    assert not sweep(f"{line} system.file=moved.csv").tasks
+    with open("growth.csv", "a") as file:
+        print("7,4.5", file=file)
+    assert "contents was" in refusal(line)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("system.file=absent.csv", "there is no file 'absent.csv'"),
+        ("n_samples=91", "from 2 to 90, got 91"),
+        ("methods=known_projection", "needs the truth"),
+        ("system.read.tim=time", "did you mean 'time'"),
+    ],
+)
+def test_what_a_measured_file_cannot_give_is_refused(refusal, growth, options, cause):
+    assert cause in refusal(f"{MEASURED} {options}")
+
+
+def test_the_pelt_records_are_fitted_and_scored(sweep, measured_folder):
+    file = measured_folder / "hudson-bay-lynx-hare.csv"
+    sweep(["system=measured", f"system.file={file}", "methods=dsindy_ml", "method.degree=1,2"])
+    results = open_store("results/measured.zarr", "measured")
+    assert results.sizes["state"] == 2 and (results.reconstruction_error > 0).all()
