@@ -10,7 +10,7 @@ import numpy as np
 from dsindy.core.algebra import expand
 from dsindy.core.arrays import Floats, Mask
 from dsindy.core.errors import InputError, unknown
-from dsindy.core.expressions import parse
+from dsindy.core.expressions import parse, spellings
 from dsindy.core.library import Library
 from dsindy.core.measurements import Measurements
 
@@ -18,7 +18,7 @@ Terms = str | Sequence[str] | Mapping[str, str | Sequence[str]] | None
 Signs = Mapping[str, Mapping[str, str | int]] | None
 
 _SIGNS = {"+": 1, "-": -1, 1: 1, -1: -1}
-_DEFAULT_DEGREE = 3
+_SAMPLES_PER_TERM = {2: 1.5, 3: 3.0}  # that a default degree needs
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,11 +110,11 @@ def _distinct_monomials(data: Measurements, degree: int | None) -> Library:
 
 
 def _default_degree(data: Measurements) -> int:
-    """The highest degree up to 3 that leaves two samples for each term."""
+    """3 or 2 if the record has enough samples for each term, and else 1."""
     n = len(data.names) + len(data.input_names)
     samples = min(int(np.isfinite(data.u).sum(axis=0).min()), 600)
-    degrees = range(2, _DEFAULT_DEGREE + 1)
-    return max((d for d in degrees if 2 * math.comb(n + d, d) <= samples), default=1)
+    enough = [d for d, each in _SAMPLES_PER_TERM.items() if each * math.comb(n + d, d) <= samples]
+    return max(enough, default=1)
 
 
 def _texts(option: str, value: object) -> list[str]:
@@ -127,9 +127,9 @@ def _texts(option: str, value: object) -> list[str]:
 
 
 def _state(name: str, states: Sequence[str]) -> int:
-    if name not in states:
+    if name not in (known := spellings(states)):
         raise unknown("state", name, states)
-    return states.index(name)
+    return known[name]
 
 
 def _by_state(option: str, value: Terms, states: Sequence[str]) -> dict[int, list[str]]:

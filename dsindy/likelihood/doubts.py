@@ -8,7 +8,7 @@ from dsindy.likelihood.residuals import correlation_lengths, drift_significance
 from dsindy.likelihood.selection import Selection
 
 _CONFIDENT = 0.75
-_OUTLIER = 7.0  # σ
+_OUTLIER = 7.0  # σ, and at least a tenth of the state's spread
 _SERIES = 4  # terms
 
 
@@ -21,7 +21,8 @@ def doubts(selection: Selection, sigma: Floats) -> list[str]:
 
 def _outlier(fit: Fit) -> str | None:
     mesh = fit.guess.mesh
-    errors = np.abs(mesh.data.u - fit.guess.states.T[mesh.samples]) / np.sqrt(fit.guess.noise)
+    misfit = np.abs(mesh.data.u - fit.guess.states.T[mesh.samples])
+    errors = misfit * (misfit > 0.1 * fit.last.setting.spread) / np.sqrt(fit.guess.noise)
     row, k = np.unravel_index(np.nanargmax(errors), errors.shape)
     if not errors[row, k] > _OUTLIER:
         return None

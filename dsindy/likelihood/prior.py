@@ -13,7 +13,7 @@ from dsindy.core.library import Library
 from dsindy.core.structure import Structure
 from dsindy.solvers.subsets import ColumnPrior, column_prior
 
-_PER_TERM, _PER_DEGREE = 1.5, 1.5
+_PER_TERM, _PER_DEGREE = 1.0, 2.25
 _OWN_RATE = 3.0  # the whole cost of u in u′: most states grow, decay or are damped
 # The share of a state's rate of change that one of its terms is expected to make up.
 _LEAST, _LEAST_OWN, _MOST, _RIDGE = 0.1, 1e-3, 2.0, 30.0

@@ -54,17 +54,17 @@ def _constant_combination(
                 f"{name} is constant, so terms with and without it are indistinguishable; "
                 "leave that column out"
             )
-    if (drowned := spread < np.sqrt(2) * noise).any():
+    scale = np.maximum(noise, 1e-6 * spread)
+    _, values, vectors = np.linalg.svd((points - points.mean(axis=0)) / scale, full_matrices=False)
+    weights, root = vectors[-1] / scale, np.sqrt(len(points))
+    shares = np.abs(weights) * spread
+    if values[-1] > 1.2 * root or np.std(denoised @ weights) > 0.2 + 4 / root or shares.max() < 1.5:
+        if not (drowned := spread < np.sqrt(2) * noise).any():
+            return None
         return (
             f"the noise in {', '.join(np.array(names)[drowned])} is larger than the signal, so the "
             "data cannot decide whether terms are missing; add data, or measure over a wider range"
         )
-    scale = np.maximum(noise, 1e-6 * spread)
-    _, values, vectors = np.linalg.svd((points - points.mean(axis=0)) / scale, full_matrices=False)
-    weights, root = vectors[-1] / scale, np.sqrt(len(points))
-    if values[-1] > 1.2 * root or np.std(denoised @ weights) > 0.2 + 4 / root:
-        return None
-    shares = np.abs(weights) * spread
     involved = np.flatnonzero(shares > 0.02 * shares.max())
     weights = weights / weights[involved[0]]
     parts = [f"{'-+'[int(weights[k] > 0)]} {abs(weights[k]):.2g} {names[k]}" for k in involved]
