@@ -2,10 +2,12 @@
 
 import contextlib
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Hashable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,6 +19,8 @@ from dsindy.core.tables.headings import suggests_time
 from dsindy.core.tables.table import Cells, Table, check_size, count_from_zero, listed, log, tidy
 
 MAX_BYTES = 500_000_000
+# Scripts write formulas without their values, and openpyxl shows such a cell as an empty one.
+_UNCALCULATED = re.compile(rb'<c r="(\w+)"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 
 
 def check_bytes(source: str, size: int) -> None:
@@ -32,6 +36,12 @@ def archive_table(content: bytes, source: str, sheet: str | None) -> Table:
     with _reading(source, "a zip archive"), zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = archive.namelist()
         check_bytes(source, sum(member.file_size for member in archive.infolist()))
+        sheets = (archive.read(name) for name in members if name.startswith("xl/worksheets/sheet"))
+        if cell := next(filter(None, map(_UNCALCULATED.search, sheets)), None):
+            warn(
+                f"{source}: the formula in {cell[1].decode()} has no stored value and counts as "
+                "missing; open and save the file in a spreadsheet program"
+            )
     if "xl/workbook.xml" in members:
         return _workbook_table(content, source, sheet)
     if members and all(name.endswith(".npy") for name in members):
@@ -46,6 +56,7 @@ def numpy_table(content: bytes, source: str) -> Table:
         arrays = {"": loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
     if (fields := next(iter(arrays.values())).dtype.names) and len(arrays) == 1:
         arrays = {field: next(iter(arrays.values()))[field] for field in fields}
+    arrays = {key: a[0] if a.ndim == 2 and len(a) == 1 else a for key, a in arrays.items()}
     names = [tidy(name) for name in as_cells(arrays.pop("names", [])).ravel()]
     lengths = [len(array) for array in arrays.values() if array.ndim]
     timed = [len(array) for key, array in arrays.items() if array.ndim and suggests_time(key)]
@@ -84,14 +95,23 @@ def dataset_table(
 ) -> tuple[Table, Hashable | None, Hashable | None]:
     """The table in a NetCDF file or a Zarr store, with the names of its time and group."""
     with _reading(source, "a Zarr store" if path.is_dir() else "a NetCDF file"):
-        options = {"engine": "zarr", "consolidated": False} if path.is_dir() else {}
-        with xr.open_dataset(path, decode_timedelta=False, **options) as data:  # type: ignore[arg-type]
+        with _open_dataset(path) as data:
             check_bytes(source, data.nbytes)
             if not data.data_vars:
                 raise InputError(f"{source} holds no variables at its top level")
             if path.is_dir():  # Zarr lists its arrays in no fixed order
                 data = data[sorted(data.data_vars, key=str)]
             return labelled_table(data, time, group, source)
+
+
+def _open_dataset(path: Path) -> xr.Dataset:
+    """Times that are no ordinary dates, such as a model's 360-day years, stay numbers."""
+    options: dict[str, Any] = {"engine": "zarr", "consolidated": False} if path.is_dir() else {}
+    try:
+        dates = xr.coders.CFDatetimeCoder(use_cftime=False)
+        return xr.open_dataset(path, decode_times=dates, decode_timedelta=False, **options)
+    except ValueError:
+        return xr.open_dataset(path, decode_times=False, decode_timedelta=False, **options)
 
 
 def _workbook_table(content: bytes, source: str, sheet: str | None) -> Table:

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from dsindy.cli.layout import Row, is_value, lay_out
 from dsindy.core.errors import InputError, warn
 from dsindy.core.tables.numerals import is_missing
-from dsindy.core.tables.table import MAX_CELLS, Table, check_size, log
+from dsindy.core.tables.table import MAX_CELLS, MAX_ROWS, Table, check_size, log
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _MARKS = {
@@ -32,7 +32,8 @@ def text_table(content: bytes, source: str, encoding: str | None) -> Table:
     text = _decode(content, source, encoding).rstrip("\x1a\x00")
     if re.search(r"[\x00-\x08]", text[:2000].replace("\x00", "", 20)):
         raise InputError(f"{source} is not text, nor an xlsx, NetCDF, Zarr or npz file")
-    check_size(source, max(text.count("\n"), text.count("\r")) - _SAMPLE)
+    if (length := max(text.count("\n"), text.count("\r"))) > MAX_ROWS + _SAMPLE:  # with titles
+        check_size(source, length)
     lines = io.StringIO(text, newline=None).readlines()
     comments = {}
     for index, line in enumerate(lines):
@@ -60,7 +61,7 @@ def _decode(content: bytes, source: str, encoding: str | None) -> str:
     encoding = encoding or _declared_encoding(content)
     try:
         return content.decode(encoding or "utf-8").removeprefix("\ufeff")
-    except LookupError:
+    except (LookupError, TypeError):
         raise InputError(f"unknown encoding {encoding!r}; examples are utf-8 and cp1252") from None
     except UnicodeError as error:
         if encoding:

@@ -75,7 +75,8 @@ class Estimator(BaseEstimator):
             raise InputError(
                 f"options must map the method's own options to values, got {self.options!r}"
             )
-        self.model_ = fit(*_times_first(X, y), **settings, **options)
+        t, u = _times_first(X, y)
+        self.model_ = fit(t, u, **settings, **options)
         self.coef_ = self.model_.coefficients.values
         self.n_features_in_ = len(self.model_.library.variables)
         self._new_names = self._renaming(X, y)

@@ -1,6 +1,9 @@
 """What the reader makes of clocks, units, notes and placeholders."""
 
+import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from dsindy import FitWarning, InputError, read
@@ -93,3 +96,31 @@ def test_a_placeholder_is_reported_only_if_it_stands_out(read_text):
 def test_an_infinity_among_decimal_commas_is_named(read_text):
     with pytest.raises(InputError, match="row 2, column 'x': 'inf' is infinite"):
         read_text("t;x\n0,5;inf\n1,5;2\n")
+
+
+@pytest.mark.parametrize(
+    ("attrs", "unit"),
+    [
+        ({"units": "s"}, "seconds"),
+        ({"units": "months since 2000-01-01"}, "months"),
+        ({"units": "days since 2000-01-01", "calendar": "360_day"}, "days"),
+        ({"units": "furlongs"}, None),
+    ],
+)
+def test_netcdf_states_its_unit(tmp_path, attrs, unit):
+    data = xr.Dataset({"x": ("time", [1, 2, 3])}, {"time": ("time", [0, 1, 3.0], attrs)})
+    data.to_netcdf(tmp_path / "data.nc", engine="scipy")
+    measurements = read(tmp_path / "data.nc")
+    assert measurements.time_unit == unit
+    assert_array_equal(measurements.records[0].t, [0, 1, 3])
+
+
+def test_arrays_saved_as_rows(tmp_path):
+    np.savez(tmp_path / "data.npz", t=[[0, 1, 2]], x=[[1, 2, 3], [4, 5, 6]])
+    assert_array_equal(read(tmp_path / "data.npz").u, [[1, 4], [2, 5], [3, 6]])
+
+
+def test_a_formula_without_a_value_is_reported(tmp_path):
+    pd.DataFrame({"t": [0, 1, 2], "x": [1, 2, "=B3*2"]}).to_excel(tmp_path / "a.xlsx", index=False)
+    with pytest.warns(FitWarning, match="the formula in B4 has no stored value"):
+        assert_array_equal(read(tmp_path / "a.xlsx").u[:, 0], [1, 2, np.nan])

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from dsindy.core.errors import InputError, unknown
+from dsindy.core.tables.clock import stated_unit
 from dsindy.core.tables.headings import suggests_time
 from dsindy.core.tables.table import Cells, Table, check_size, count_from_zero, listed, tidy
 
@@ -100,11 +101,18 @@ def labelled_table(
     cells = [
         as_cells(series.set_dims(sizes).transpose(*along).values) for series in columns.values()
     ]
-    labels = tuple(map(as_label, columns))
+    clock = _clock_label(data[time])
+    labels = tuple(clock if name == time else as_label(name) for name in columns)
     table = Table(labels, tuple(map(np.ravel, cells)), count_from_zero(cells[0].size), source)
     if len(along) == 2 and len(cells) > 2:
         table = table.take(_measured(cells[2:]).ravel())
-    return table, as_label(time), None if group is None else as_label(group)
+    return table, clock, None if group is None else as_label(group)
+
+
+def _clock_label(times: xr.DataArray) -> str | int:
+    """The name of the times, with the unit of an attribute such as "days since 2000-01-01"."""
+    label = f"{times.name} ({str(times.attrs.get('units')).partition(' ')[0]})"
+    return tidy(label) if stated_unit(label) else as_label(times.name)
 
 
 def _time_name(data: xr.Dataset, source: str) -> Hashable:

@@ -51,7 +51,8 @@ def assign_roles(
     controls = [table.find(name) for name in as_list("inputs", inputs)]
     # The time may also be an input, for terms such as cos(2 t).
     taken = Counter(j for j in (by, *chosen, *controls) if j is not None)
-    taken.update([when] * (when is not None and when not in controls))
+    if when is not None and when not in controls:
+        taken[when] += 1
     for column, count in taken.items():
         if count > 1:
             raise table.fault("it is given two roles; choose one", column)
