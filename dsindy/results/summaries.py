@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dsindy.core.errors import InputError, unknown
+from dsindy.core.errors import InputError, check_choice, unknown
 from dsindy.results.schema import CELL, VARIABLES, Status
 
 MEASURES = (
@@ -28,6 +28,8 @@ def whole(dataset: xr.Dataset | xr.DataTree) -> xr.Dataset:
         dataset = next(iter(dataset.children.values()), dataset).to_dataset()
     if not isinstance(dataset, xr.Dataset) or "status" not in dataset:
         raise InputError("expected one system's results, as from open_store(path, system)")
+    if empty := [name for name in dataset["status"].dims if not dataset.sizes[name]]:
+        raise InputError(f"this selection has no {empty[0]}")
     for name in (*CELL, "state", "term"):
         if name not in dataset.coords:
             raise InputError(f"these results have no coordinate {name}; select with drop=False")
@@ -94,7 +96,9 @@ def summary(dataset: xr.Dataset, by: Sequence[str] | None = None) -> pd.DataFram
     """
     dataset = whole(dataset)
     status = dataset["status"].reset_coords(drop=True)
-    keys = ["method", *(conditions(dataset) if by is None else by)]
+    known = conditions(dataset)
+    chosen = known if by is None else [by] if isinstance(by, str) else by
+    keys = ["method", *(check_choice("condition", name, known) for name in chosen)]
     over = [str(name) for name in status.dims if name not in keys]
     columns = {
         "done": (status == Status.DONE).sum(over),
