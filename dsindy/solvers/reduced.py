@@ -175,13 +175,15 @@ def _relax(
     if not np.isfinite(system[p - 1, p] + radius):
         return np.nan, np.nan
     _, distance = lasso(system, weights, -1.0, radius, c)
+    if np.isnan(distance):
+        return np.nan, np.nan
     for i in range(p):
         total = -system[i, p]
         for j in range(p):
             total += system[i, j] * c[j]
         multipliers[i] = total
     back_substitute(shadow, multipliers)
-    misfit = mu**2 * both[1, column, column] + 0 * distance
+    misfit = mu**2 * both[1, column, column]
     for i in range(p):
         total = 2 * mu * both[1, i, column]
         for j in range(p):
