@@ -22,7 +22,7 @@ Compare methods on noisy data, in parallel, into one Zarr store that a later run
 
 What to run. Several values are written [a,b], a,b or range(a,b,step).
   system=NAME              one or several systems
-  methods=[NAME,...]       default: dsindy, l1_sindy, wsindy, dsindy_ml
+  methods=[NAME,...]       default: dsindy_ml, dsindy, l1_sindy, wsindy
   sigma=[0.01,0.1,1]       standard deviations of the noise
   noise=absolute           their unit: absolute, pooled or per_state
   n_samples=[500,2000,8000]

@@ -107,7 +107,8 @@ def _compute(
 
 
 def _note_run(store: Store, configuration: Configuration, words: Sequence[str]) -> None:
-    run = provenance() | {"command": without_password(shlex.join(words))}
+    run = provenance()
+    run["command"] = without_password(shlex.join(words))
     current = run["versions"].get("dsindy")
     if others := {each["versions"].get("dsindy") for each in store.history} - {current, None}:
         print(
