@@ -1,5 +1,7 @@
 """dsindy_ml finds the terms, with errors at the bound and honest intervals, or says it cannot."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -17,6 +19,13 @@ def fit_and_truth(name, degree, sigma, n, replicate=0, **settings):
     return model, system.field.coefficients_in(model.library)
 
 
+def least_errors(name, sigma, n, **settings):
+    system = load_system(name, **settings)
+    sample = system.sample(sigma, n)
+    noise = np.full(sample.u.shape[1], float(sigma))
+    return cramer_rao(system.field, sample.t[1], sample.truth[None], noise)
+
+
 @pytest.mark.parametrize(
     ("name", "degree", "sigma", "n", "settings"),
     [
@@ -32,20 +41,21 @@ def fit_and_truth(name, degree, sigma, n, replicate=0, **settings):
 def test_exactly_the_true_terms_are_found(name, degree, sigma, n, settings):
     model, true = fit_and_truth(name, degree, sigma, n, **settings)
     np.testing.assert_array_equal(model.coefficients.values != 0, true != 0)
-    assert np.linalg.norm(model.coefficients.values - true) < 0.05 * np.linalg.norm(true)
+    errors = np.linalg.norm(model.coefficients.values - true, axis=1) / np.linalg.norm(true, axis=1)
+    assert (errors < (3 * least_errors(name, sigma, n, **settings) if sigma else 1e-5)).all()
     if n >= 1000:
         np.testing.assert_allclose(model.noise_level, sigma, rtol=0.1, atol=1e-4)
 
 
 def test_errors_are_at_the_cramer_rao_bound_and_intervals_cover():
-    fits = [fit_and_truth("duffing_ps2", 4, 0.1, 1000, replicate) for replicate in range(100)]
-    true, system = fits[0][1], load_system("duffing_ps2")
-    sample = system.sample(0.1, 1000)
+    with warnings.catch_warnings(action="ignore", category=dsindy.FitWarning):
+        fits = [fit_and_truth("duffing_ps2", 4, 0.1, 1000, replicate) for replicate in range(100)]
+    true = fits[0][1]
+    assert sum(bool(model.warnings) for model, _ in fits) <= 5
     errors = np.array([model.coefficients.values - true for model, _ in fits])
     rms = np.sqrt(np.mean(np.sum(errors**2, axis=2), axis=0)) / np.linalg.norm(true, axis=1)
-    bound = cramer_rao(system.field, sample.t[1], sample.truth[None], np.full(2, 0.1))
-    np.testing.assert_allclose(rms, bound, rtol=0.2)
-    ends = np.array([model.intervals().transpose(..., "state", "term") for model, _ in fits])
+    np.testing.assert_allclose(rms, least_errors("duffing_ps2", 0.1, 1000), rtol=0.2)
+    ends = np.array([model.intervals().transpose("bound", ...) for model, _ in fits])
     covered = (ends[:, 0] <= true) & (true <= ends[:, 1])
     assert 0.92 <= covered[:, true != 0].mean() <= 0.98
 
