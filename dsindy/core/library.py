@@ -95,7 +95,8 @@ class Library:
         if key not in self._subsets:
             if len(self._subsets) > 1000:
                 self._subsets.clear()
-            terms, formulas = (tuple(part[j] for j in key) for part in (self.terms, self.formulas))
+            terms = tuple(self.terms[j] for j in key)
+            formulas = tuple(self.formulas[j] for j in key)
             self._subsets[key] = Library(self.states, self.inputs, terms, formulas)
         return self._subsets[key]
 

@@ -32,7 +32,7 @@ class Record:
     @property
     def grid(self) -> Floats:
         """Evenly spaced times from zero with the same length and span."""
-        return self.step * np.arange(len(self.t))
+        return self.step * np.arange(len(self.t), dtype=float)
 
     @property
     def is_even(self) -> bool:

@@ -123,7 +123,7 @@ def _texts(option: str, value: object) -> list[str]:
     items = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
     if isinstance(value, Mapping) or not all(isinstance(item, str) for item in items):
         raise InputError(f"{option} must be text or a list of texts, got {value!r}")
-    return items
+    return [str(item) for item in items]
 
 
 def _state(name: str, states: Sequence[str]) -> int:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsindy.core.arrays import Floats, Mask
+from dsindy.core.arrays import Floats, Integers, Mask
 from dsindy.core.evaluation import evaluate
 from dsindy.core.library import Library
 from dsindy.core.structure import Structure
@@ -30,7 +30,7 @@ class Prior:
     allowed: Mask
 
 
-def degrees(library: Library) -> Floats:
+def degrees(library: Library) -> Integers:
     """Of each term. One that the user wrote out is as welcome as a linear one."""
     return np.where(library.exponents.min(axis=1) < 0, 1, library.exponents.sum(axis=1))
 

@@ -51,7 +51,7 @@ def refine(setting: Setting, guess: Guess, exact: bool, hopeless: float = np.inf
     for iteration in range(_MAX_ITERATIONS):
         regression = Regression(setting, guess, guess.support)
         system, level = regression.system, regression.kalman.log_determinant
-        here = level + system[:, -1] @ system[:, -1]
+        here = level + float(system[:, -1] @ system[:, -1])
         broken = not np.isfinite(here + system.sum())
         if broken and (fit is None or retreats > 5):
             break

@@ -65,7 +65,8 @@ class Regression:
         guess, mesh = self.guess, self.guess.mesh
         drift = np.outer(mesh.steps, guess.drift)
         drift[mesh.starts] = self.setting.spread**2  # nothing is known of an initial state
-        return build_filter(self.recurrence.transitions, drift, guess.noise + 0 * mesh.measured)
+        noise = np.where(np.isnan(mesh.measured), np.nan, guess.noise)
+        return build_filter(self.recurrence.transitions, drift, noise)
 
     @cached_property
     def system(self) -> Floats:
@@ -78,10 +79,9 @@ class Regression:
         for start in range(0, n, length):
             part = slice(start, min(start + length, n))
             block = self.recurrence.columns(equations, terms, part.start, part.stop)
-            whiten(
-                *(array[part] for array in self.kalman[:3]),
-                self.misfit[part], block, carried, np.empty(block.shape[:2]),
-            )  # fmt: skip
+            transitions, gains, sharpness = (array[part] for array in self.kalman[:3])
+            unused = np.empty(block.shape[:2])
+            whiten(transitions, gains, sharpness, self.misfit[part], block, carried, unused)
             stacked = np.empty((width + block.size // width, width), order="F")
             stacked[:width], stacked[width:] = system, block.reshape(-1, width)
             stacked[width:, :-1] *= -1

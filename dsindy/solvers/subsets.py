@@ -65,7 +65,7 @@ def eliminate_backwards(system: Floats, start: Mask, required: Mask, most: int) 
     """Drop the weakest column of `start` until each has |z| > 4, and at most `most` stay."""
     columns = np.flatnonzero(start | required)
     factor = triangular_factor(system[:, [*columns, -1]])
-    inverse = np.linalg.inv(factor[:-1, :-1])
+    inverse = np.asarray(np.linalg.inv(factor[:-1, :-1]), dtype=float)
     kept = _prune(inverse, factor[:-1, -1].copy(), required[columns], most)
     result = np.zeros_like(start)
     result[columns[kept]] = True
