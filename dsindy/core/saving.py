@@ -71,9 +71,11 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
     library, estimate = model.library, model.estimate
     slots = _slots(len(library.variables))
     rest = {
-        "terms": dict(
-            zip(library.terms, (to_text(f, slots) for f in library.formulas), strict=True)
-        ),
+        # A list, because the covariance follows this order and JSON tools reorder keys.
+        "terms": [
+            {"name": name, "formula": to_text(formula, slots)}
+            for name, formula in zip(library.terms, library.formulas, strict=True)
+        ],
         "covariance": estimate.covariance,
         "diagnostics": estimate.diagnostics,
         "trajectories": [vars(record) for record in model.data.records],
@@ -96,11 +98,13 @@ def load(path: str | os.PathLike[str]) -> Model:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"{path} is not a model written by Model.save or dsindy fit --save")
     version = document.get("format_version")
-    if type(version) is not int or not 1 <= version <= FORMAT_VERSION:
+    if isinstance(version, int | float) and version > FORMAT_VERSION:
         raise InputError(
             f"{path} has format_version {version!r}, and this dsindy reads up to "
             f"{FORMAT_VERSION}; upgrade dsindy"
         )
+    if version != FORMAT_VERSION:
+        raise InputError(f"{path} is damaged: its format_version is {version!r}")
     try:
         return _model(document)
     except KeyError as error:
@@ -163,12 +167,13 @@ def _measurements(document: dict[str, Any]) -> Measurements:
 
 
 def _model(document: dict[str, Any]) -> Model:
-    data, terms = _measurements(document), document["terms"]
+    data = _measurements(document)
+    terms = _texts("terms", [entry["name"] for entry in document["terms"]])
     if len(terms) > MAX_TERMS:
         raise ValueError(f"it has more terms than the limit of {MAX_TERMS}")
     slots = _slots(len(data.names + data.input_names))
-    formulas = tuple(parse(text, slots) for text in terms.values())
-    library = Library(data.names, data.input_names, _texts("terms", list(terms)), formulas)
+    formulas = tuple(parse(entry["formula"], slots) for entry in document["terms"])
+    library = Library(data.names, data.input_names, terms, formulas)
 
     def matrix(named: dict[str, dict[str, float]]) -> Floats:
         if strays := {term for row in named.values() for term in row} - set(terms):

@@ -56,6 +56,18 @@ def test_the_file_is_strict_json(model, tmp_path):
     assert document["coefficients"]["prey"] == {"prey": -0.5}
 
 
+def test_a_file_rewritten_by_another_json_tool_is_the_same_model(make_model, tmp_path):
+    path = tmp_path / "model.json"
+    equations = {"y": {"y": -1.0, "x": 2.0}, "x": {"y": 3.0}}
+    model = make_model(equations, covariance=np.diag([0.01, 0.04, 0.09]))
+    model.save(path)
+    rewritten = json.loads(path.read_text(), parse_int=float)
+    path.write_text(json.dumps(rewritten, sort_keys=True, indent=4), encoding="utf-16")
+    loaded = dsindy.load(path)
+    assert loaded.standard_errors.sel(state="y", term="x") == 0.2
+    assert loaded.summary() == model.summary()
+
+
 def test_a_model_without_terms_is_saved(make_model, tmp_path):
     make_model({"x": {}}, covariance=np.empty((0, 0))).save(tmp_path / "model.json")
     assert str(dsindy.load(tmp_path / "model.json")) == "x' = 0"
@@ -76,10 +88,11 @@ def test_version_1_always_opens():
     ("change", "cause"),
     [
         ({"format_version": 2}, "format_version 2.*upgrade dsindy"),
+        ({"format_version": "1"}, "damaged: its format_version is '1'"),
         ({"format": "other"}, "not a model written by"),
         ({"coefficients": {"prey": {}}}, "no entry for 'füchse"),
         ({"coefficients": {"prey": {"wolf": 1}}}, "'wolf' has a coefficient but no formula"),
-        ({"terms": {"prey": "open('file')"}}, "cannot read the formula"),
+        ({"terms": [{"name": "prey", "formula": "open('file')"}]}, "cannot read the formula"),
         ({"covariance": [[1.0]]}, "covariance has shape"),
         ({"states": "prey"}, "states is not a list"),
         ({"trajectories": 3}, "damaged"),
