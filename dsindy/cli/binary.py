@@ -94,14 +94,14 @@ def dataset_table(
     path: Path, source: str, time: Hashable | None, group: Hashable | None
 ) -> tuple[Table, Hashable | None, Hashable | None]:
     """The table in a NetCDF file or a Zarr store, with the names of its time and group."""
-    with _reading(source, "a Zarr store" if path.is_dir() else "a NetCDF file"):
-        with _open_dataset(path) as data:
-            check_bytes(source, data.nbytes)
-            if not data.data_vars:
-                raise InputError(f"{source} holds no variables at its top level")
-            if path.is_dir():  # Zarr lists its arrays in no fixed order
-                data = data[sorted(data.data_vars, key=str)]
-            return labelled_table(data, time, group, source)
+    kind = "a Zarr store" if path.is_dir() else "a NetCDF file"
+    with _reading(source, kind), _open_dataset(path) as data:
+        check_bytes(source, data.nbytes)
+        if not data.data_vars:
+            raise InputError(f"{source} holds no variables at its top level")
+        if path.is_dir():  # Zarr lists its arrays in no fixed order
+            data = data[sorted(data.data_vars, key=str)]
+        return labelled_table(data, time, group, source)
 
 
 def _open_dataset(path: Path) -> xr.Dataset:

@@ -88,7 +88,7 @@ def test_every_kind_of_file_gives_the_same_equations(found, frame):
         "eu.csv",
         "book.xlsx",
         "data.nc",
-        "data.zarr",
+        "data.zarr --states prey,fox",  # Zarr keeps no order of its variables
         "data.npz",
         "bare.txt --names prey,fox",
     ]:
