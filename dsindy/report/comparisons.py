@@ -73,9 +73,9 @@ def plot_cost(dataset: xr.Dataset, measure: str | None = None) -> Figure:
             [summaries.statistics(values, over)["median"].to_numpy().ravel() for values in pair]
             for over in (["replicate"], pooled)
         )
-        look = {"linestyle": "none", **looks[method]._asdict()}
-        ax.plot(*each, markersize=5, alpha=0.6, markeredgewidth=0, **look)
-        ax.plot(*overall, markersize=11, mec="white", zorder=3, label=style.plain(method), **look)
+        small, large = looks[method].marks(5), looks[method].marks(11)
+        ax.plot(*each, ls="none", alpha=0.6, markeredgewidth=0, **small)
+        ax.plot(*overall, ls="none", mec="white", zorder=3, label=style.plain(method), **large)
     if not ax.lines:
         style.say_empty(ax)
     for k, name in enumerate(("x", "y")):
@@ -99,7 +99,7 @@ def plot_systems(results: Mapping[str, xr.Dataset], measure: str = ERRORS[0]) ->
     figure.set_size_inches(8, 1.4 + 0.24 * len(systems))
     looks = style.looks(medians)
     for method, column in medians.items():
-        look = {"linestyle": "none", "label": style.plain(method), **looks[method]._asdict()}
+        look = {"linestyle": "none", "label": style.plain(method), **looks[method].marks(6)}
         ax.plot(column, range(len(systems)), **look)
     if not medians:
         style.say_empty(ax)

@@ -113,17 +113,17 @@ def draw(ax: Axes, values: xr.DataArray, band: str, bound: xr.DataArray | None =
     looks, present = style.looks(methods), np.flatnonzero(~np.isnan(centre).all(axis=1))
     for rank, i in enumerate(present):
         known = ~np.isnan(centre[i])
-        at, (color, marker) = positions[known], looks[methods[i]]
+        at, look = positions[known], looks[methods[i]]
         if not is_curve:
             at = at + 0.7 * ((rank + 0.5) / len(present) - 0.5)
         if is_curve and len(at) > 1:
-            ax.fill_between(at, low[i, known], high[i, known], color=color, alpha=0.18, lw=0)
+            ax.fill_between(at, low[i, known], high[i, known], color=look.color, alpha=0.18, lw=0)
         else:
-            ax.vlines(at, low[i, known], high[i, known], color=color)
+            ax.vlines(at, low[i, known], high[i, known], color=look.color)
         ax.plot(
-            at, centre[i, known], ls="-" if is_curve else "none", color=color, marker=marker,
-            markersize=7 if marker == "*" else 4.5, markevery=1 + is_curve * (len(at) // 25),
-            linewidth=1.4, label=style.plain(methods[i]),
+            at, centre[i, known], ls="-" if is_curve else "none", linewidth=1.4,
+            markevery=1 + is_curve * (len(at) // 25), label=style.plain(methods[i]),
+            **look.marks(4.5),
         )  # fmt: skip
     if bound is not None and (bound > 0).any():
         _draw_bound(ax, positions, bound.broadcast_like(found[x]).to_numpy(), is_curve)

@@ -19,6 +19,10 @@ class Look(NamedTuple):
     color: str
     marker: str
 
+    def marks(self, size: float) -> dict[str, Any]:
+        """Arguments of `Axes.plot`. A star is mostly gaps, so it is drawn larger."""
+        return {**self._asdict(), "markersize": size * (1.55 if self.marker == "*" else 1)}
+
 
 # Colours from the colour-blind safe sets of Okabe and Ito, and of Tol.
 _LOOKS = {
