@@ -15,10 +15,11 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from dsindy.core.arrays import Floats
-from dsindy.core.errors import InputError, check_choice
+from dsindy.core.errors import InputError
 from dsindy.core.files import write_whole
 from dsindy.core.measurements import Measurements, Record
 from dsindy.core.simulation import follow
+from dsindy.core.structure import state_index
 from dsindy.core.tables.roles import as_list
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ def plot(
     model: "Model", path: str | os.PathLike[str] | None, states: Sequence[str] | None
 ) -> Figure:
     names = model.data.names
-    chosen = [names.index(check_choice("state", name, names)) for name in as_list("states", states)]
+    chosen = [state_index(name, names) for name in as_list("states", states)]
     shown = chosen or list(range(min(len(names), _MOST_STATES)))
     kind = None if path is None else image_format(path)
     with matplotlib.rc_context({"text.usetex": False}):

@@ -10,6 +10,7 @@ import xarray as xr
 from dsindy.core.arrays import Floats
 from dsindy.core.coercion import as_columns
 from dsindy.core.errors import InputError, warn
+from dsindy.core.expressions import spellings
 from dsindy.core.field import Status, Trajectory, interpolate_inputs
 from dsindy.core.measurements import Measurements, Record
 from dsindy.core.tables.clock import elapsed, read_times
@@ -84,6 +85,8 @@ def by_name(what: str, values: Any, names: Sequence[str]) -> Floats:
     )
     unrelated = len(names) == 1 == len(columns) and not isinstance(values, Mapping)
     if any(isinstance(label, str) for label in labels) and not unrelated:
+        short = {name: names[k] for name, k in spellings(names).items() if names[k] not in labels}
+        labels = [short.get(str(label), label) for label in labels]
         if absent := [name for name in names if name not in labels]:
             raise InputError(f"{what} has no value for {listed(absent)}")
         return np.column_stack([read_numbers(table, labels.index(name)) for name in names])

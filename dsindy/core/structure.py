@@ -126,7 +126,8 @@ def _texts(option: str, value: object) -> list[str]:
     return [str(item) for item in items]
 
 
-def _state(name: str, states: Sequence[str]) -> int:
+def state_index(name: str, states: Sequence[str]) -> int:
+    """Of the state with this name, which may leave out the unit."""
     if name not in (known := spellings(states)):
         raise unknown("state", name, states)
     return known[name]
@@ -134,7 +135,7 @@ def _state(name: str, states: Sequence[str]) -> int:
 
 def _by_state(option: str, value: Terms, states: Sequence[str]) -> dict[int, list[str]]:
     if isinstance(value, Mapping):
-        return {_state(name, states): _texts(option, texts) for name, texts in value.items()}
+        return {state_index(name, states): _texts(option, texts) for name, texts in value.items()}
     texts = _texts(option, value)
     return {k: list(texts) for k in range(len(states)) if texts}
 
@@ -148,7 +149,7 @@ def _read_signs(signs: Signs, library: Library) -> Floats:
         for term, sign in by_term.items():
             if not isinstance(sign, str | int) or sign not in _SIGNS:
                 raise InputError(f'the sign of {name}[{term}] must be "+" or "-", got {sign!r}')
-            result[_state(name, library.states), library.index(term)] = _SIGNS[sign]
+            result[state_index(name, library.states), library.index(term)] = _SIGNS[sign]
     return result
 
 
@@ -156,12 +157,13 @@ def _read_relation(
     text: str, states: Sequence[str]
 ) -> tuple[dict[tuple[int, str], float], float, bool]:
     """From "x[x y] + 2 y[x y] <= 1": each (state, term)'s weight, the bound, and if it is =."""
-    names = "|".join(re.escape(name) for name in sorted(states, key=len, reverse=True))
+    known = spellings(states)
+    names = "|".join(re.escape(name) for name in sorted(known, key=len, reverse=True))
     reference = re.compile(rf"(?<![^\W\d])({names})\[((?:[^\[\]]|\[[^\[\]]*\])+)\]")
     found: list[tuple[int, str]] = []
 
     def stand_in(match: re.Match) -> str:
-        found.append((states.index(match[1]), match[2]))
+        found.append((known[match[1]], match[2]))
         return f" c{len(found) - 1} "
 
     sides = re.split(r"(<=|>=|==|=|≤|≥)", reference.sub(stand_in, text))

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from dsindy.core.arrays import Floats
-from dsindy.core.errors import InputError, check_number, unknown
+from dsindy.core.errors import InputError, check_number
 from dsindy.core.library import Library
 from dsindy.core.measurements import Measurements, Record
-from dsindy.core.structure import Structure
+from dsindy.core.structure import Structure, state_index
 from dsindy.denoising.noise import estimate_noise
 
 MIN_SAMPLES = 5
@@ -42,8 +42,8 @@ class Problem:
         record = self.data.regular(method)
         if not self.structure.is_free:
             raise InputError(
-                f"{method} uses one library for all equations, with no required terms, signs or "
-                "constraints; the method dsindy_ml takes them"
+                f"{method} uses one library for all equations, with no required or excluded terms, "
+                "signs or constraints; the method dsindy_ml takes them"
             )
         if len(record.t) < (least := max(len(self.library) + spare, MIN_SAMPLES)):
             raise InputError(
@@ -70,10 +70,8 @@ def read_sigma(sigma: Any, data: Measurements) -> Floats:
     if hasattr(sigma, "items") and not all(isinstance(key, int) for key, _ in sigma.items()):
         sigma = dict(sigma.items())
     if isinstance(sigma, Mapping):
-        for name in sigma:
-            if name not in names:
-                raise unknown("state", name, names)
-        values = [sigma.get(name) for name in names]
+        by_index = {state_index(name, names): value for name, value in sigma.items()}
+        values = [by_index.get(k) for k in range(len(names))]
     else:
         given = np.asarray(sigma, dtype=object)
         values = list(given) if given.ndim else [given.item()] * len(names)

@@ -122,3 +122,14 @@ def test_a_conserved_total_is_pointed_out():
     with pytest.warns(dsindy.FitWarning) as found:
         dsindy.fit(T, u, degree=2)
     assert "u1 + u2 is constant" in str(found[0].message)
+
+
+def test_a_names_unit_may_be_left_out_anywhere():
+    model = dsindy.fit(
+        T, measure(), degree=2, names=["x (kg)", "y [m]"], sigma={"y": 0.021},
+        constraints="x[x] = 1",
+    )  # fmt: skip
+    assert model.noise_level[1] == pytest.approx(0.021)
+    assert model.coefficients[0, 1] == pytest.approx(1, abs=1e-9)
+    np.testing.assert_array_equal(model.simulate({"y": 1, "x": 2}, T), model.simulate([2, 1], T))
+    assert model.plot(states=["y"]).axes[0].get_ylabel() == "y [m]"
