@@ -1,7 +1,7 @@
 """Projection onto an integrated library that changes a little from one call to the next.
 
 A new factorisation costs O(Np²). Instead the last one preconditions conjugate gradients, which
-start from the last weights and cost O(Np) a step; Φ itself is formed only to factor it anew.
+start from extrapolated weights and cost O(Np) a step; Φ itself is formed only to factor it anew.
 """
 
 import numpy as np
@@ -15,6 +15,7 @@ _TOLERANCE = 1e-11  # of a projection, relative to the spread of the state
 _RANK_CUTOFF = 1e-13
 _MAX_STEPS = 12
 _STEPS_PER_FACTORISATION = 10  # roughly what one costs
+_CUBIC = np.array([-1.0, 4.0, -6.0, 4.0])  # extrapolates from the last four weights
 
 
 class MovingProjector:
@@ -22,24 +23,20 @@ class MovingProjector:
 
     def __init__(self, n_terms: int, n_states: int) -> None:
         self._whitener = np.empty((n_terms, 0))
-        self._weights = np.zeros((n_states, n_terms))
-        self._trend = np.zeros((n_states, n_terms))
+        self._history = np.zeros((n_states, n_terms, len(_CUBIC)))
         self._wasted, self._fewest = _STEPS_PER_FACTORISATION, 0
 
     def __call__(self, library: Floats, u: Floats) -> Floats:
+        weights, steps = self._history @ _CUBIC, _MAX_STEPS
         if self._wasted < _STEPS_PER_FACTORISATION:
-            weights = self._weights + self._trend
-            projection, steps = _refine(library, self._whitener, u, weights, _MAX_STEPS)
-            if steps < _MAX_STEPS:
-                self._trend, self._weights = weights - self._weights, weights
-                self._fewest = min(self._fewest, steps)
-                self._wasted += max(0, steps - max(self._fewest, 2))
-                return projection
-        self._whitener = _whitener(library)
-        weights = np.zeros_like(self._weights)
-        projection, _ = _refine(library, self._whitener, u, weights, 3)
-        self._trend, self._weights = np.zeros_like(weights), weights
-        self._wasted, self._fewest = 0, _MAX_STEPS
+            projection, steps = _refine(library, self._whitener, u, weights, False)
+            self._fewest = min(self._fewest, steps)
+            self._wasted += max(0, steps - max(self._fewest, 1))
+        if steps == _MAX_STEPS:
+            self._whitener, weights = _whitener(library), np.zeros_like(weights)
+            projection, _ = _refine(library, self._whitener, u, weights, True)
+            self._wasted, self._fewest = 0, _MAX_STEPS
+        self._history[..., :-1], self._history[..., -1] = self._history[..., 1:], weights
         return projection
 
 
@@ -59,9 +56,12 @@ def _whitener(library: Floats) -> Floats:
 
 @compiled
 def _refine(
-    library: Floats, whitener: Floats, u: Floats, weights: Floats, max_steps: int
+    library: Floats, whitener: Floats, u: Floats, weights: Floats, fresh: bool
 ) -> tuple[Floats, int]:
-    """Improve `weights` in place by preconditioned CGLS; return the projection and the steps."""
+    """Improve `weights` in place by preconditioned CGLS; return the projection and the steps.
+
+    Unless the whitener is `fresh`, give up with `_MAX_STEPS` once that many look too few.
+    """
     m, n = u.shape
     residual, goal = np.dot(weights, library), np.zeros(m)
     _integrate(residual)
@@ -71,17 +71,22 @@ def _refine(
             residual[k, i] = u[k, i] - mean - residual[k, i]
             goal[k] += (_TOLERANCE * (u[k, i] - mean)) ** 2
     direction, before, steps = np.zeros((m, whitener.shape[1])), np.full(m, np.inf), 0
-    while steps < max_steps:
+    first = 0.0
+    while steps < (3 if fresh else _MAX_STEPS):
         gradient = np.dot(np.dot(_integrate_transposed(residual), library.T), whitener)
-        unfinished = False
+        excess = 0.0
         for k in range(m):
             size = _inner(gradient[k], gradient[k])
             for j in range(direction.shape[1]):
                 direction[k, j] = gradient[k, j] + size / before[k] * direction[k, j]
             before[k] = size if size > 0 else np.inf
-            unfinished |= size > goal[k]
-        if not unfinished:
+            if size > goal[k]:
+                excess = max(excess, size / goal[k])
+        if not excess:
             break
+        first = first or excess
+        if not fresh and steps > 1 and excess > first ** (1 - steps / _MAX_STEPS):
+            return residual, _MAX_STEPS
         change = np.dot(direction, whitener.T)
         image = np.dot(change, library)
         _integrate(image)
