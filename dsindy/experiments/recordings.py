@@ -102,7 +102,7 @@ def read(settings: Mapping[str, Any]) -> "Measurements":
     if not isinstance(path, str) or not os.path.exists(path):
         raise InputError(f"there is no file {path!r}" if path else "give system.file=PATH")
     arguments = {k.removeprefix("read."): v for k, v in settings.items() if k.startswith("read.")}
-    return _read(path, os.stat(path).st_mtime_ns, json.dumps(arguments))
+    return _read(os.path.abspath(path), os.stat(path).st_mtime_ns, json.dumps(arguments))
 
 
 def fingerprint(data: "Measurements") -> str:

@@ -96,7 +96,8 @@ def _overview(systems: dict[str, xr.Dataset]) -> Iterator[Picture]:
 
 
 def _section(name: str, dataset: xr.Dataset, in_full: bool) -> dict[str, Any]:
-    overall, problems = summaries.summary(dataset, by=[]), summaries.problems(dataset)
+    swept = [key for key in summaries.conditions(dataset) if key not in ("sigma", "n_samples")]
+    overall, problems = summaries.summary(dataset, by=swept), summaries.problems(dataset)
     by_condition = summaries.summary(dataset)
     by_condition = by_condition[by_condition["done"] + by_condition["failed"] > 0]
     roles = dataset["role"].broadcast_like(dataset["method"]) if "role" in dataset.coords else None

@@ -4,6 +4,7 @@ import io
 import signal
 import sys
 import textwrap
+import warnings
 from collections.abc import Sequence
 
 from dsindy.core.errors import InputError
@@ -54,7 +55,9 @@ def main(words: Sequence[str]) -> int:
             stream.reconfigure(errors="backslashreplace")
     before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        return _run(parse(words), words)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda text, *_, **__: print("warning:", text, file=sys.stderr)
+            return _run(parse(words), words)
     except (InputError, StoreError, WorkerError) as error:
         print("error:", *str(error).split(), file=sys.stderr)
         return 2 if isinstance(error, InputError) else 3

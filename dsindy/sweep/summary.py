@@ -117,25 +117,26 @@ def _swept(settings: Settings, chosen: Settings) -> list[str]:
 def _table(pools: Pools) -> Table:
     sigmas = sorted({key for row in pools.values() for key in row if isinstance(key, float)})
     sigmas = sigmas[:: math.ceil(len(sigmas) / _MOST_COLUMNS)]
+
+    def column(key: str | float, statistic: Callable, style: str) -> list[str]:
+        pooled = (np.concatenate([[], *row[key]]) for row in pools.values())
+        known = (values[~np.isnan(values)] for values in pooled)
+        return [format(statistic(values), style) if len(values) else "-" for values in known]
+
+    columns = [
+        ("N", [size for _, size in pools]),
+        *((f"σ={sigma:.3g}", column(sigma, np.median, ".1e")) for sigma in sigmas),
+        ("seconds", column("seconds", np.median, ".3f")),
+        ("failed", column("failed", np.sum, ".0f")),
+    ]
+    if set(exact := column("exact_terms", np.mean, ".0%")) != {"-"}:
+        columns.insert(-2, ("exact terms", exact))
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True)
     table.add_column("method", overflow="fold")
-    for title in "N", *(f"σ={sigma:.3g}" for sigma in sigmas), "exact terms", "seconds", "failed":
+    for title, _ in columns:
         table.add_column(title, justify="right", overflow="fold")
-
-    def shown(parts: list[np.ndarray], statistic: Callable, style: str) -> str:
-        values = np.concatenate([[], *parts])
-        values = values[~np.isnan(values)]
-        return format(statistic(values), style) if len(values) else "-"
-
-    for (label, size), row in pools.items():
-        table.add_row(
-            Text(_printable(label)),
-            size,
-            *(shown(row[sigma], np.median, ".1e") for sigma in sigmas),
-            shown(row["exact_terms"], np.mean, ".0%"),
-            shown(row["seconds"], np.median, ".3f"),
-            shown(row["failed"], np.sum, ".0f"),
-        )
+    for index, (label, _) in enumerate(pools):
+        table.add_row(Text(_printable(label)), *(cells[index] for _, cells in columns))
     return table
 
 

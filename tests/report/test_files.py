@@ -47,6 +47,11 @@ def unstarted(store, tmp_path):
     return copy
 
 
+def test_first_table_keeps_swept_settings_apart(store, page):
+    section = store.with_suffix(".html").read_text("utf-8").split(">measured</h2>")[1]
+    assert ">degree<" in section.split("</table>")[0]
+
+
 def test_page_has_every_part(page):
     assert {
         "Coefficient error against noise level σ",

@@ -103,7 +103,7 @@ def test_a_method_that_cannot_be_called_is_refused(refusal, own_method, source, 
 
 def test_a_measured_file_is_scored_on_held_out_time(sweep, growth):
     run = sweep(f"{MEASURED} methods=regression method.degree=1,2 method.threshold=0.01")
-    assert "median held-out error" in run.out
+    assert "median held-out error" in run.out and "exact terms" not in run.out
     results = open_store("results/measured.zarr", "measured").squeeze()
     assert results.n_samples == 72 and results.coefficient_error.isnull().all()
     np.testing.assert_allclose(results.coefficients.sel(degree=2), [[0, 0.8, -0.16]] * 2, rtol=0.01)
@@ -111,6 +111,13 @@ def test_a_measured_file_is_scored_on_held_out_time(sweep, growth):
     assert errors.sel(degree=2).max() < 1e-3 and errors.sel(degree=1).min() > 0.05
     window = regenerate(results.isel(replicate=0)).measured
     assert window.sizes["time"] == 72 and set(window.time.values) < set(growth[:90, 0])
+
+
+def test_what_the_reader_doubts_is_said_once_in_one_line(sweep, growth):
+    np.savetxt("spare.csv", growth, fmt="%g,%g,", header="t,u,note", comments="")
+    run = sweep("system=measured system.file=spare.csv methods=regression dry_run=true")
+    (line,) = run.err.splitlines()
+    assert line.startswith("warning: ") and line.endswith("left out as empty: 'note'")
 
 
 def test_no_resample_reaches_the_held_out_rows(growth):
