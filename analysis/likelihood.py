@@ -24,9 +24,9 @@ def recovery(results: Results) -> Iterator[Line]:
     for name, sigma, cells in _conditions(results):
         ours, *others = (_of(cells, method) for method in METHODS)
         yield (
-            name, f"{sigma:g}", _exact(ours), f"{_over_bound(ours):.2f}", _coverage(ours),
+            name, f"{sigma:g}", _exact(ours), f"{_over_bound(ours):.2f}×", _coverage(ours),
             _percent(ours.warnings != ""),
-            *(f"{_exact(fits)}, {_over_bound(fits):.1f}" for fits in others),
+            *(f"{_exact(fits)}; {float(f'{_over_bound(fits):.2g}'):g}×" for fits in others),
         )  # fmt: skip
 
 

@@ -38,8 +38,8 @@ _LOOKS = {
     "gp": Look("#999933", "P"),
     "known_projection": Look("#888888", "d"),
     "pysindy_stlsq": Look("#AA4499", "<"),
-    "pysindy_weak": Look("#117733", ">"),
-    "pysindy_ensemble": Look("#661100", "p"),
+    "pysindy_weak": Look("#661100", ">"),
+    "pysindy_ensemble": Look("#117733", "p"),
 }
 _SPARE = ("#EE3377", "#222255", "#997700", "#33BBEE", "#555555", "#994455", "#225555", "#BBCC33")
 _MARKERS = "hP<>pXd"
