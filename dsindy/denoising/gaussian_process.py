@@ -121,7 +121,7 @@ class Bells:
                 continue
             mean = _product(self.first, self.values, weights)
             residual = (x - mean) * self.seen
-            squares = residual @ residual
+            squares = float(residual @ residual)
             # xᵀ(K + σ²I)⁻¹x as a sum of squares, and det(K + σ²I) by Sylvester's identity.
             misfit = squares / variance + weights @ weights
             determinant = n * math.log(variance) + np.log(factor[0] ** 2 / variance).sum()

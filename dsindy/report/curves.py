@@ -75,7 +75,7 @@ def _plot(values: xr.DataArray, x: str | None, band: str, bound: xr.DataArray | 
         place = {
             name: values[name].to_numpy()[i].item() for name, i in zip(others, row, strict=True)
         }
-        line = None if bound is None else bound.sel({k: place[k] for k in bound.dims if k != x})
+        line = None if bound is None else bound.sel({k: place[k] for k in place if k in bound.dims})
         draw(ax, values.sel(place), band, line)
         ax.set_title(style.caption(place), fontsize=10)
     if not len(filled):

@@ -150,7 +150,7 @@ def _pictures(dataset: xr.Dataset, in_full: bool) -> Iterator[Picture]:
 
 def _picture(title: str, figure: Figure, folded: bool = False) -> Picture:
     # The browser draws the text, so it needs no glyphs from Matplotlib's fonts.
-    settings = {"svg.fonttype": "none", "svg.hashsalt": "dsindy"}
+    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "dsindy"}
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|.* natively")
         if (layout := figure.get_layout_engine()) is not None:  # else savefig draws it twice

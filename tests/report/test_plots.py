@@ -61,7 +61,11 @@ def test_terms_start_with_the_true_ones(results):
     names = [label.get_text() for label in ax.get_xticklabels()]
     assert names[:4] == ["u1′: u2", "u2′: u1", "u2′: u2", "u2′: u1^3"]
     assert [label.get_text() for label in ax.get_yticklabels()] == ["dsindy", "wsindy", "fussy"]
-    assert_allclose(ax.images[0].get_array()[:, :4], [[1] * 4, [1] * 4, [0] * 4])
+    fitted = results.coefficients.sel({"method": ["dsindy", "wsindy", "fussy"]})
+    shares = (fitted != 0).mean("replicate")
+    true = [shares.sel(state=name[:2], term=name[5:]) for name in names[:4]]
+    assert_allclose(ax.images[0].get_array()[:, :4].T, true)
+    assert_allclose(ax.images[0].get_array()[::2, :4], [[1] * 4, [0] * 4])
 
 
 def test_cost_and_systems_show_medians(store, results):
