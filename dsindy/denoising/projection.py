@@ -13,6 +13,7 @@ from dsindy.solvers.triangular import triangular_factor
 
 _TOLERANCE = 1e-11  # of a projection, relative to the spread of the state
 _RANK_CUTOFF = 1e-13
+_BLOCK = 512  # samples that stay in the first cache
 _MAX_STEPS = 12
 _STEPS_PER_FACTORISATION = 10  # roughly what one costs
 _CUBIC = np.array([-1.0, 4.0, -6.0, 4.0])  # extrapolates from the last four weights
@@ -63,7 +64,8 @@ def _refine(
     Unless the whitener is `fresh`, give up with `_MAX_STEPS` once that many look too few.
     """
     m, n = u.shape
-    residual, goal = np.dot(weights, library), np.zeros(m)
+    residual, image, goal = np.empty_like(u), np.empty_like(u), np.zeros(m)
+    _combine(weights, library, residual)
     _integrate(residual)
     for k in range(m):
         mean = _mean(u[k])
@@ -73,7 +75,8 @@ def _refine(
     direction, before, steps = np.zeros((m, whitener.shape[1])), np.full(m, np.inf), 0
     first = 0.0
     while steps < (3 if fresh else _MAX_STEPS):
-        gradient = np.dot(np.dot(_integrate_transposed(residual), library.T), whitener)
+        _integrate_transposed(residual, image)
+        gradient = np.dot(_correlate(image, library), whitener)
         excess = 0.0
         for k in range(m):
             size = _inner(gradient[k], gradient[k])
@@ -88,7 +91,7 @@ def _refine(
         if not fresh and steps > 1 and excess > first ** (1 - steps / _MAX_STEPS):
             return residual, _MAX_STEPS
         change = np.dot(direction, whitener.T)
-        image = np.dot(change, library)
+        _combine(change, library, image)
         _integrate(image)
         for k in range(m):
             length = _inner(residual[k], image[k]) / (_inner(image[k], image[k]) + 1e-300)
@@ -117,9 +120,8 @@ def _integrate(rows: Floats) -> None:
 
 
 @compiled
-def _integrate_transposed(rows: Floats) -> Floats:
+def _integrate_transposed(rows: Floats, result: Floats) -> None:
     """The adjoint of `_integrate`."""
-    result = np.empty_like(rows)
     for k in range(len(rows)):
         row, out, total, mean = rows[k], result[k], 0.0, _mean(rows[k])
         for i in range(len(row)):
@@ -127,7 +129,43 @@ def _integrate_transposed(rows: Floats) -> Floats:
             out[i] = -2 * total - value
             total += value
         out[0] = mean - row[0]
-    return result
+
+
+@compiled
+def _combine(weights: Floats, library: Floats, result: Floats) -> None:
+    """weights · library. With few states a matrix product spends its time copying the library."""
+    if len(weights) > 3:
+        np.dot(weights, library, result)
+    else:
+        for k in range(len(weights)):
+            np.dot(weights[k], library, result[k])
+
+
+@compiled
+def _correlate(rows: Floats, library: Floats) -> Floats:
+    """rows · libraryᵀ, in tiles of two by four. BLAS would first copy these long, thin arrays."""
+    m, p = len(rows), len(library)
+    total, part = np.zeros((m, p)), np.empty((m, p))
+    for start in range(0, rows.shape[1], _BLOCK):
+        block = slice(start, start + _BLOCK)
+        for j0 in range(0, p, 4):
+            # A tile over the edge repeats the last row.
+            j1, j2, j3 = min(j0 + 1, p - 1), min(j0 + 2, p - 1), min(j0 + 3, p - 1)
+            a, b = library[j0][block], library[j1][block]
+            c, d = library[j2][block], library[j3][block]
+            for k0 in range(0, m, 2):
+                k1 = min(k0 + 1, m - 1)
+                x, y = rows[k0][block], rows[k1][block]
+                xa = xb = xc = xd = ya = yb = yc = yd = 0.0
+                for i in range(len(x)):
+                    xa, xb = xa + x[i] * a[i], xb + x[i] * b[i]
+                    xc, xd = xc + x[i] * c[i], xd + x[i] * d[i]
+                    ya, yb = ya + y[i] * a[i], yb + y[i] * b[i]
+                    yc, yd = yc + y[i] * c[i], yd + y[i] * d[i]
+                part[k0, j0], part[k0, j1], part[k0, j2], part[k0, j3] = xa, xb, xc, xd
+                part[k1, j0], part[k1, j1], part[k1, j2], part[k1, j3] = ya, yb, yc, yd
+        total += part
+    return total
 
 
 @compiled

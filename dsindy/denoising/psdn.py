@@ -43,6 +43,7 @@ def iter_psdn(
         if not library.is_complete and not np.isfinite(values).all():
             return before.T, iteration  # the last step left the domain of a term
         after = projector(values, u)
+        del values  # so that the next ones take its place in the cache
         if not _step(measured, u, after, alpha, limit) >= 1e-8:
             return u.T, iteration + 1
         before, u = u, after
