@@ -8,7 +8,7 @@ from scipy.integrate import DOP853
 
 from dsindy.core import tape
 from dsindy.core.arrays import Floats, Integers
-from dsindy.core.compiled import compiled
+from dsindy.core.compiled import compiled_strictly
 from dsindy.core.evaluation import apply
 
 FINISHED, BLEW_UP, OUT_OF_STEPS = range(3)
@@ -20,7 +20,7 @@ _C = np.concatenate([DOP853.C, [1.0], DOP853.C_EXTRA])
 _E3, _E5, _D = (np.array(weights) for weights in (DOP853.E3, DOP853.E5, DOP853.D))
 
 
-@compiled
+@compiled_strictly
 def integrate(
     code: Integers,
     numbers: Floats,
@@ -99,7 +99,7 @@ def integrate(
     return OUT_OF_STEPS
 
 
-@compiled
+@compiled_strictly
 def _slope(
     code: Integers, outputs: Integers, coefficients: Floats, slots: Floats, slopes: Floats, row: int
 ) -> None:
@@ -116,7 +116,7 @@ def _slope(
         slopes[row, k] = total
 
 
-@compiled
+@compiled_strictly
 def _read_inputs(cubics: Floats, piece: int, time: float, slots: Floats, offset: int) -> None:
     for q in range(cubics.shape[2]):
         value = 0.0
@@ -125,7 +125,7 @@ def _read_inputs(cubics: Floats, piece: int, time: float, slots: Floats, offset:
         slots[offset + q] = value
 
 
-@compiled
+@compiled_strictly
 def _error(slopes: Floats, before: Floats, after: Floats, scale: Floats) -> float:
     """Hairer's blend of the embedded estimates of orders 5 and 3, per unit step."""
     fifth = third = 0.0
@@ -140,7 +140,7 @@ def _error(slopes: Floats, before: Floats, after: Floats, scale: Floats) -> floa
     return fifth / np.sqrt((fifth + 0.01 * third) * len(before)) if fifth != 0 else 0.0
 
 
-@compiled
+@compiled_strictly
 def _interpolant(slopes: Floats, before: Floats, after: Floats, step: float, dense: Floats) -> None:
     for k in range(len(before)):
         change = after[k] - before[k]
