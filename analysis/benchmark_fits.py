@@ -30,8 +30,6 @@ PYSINDY = "one PySINDy weak-form fit"
 # The paper's settings for Lorenz 96.
 _OPTIONS: dict[tuple[str, str], dict[str, float]] = {
     ("lorenz96", "wsindy"): {"fit_weight": 0.4, "overlap": 0.1},
-    ("lorenz96", "l1_sindy"): {"tikhonov_floor": 1e-16},
-    ("lorenz96", "l1_sindy_raw"): {"tikhonov_floor": 1e-16},
 }
 
 

@@ -3,7 +3,7 @@
 import argparse
 import subprocess
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,8 @@ import xarray as xr
 from dsindy.report import style
 from dsindy.report.curves import draw
 from dsindy.results import open_store
+
+from .paper.common import markdown, run_study
 
 Results = dict[str, xr.Dataset]
 Line = Sequence[str]
@@ -125,11 +127,6 @@ def _spread(counts: np.ndarray) -> str:
     return f"{counts.mean():.1f} ({counts.min():.0f} to {counts.max():.0f})"
 
 
-def _markdown(lines: Iterable[Line]) -> str:
-    head, *body = lines
-    return "".join(f"| {' | '.join(line)} |\n" for line in [head, ["---"] * len(head), *body])
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m analysis.likelihood", description=__doc__)
     parser.add_argument("options", nargs="*", help="of the sweep, such as executor=serial")
@@ -142,14 +139,11 @@ def main() -> None:
         if name == "odebench" and arguments.odebench:
             options = [*options, f"system.file={arguments.odebench}"]
         if not arguments.no_run and (name != "odebench" or arguments.odebench):
-            command = ["-m", "dsindy.sweep", f"+sweep=ml_{name}", f"output={store}", *options]
-            status = subprocess.call([sys.executable, *command], stdout=subprocess.DEVNULL)
-            if status not in (0, 1):  # a failed cell is a result
-                sys.exit(status)
+            run_study(f"ml_{name}", [f"output={store}", *options])
         if store.exists():
             groups = sorted(open_store(store).items())
             results[name] = {system: node.to_dataset() for system, node in groups}
-            print(_markdown(table(results[name])))
+            print(markdown(table(results[name])))
     if {"recovery", "lorenz63"} <= results.keys():
         path = arguments.folder / "likelihood.png"
         picture(results["recovery"]["rossler"], results["lorenz63"]["lorenz63"], path)
@@ -157,4 +151,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except subprocess.CalledProcessError as error:  # the sweep has said why
+        sys.exit(error.returncode)

@@ -13,6 +13,7 @@ import dsindy
 from dsindy.results import summaries
 from dsindy.sweep import load_system
 
+from .common import markdown
 from .evidence import Evidence, Ratio, cases, jackknife, plus_minus, slope, verdict
 from .studies import BY_SIZE, SMALL, SYSTEMS, THEORY, Studies
 
@@ -37,8 +38,7 @@ def claims(studies: Studies) -> pd.DataFrame:
 def as_markdown(table: pd.DataFrame) -> str:
     """A claim that is tested in several rows is named in the first."""
     table = table.assign(claim=table.claim.mask(table.claim.duplicated(), ""))
-    rows = [table.columns, ["---"] * len(table.columns), *table.itertuples(index=False)]
-    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+    return markdown([table.columns, *table.itertuples(index=False)])
 
 
 def summary(studies: Studies) -> pd.DataFrame:

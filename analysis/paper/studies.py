@@ -1,7 +1,5 @@
 """Running the paper's studies, and reading their results."""
 
-import subprocess
-import sys
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +11,8 @@ from dsindy.core.library import Library
 from dsindy.denoising.bounds import ErrorBounds, error_bounds
 from dsindy.results import open_store
 from dsindy.sweep import load_system
+
+from .common import run_study
 
 # All studies but the first overlap, so they share a store and no fit is computed twice.
 STORES = {
@@ -42,14 +42,10 @@ class Studies:
         self.folder = Path(folder)
 
     def run(self, studies: Iterable[str] = STORES, options: Sequence[str] = ()) -> None:
-        """Compute what is missing. A failed cell is a result; any other failure is an error."""
+        """Compute what is missing, and forget what was read."""
         self.folder.mkdir(parents=True, exist_ok=True)
         for study in studies:
-            command = [sys.executable, "-m", "dsindy.sweep", f"+sweep={study}", *options]
-            command.append(f"output={STORES[study]}")
-            done = subprocess.run(command, cwd=self.folder, stdout=subprocess.DEVNULL)
-            if done.returncode not in (0, 1):
-                done.check_returncode()
+            run_study(study, [*options, f"output={STORES[study]}"], self.folder)
         for name in ("theory", "recovery"):
             self.__dict__.pop(name, None)
 
