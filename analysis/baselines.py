@@ -12,10 +12,10 @@ from scipy.linalg import lapack
 from sklearn.linear_model import Lasso
 
 from dsindy.core.arrays import Floats
-from dsindy.core.operators import integrate, roughness
 from dsindy.denoising import projection, psdn
 from dsindy.methods import l1_sindy
 from dsindy.solvers import reweighting, tikhonov
+from dsindy.solvers.operators import integrate, roughness
 
 
 def pysindy_weak(t: Floats, u: Floats, degree: int) -> None:

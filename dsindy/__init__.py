@@ -5,28 +5,32 @@
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 from dsindy.core.errors import FitWarning, InputError
+from dsindy.moved import Forwarder
 
 if TYPE_CHECKING:
-    from dsindy.cli.reading import read
-    from dsindy.core.model import Model
-    from dsindy.core.saving import load
+    from dsindy.data.files.reading import read
     from dsindy.methods.estimator import Estimator
     from dsindy.methods.fitting import denoise, fit
+    from dsindy.model.model import Model
+    from dsindy.model.saving import load
 
 __all__ = ["Estimator", "FitWarning", "InputError", "Model", "denoise", "fit", "load", "read"]
 
 # Each of these loads on first use, so that importing the package stays quick.
 _HOMES = {
     "Estimator": "dsindy.methods.estimator",
-    "Model": "dsindy.core.model",
+    "Model": "dsindy.model.model",
     "denoise": "dsindy.methods.fitting",
     "fit": "dsindy.methods.fitting",
-    "load": "dsindy.core.saving",
-    "read": "dsindy.cli.reading",
+    "load": "dsindy.model.saving",
+    "read": "dsindy.data.files.reading",
 }
+
+sys.meta_path.insert(0, Forwarder())
 
 
 def __getattr__(name: str) -> Any:

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from dsindy.core.field import VectorField
-from dsindy.core.library import Library
+from dsindy.equations.field import VectorField
+from dsindy.equations.library import Library
 from dsindy.report import style
 from dsindy.results import regenerate
 from dsindy.sweep import load_system

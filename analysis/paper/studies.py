@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from dsindy.core.library import Library
 from dsindy.denoising.bounds import ErrorBounds, error_bounds
+from dsindy.equations.library import Library
 from dsindy.results import open_store
 from dsindy.sweep import load_system
 

@@ -1,1 +1,1 @@
-"""The `dsindy` command, and the reading of users' files."""
+"""The `dsindy` command: flags in, text out."""

@@ -22,7 +22,7 @@ def run(arguments: argparse.Namespace) -> None:
         arguments.plot = f"{Path(arguments.files[0]).stem}_fit.png"
     _check_outputs(arguments)
 
-    from dsindy.core import printing, saving
+    from dsindy.model import printing, saving
 
     with remarks() as log:
         data = dsindy.read(arguments.files, **reading)
@@ -61,10 +61,10 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
             raise InputError(f"cannot write {path}: {folder} is not a writable folder")
         taken.append(target)
     if arguments.save is not None:
-        from dsindy.core.saving import check_target
+        from dsindy.model.saving import check_target
 
         check_target(arguments.save)
     if arguments.plot is not None:
-        from dsindy.core.plotting import image_format
+        from dsindy.model.plotting import image_format
 
         image_format(arguments.plot)

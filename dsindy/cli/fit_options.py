@@ -161,7 +161,7 @@ def _sigma(texts: list[str] | None) -> Any:
 
 def _by_state(texts: Iterable[str], states: Sequence[str]) -> dict[str, list[str]]:
     """The terms of each state. A name may hold a colon, and may be given without its unit."""
-    from dsindy.core.expressions import spellings
+    from dsindy.equations.expressions import spellings
 
     known = {name: states[index] for name, index in spellings(states).items()}
     known = {f"{name}'": state for name, state in known.items()} | known

@@ -1,1 +1,1 @@
-"""Measurements, term libraries, vector fields and the fitted model."""
+"""Errors, array types, compiling, threads and safe writing."""

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError, check_integer, check_number
-from dsindy.core.field import Status, VectorField
-from dsindy.core.library import Library
-from dsindy.core.operators import integrated_library
+from dsindy.equations.field import Status, VectorField
+from dsindy.equations.library import Library
+from dsindy.solvers.operators import integrated_library
 
 _FINE_GRID = 10_001  # times at which the largest third derivative is sought
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from dsindy.core.arrays import Floats
 from dsindy.core.compiled import compiled
-from dsindy.core.evaluation import evaluate
-from dsindy.core.library import Library
-from dsindy.core.measurements import Record
-from dsindy.core.operators import integrated_library, project
+from dsindy.data.measurements import Record
 from dsindy.denoising.projection import MovingProjector
+from dsindy.equations.evaluation import evaluate
+from dsindy.equations.library import Library
+from dsindy.solvers.operators import integrated_library, project
 
 
 def psdn(record: Record, library: Library, noise_level: Floats) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.linalg
 
 from dsindy.core.arrays import Floats
-from dsindy.core.field import VectorField
+from dsindy.equations.field import VectorField
 
 _PRIOR = 1e7  # in natural units; it keeps Z finite until the data have fixed every direction
 _GROWTH = 4.0  # the most that a stretch may amplify, as a logarithm

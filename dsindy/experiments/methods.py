@@ -11,8 +11,8 @@ import numpy as np
 import dsindy
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import FitWarning, InputError, check_choice, check_number, unknown
-from dsindy.core.field import VectorField
-from dsindy.core.library import Library
+from dsindy.equations.field import VectorField
+from dsindy.equations.library import Library
 from dsindy.experiments import plugins
 from dsindy.experiments.sampling import Sample
 from dsindy.methods import registry
@@ -144,7 +144,7 @@ def _leaves(value: Any) -> list:
 
 def _known_projection(sample: Sample, library: Library) -> Floats:
     """The measurements projected onto Φ*, the integrated library of the true states."""
-    from dsindy.core.operators import integrated_library, project
+    from dsindy.solvers.operators import integrated_library, project
 
     assert sample.truth is not None
     paths = np.split(sample.truth, len(sample.data.records))
@@ -164,7 +164,7 @@ def _states(result: Any, sample: Sample) -> dict[str, Any]:
 
 def _parts(result: Any, library: Library) -> dict[str, Any]:
     """The fields of an `Outcome` from a `Model`, or from bare coefficients."""
-    from dsindy.core.model import Model
+    from dsindy.model.model import Model
 
     if not isinstance(result, Model):
         return {"field": VectorField(library, _on_library(result, library))}

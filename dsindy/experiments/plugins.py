@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from dsindy.core.errors import InputError, unknown
-from dsindy.core.library import Library
+from dsindy.equations.library import Library
 from dsindy.experiments.sampling import Sample
 
 _SUPPLIED = ("library", "degree", "terms", "inputs", "seed")

@@ -13,11 +13,11 @@ import numpy as np
 
 import dsindy
 from dsindy.core.errors import InputError, check_choice, check_integer, check_number
-from dsindy.core.library import Library
+from dsindy.equations.library import Library
 from dsindy.experiments.sampling import NOISE_UNITS, Sample, generators, noise_unit
 
 if TYPE_CHECKING:
-    from dsindy.core.measurements import Measurements, Record
+    from dsindy.data.measurements import Measurements, Record
 
 _WINDOW = 0.8
 

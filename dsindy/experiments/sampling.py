@@ -10,7 +10,7 @@ import numpy as np
 from dsindy.core.arrays import Floats
 
 if TYPE_CHECKING:
-    from dsindy.core.measurements import Measurements
+    from dsindy.data.measurements import Measurements
 
 NOISE_UNITS = ("absolute", "pooled", "per_state")
 MAX_SAMPLES = 1_000_000

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dsindy.core.arrays import Floats
-from dsindy.core.field import Status, VectorField, interpolate_inputs
+from dsindy.equations.field import Status, VectorField, interpolate_inputs
 from dsindy.experiments.methods import Outcome
 from dsindy.experiments.recordings import Recording
 from dsindy.experiments.sampling import noise_unit

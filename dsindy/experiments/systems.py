@@ -11,8 +11,8 @@ import numpy as np
 
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError, check_choice, check_integer, check_number
-from dsindy.core.field import Status, VectorField
-from dsindy.core.library import Library
+from dsindy.equations.field import Status, VectorField
+from dsindy.equations.library import Library
 from dsindy.experiments.sampling import NOISE_UNITS, Sample, generators, noise_unit
 
 PARAMETER = "parameters."
@@ -97,7 +97,7 @@ class System:
 
     def sample(self, sigma: float, n_samples: int, replicate: int = 0) -> Sample:
         """The data of one cell of a sweep: the truth with Gaussian noise."""
-        from dsindy.core.measurements import Measurements, Record
+        from dsindy.data.measurements import Measurements, Record
 
         paths, t = self.truth(n_samples), self.times(n_samples)
         truth = np.concatenate(paths)

@@ -13,8 +13,8 @@ import numpy as np
 
 from dsindy.core.arrays import Floats, Integers
 from dsindy.core.compiled import compiled
-from dsindy.core.evaluation import differentiate, evaluate
-from dsindy.core.library import Library
+from dsindy.equations.evaluation import differentiate, evaluate
+from dsindy.equations.library import Library
 from dsindy.likelihood.mesh import Mesh
 
 

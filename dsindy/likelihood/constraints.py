@@ -5,7 +5,7 @@ from scipy.linalg import lapack
 
 from dsindy.core.arrays import Floats, Mask
 from dsindy.core.errors import InputError
-from dsindy.core.structure import Structure
+from dsindy.equations.structure import Structure
 from dsindy.solvers.cone import SolverError
 
 _CONTRADICTION = "the constraints and signs contradict each other"

@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from dsindy.core.arrays import Floats, Integers
-from dsindy.core.field import VectorField, interpolate_inputs
-from dsindy.core.measurements import Measurements, Record
+from dsindy.data.measurements import Measurements, Record
 from dsindy.denoising.spline import smoothing_spline
+from dsindy.equations.field import VectorField, interpolate_inputs
 
 _NEIGHBOURS = 10  # a gap is longer than so many steps on either side of it
 _LONGEST = 2.0  # in units of the fastest state's time scale; a period is about 2π

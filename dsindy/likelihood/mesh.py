@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from dsindy.core.arrays import Floats, Integers, Mask
-from dsindy.core.field import interpolate_inputs
-from dsindy.core.measurements import Measurements
+from dsindy.data.measurements import Measurements
+from dsindy.equations.field import interpolate_inputs
 
 _FEWEST_NODES = 60
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsindy.core.arrays import Floats, Integers, Mask
-from dsindy.core.evaluation import evaluate
-from dsindy.core.library import Library
-from dsindy.core.structure import Structure
+from dsindy.equations.evaluation import evaluate
+from dsindy.equations.library import Library
+from dsindy.equations.structure import Structure
 from dsindy.solvers.subsets import ColumnPrior, column_prior
 
 _PER_TERM, _PER_DEGREE = 1.0, 2.25

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from dsindy.core.arrays import Floats, Mask
-from dsindy.core.library import Library
-from dsindy.core.structure import Structure
+from dsindy.equations.library import Library
+from dsindy.equations.structure import Structure
 from dsindy.likelihood.collocation import Recurrence, linearise
 from dsindy.likelihood.mesh import Mesh
 from dsindy.likelihood.prior import Prior

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from dsindy.core.arrays import Floats
-from dsindy.core.library import Library
-from dsindy.core.measurements import Measurements
-from dsindy.core.structure import Structure
+from dsindy.data.measurements import Measurements
 from dsindy.denoising.spline import smoothing_spline
+from dsindy.equations.library import Library
+from dsindy.equations.structure import Structure
 from dsindy.likelihood.mesh import Mesh
 from dsindy.likelihood.prior import build_prior
 from dsindy.likelihood.regression import Guess, Setting

@@ -7,9 +7,9 @@ import scipy.linalg
 
 from dsindy.core.arrays import Floats, Integers
 from dsindy.core.errors import InputError
-from dsindy.core.operators import integrated_library, project, unit_columns
 from dsindy.denoising.psdn import iter_psdn, psdn, spanning_terms
 from dsindy.methods.problem import Problem
+from dsindy.solvers.operators import integrated_library, project, unit_columns
 
 # A state is unexplained if its residual is this many σ, and more than quadrature would cause.
 _TOO_FAR, _QUADRATURE = 1.25, 2e-3

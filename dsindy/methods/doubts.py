@@ -4,10 +4,10 @@ import numpy as np
 import scipy.linalg
 
 from dsindy.core.arrays import Floats
-from dsindy.core.estimate import Estimate
-from dsindy.core.field import VectorField
-from dsindy.core.operators import integrate, unit_columns
+from dsindy.equations.field import VectorField
 from dsindy.methods.problem import Problem
+from dsindy.model.estimate import Estimate
+from dsindy.solvers.operators import integrate, unit_columns
 
 _MOST_ROWS = 500
 

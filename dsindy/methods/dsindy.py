@@ -4,11 +4,11 @@ discovering governing equations from noisy data", arXiv:2211.05918."""
 import numpy as np
 
 from dsindy.core.errors import InputError
-from dsindy.core.estimate import Estimate
-from dsindy.core.operators import integrated_library, least_squares
 from dsindy.methods.denoised import Denoised, independent_terms
 from dsindy.methods.problem import Problem
+from dsindy.model.estimate import Estimate
 from dsindy.solvers.cone import ConeProgram, SolverError
+from dsindy.solvers.operators import integrated_library, least_squares
 from dsindy.solvers.reduced import ReducedSolver
 from dsindy.solvers.reweighting import ConeSolver, irw_socp
 

@@ -7,13 +7,13 @@ their Bayesian evidence. See docs/likelihood.md.
 import numpy as np
 
 from dsindy.core.errors import InputError
-from dsindy.core.estimate import Alternative, Estimate
-from dsindy.core.field import VectorField
+from dsindy.equations.field import VectorField
 from dsindy.likelihood.doubts import doubts
 from dsindy.likelihood.gaps import cut_at_gaps, fill_gaps
 from dsindy.likelihood.selection import select
 from dsindy.likelihood.start import first_guess
 from dsindy.methods.problem import Problem
+from dsindy.model.estimate import Alternative, Estimate
 
 MAX_CANDIDATES = 3000
 _LEAST_ODDS = 0.01

@@ -10,9 +10,9 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from dsindy.core.arrays import Floats, Integers
-from dsindy.core.coercion import as_measurements
 from dsindy.core.errors import FitWarning, InputError
-from dsindy.core.structure import Signs, Terms
+from dsindy.data.coercion import as_measurements
+from dsindy.equations.structure import Signs, Terms
 from dsindy.methods.fitting import fit
 
 _ROWS = np.ndarray | pd.DataFrame | pd.Series

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from dsindy.core.coercion import as_measurements
 from dsindy.core.errors import FitWarning, InputError, check_choice, warn
-from dsindy.core.measurements import Measurements
-from dsindy.core.model import Model
-from dsindy.core.structure import Signs, Terms, choose_terms
 from dsindy.core.threads import one_blas_thread
+from dsindy.data.coercion import as_measurements
+from dsindy.data.measurements import Measurements
+from dsindy.equations.structure import Signs, Terms, choose_terms
 from dsindy.methods import doubts
 from dsindy.methods.denoised import Denoised, denoise_first
 from dsindy.methods.problem import Problem, read_sigma
 from dsindy.methods.registry import DENOISERS, DENOISING, METHODS, check_options
+from dsindy.model.model import Model
 
 
 def fit(

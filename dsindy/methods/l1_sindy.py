@@ -4,10 +4,10 @@ systems via reweighted ℓ1-regularized least squares" (2021), as Wentz and Doos
 import numpy as np
 
 from dsindy.core.arrays import Floats
-from dsindy.core.estimate import Estimate
 from dsindy.denoising.noise import estimate_noise
 from dsindy.methods.denoised import Denoised, independent_terms
 from dsindy.methods.problem import Problem
+from dsindy.model.estimate import Estimate
 from dsindy.solvers.reweighting import irw_lasso
 from dsindy.solvers.tikhonov import differentiate, differentiate_at_corner
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError, check_number
-from dsindy.core.library import Library
-from dsindy.core.measurements import Measurements, Record
-from dsindy.core.structure import Structure, state_index
+from dsindy.data.measurements import Measurements, Record
 from dsindy.denoising.noise import estimate_noise
+from dsindy.equations.library import Library
+from dsindy.equations.structure import Structure, state_index
 
 MIN_SAMPLES = 5
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError, check_integer, check_number
-from dsindy.core.library import Library
-from dsindy.core.operators import integrate
+from dsindy.equations.library import Library
+from dsindy.solvers.operators import integrate
 
 try:
     import pysindy

@@ -10,11 +10,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError
-from dsindy.core.estimate import Estimate
-from dsindy.core.library import Library
-from dsindy.core.measurements import Record
+from dsindy.data.measurements import Record
 from dsindy.denoising import averaging
+from dsindy.equations.library import Library
 from dsindy.methods.problem import Problem
+from dsindy.model.estimate import Estimate
 from dsindy.solvers.knee import knee
 from dsindy.solvers.mstls import mstls
 

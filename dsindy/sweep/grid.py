@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dsindy.core.errors import InputError
-from dsindy.core.library import Library
+from dsindy.equations.library import Library
 from dsindy.experiments.methods import Method
 from dsindy.experiments.sources import source_from
 from dsindy.experiments.systems import System

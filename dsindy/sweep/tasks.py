@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from dsindy.core.algebra import to_node
 from dsindy.core.errors import InputError
-from dsindy.core.expressions import to_text
-from dsindy.core.field import VectorField
-from dsindy.core.library import Library
+from dsindy.equations.algebra import to_node
+from dsindy.equations.expressions import to_text
+from dsindy.equations.field import VectorField
+from dsindy.equations.library import Library
 from dsindy.experiments import plugins
 from dsindy.experiments.methods import Method
 from dsindy.experiments.sampling import Sample
@@ -138,7 +138,7 @@ def _warm_up(function: str | None) -> None:
     if threading.current_thread() is threading.main_thread():
         # A worker that is told to end must die, not raise an error that its cell is blamed for.
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    import dsindy.core.model  # noqa: F401
+    import dsindy.model.model  # noqa: F401
 
     decay = VectorField.parse({"u": "-u"})
     decay(decay.integrate([1.0], [0.0, 1.0]).states)

@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from dsindy.core.errors import InputError
-from dsindy.core.field import VectorField
-from dsindy.core.library import Library
-from dsindy.core.operators import integrated_library, project
 from dsindy.denoising.bounds import error_bounds, library_variance
+from dsindy.equations.field import VectorField
+from dsindy.equations.library import Library
+from dsindy.solvers.operators import integrated_library, project
 
 OSCILLATOR = VectorField.parse({"x": "y", "y": "-4 x"})  # x = sin 2t, y = 2 cos 2t
 DAMPED = VectorField.parse({"x": "y", "y": "-x - 0.5 y"})

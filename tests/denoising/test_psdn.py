@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import dsindy
-from dsindy.core.library import Library
-from dsindy.core.operators import integrated_library, project
 from dsindy.denoising.noise import estimate_noise
 from dsindy.denoising.spline import smoothing_spline
+from dsindy.equations.library import Library
+from dsindy.solvers.operators import integrated_library, project
 from dsindy.sweep import load_system
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dsindy.core.field import VectorField
+from dsindy.equations.field import VectorField
 from dsindy.experiments.cramer_rao import cramer_rao
 from dsindy.experiments.scoring import limits
 from dsindy.sweep import load_system

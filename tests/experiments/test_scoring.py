@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dsindy.core.field import VectorField
+from dsindy.equations.field import VectorField
 from dsindy.experiments.methods import Outcome
 from dsindy.experiments.scoring import limits, score
 from dsindy.experiments.systems import System

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from dsindy.core.coercion import as_measurements
-from dsindy.core.field import VectorField
+from dsindy.data.coercion import as_measurements
+from dsindy.equations.field import VectorField
 from dsindy.likelihood.collocation import linearise, step_errors
 from dsindy.likelihood.mesh import Mesh
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import dsindy
-from dsindy.core.field import VectorField
+from dsindy.equations.field import VectorField
 from dsindy.methods import METHODS, denoising_options, prepare
 from dsindy.sweep import load_system
 

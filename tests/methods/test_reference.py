@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import dsindy
-from dsindy.core.library import Library
+from dsindy.equations.library import Library
 from dsindy.methods.denoised import Denoised
 from dsindy.sweep import load_system
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import dsindy
-from dsindy.core.operators import integrate, roughness
 from dsindy.solvers import reduced
 from dsindy.solvers.cone import ConeProgram, SolverError
 from dsindy.solvers.general import GeneralSolver
+from dsindy.solvers.operators import integrate, roughness
 from dsindy.solvers.reduced import ReducedSolver
 from dsindy.sweep import load_system
 

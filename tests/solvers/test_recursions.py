@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-from dsindy.core.operators import integrate, roughness
 from dsindy.solvers.kalman import build_filter, smooth
+from dsindy.solvers.operators import integrate, roughness
 from dsindy.solvers.riccati import compliance
 from dsindy.solvers.tikhonov import differentiate, differentiate_at_corner
 

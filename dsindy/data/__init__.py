@@ -1,0 +1,1 @@
+"""Measurements, and the ways to get them."""

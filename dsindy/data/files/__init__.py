@@ -1,0 +1,1 @@
+"""Measurements from text, workbooks and arrays, as people save them."""

@@ -1,0 +1,1 @@
+"""Formulas, terms, what is known of them, vector fields and their integration."""

@@ -1,0 +1,1 @@
+"""The fitted model, and printing, simulating, forecasting, plotting and saving it."""

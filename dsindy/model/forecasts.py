@@ -1,0 +1,130 @@
+"""How well a model forecasts measurements, without differentiating their noise.
+
+One simulation from a noisy first sample soon says more about that sample, or about chaos, than
+about the equations. So the record is cut into windows of about one oscillation, and each is
+simulated from the initial state that suits it best.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dsindy.core.arrays import Floats
+from dsindy.core.errors import InputError
+from dsindy.data.coercion import as_measurements
+from dsindy.data.measurements import Measurements, Record
+from dsindy.data.tables.clock import SECONDS
+from dsindy.data.tables.table import listed
+from dsindy.equations.field import interpolate_inputs
+from dsindy.model.simulation import typical_sizes
+
+if TYPE_CHECKING:
+    from dsindy.model.model import Model
+
+_LEAST_SAMPLES = 8  # in a window, where the record has as many
+_WORST = 10.0  # the error that a blown-up forecast is charged, in standard deviations
+
+
+def score(model: "Model", data: Measurements, horizon: float | None) -> float:
+    """1 − Σ(forecast − u)² / Σ(window's mean − u)², averaged over the states that vary."""
+    scale = typical_sizes(model.data)
+    spread = np.nanstd(data.u, axis=0)
+    varies = spread > 1e-12 * typical_sizes(data)
+    spread = np.where(varies, spread, scale)
+    missed, total = np.zeros((2, len(scale)))
+    for record in data.records:
+        for window in _windows(record, spread, horizon):
+            measured = np.ma.masked_invalid(window.u / spread)
+            total += np.square(measured.anom(axis=0).filled(0)).sum(axis=0)
+            missed += np.square(_errors(model, window, spread, scale)).sum(axis=0)
+    if horizon and not total.any() and varies.any():
+        raise InputError(f"horizon must span at least two samples, got {horizon:g}")
+    if not (counted := varies & (total > 0)).any():
+        raise InputError("no state changes in these measurements, so there is nothing to score")
+    return float(np.mean(1 - missed[counted] / total[counted]))
+
+
+def matched(
+    fitted: Measurements, t: Any, u: Any, inputs: Any, time: str | None, group: str | None
+) -> Measurements:
+    """New measurements with the states, inputs and unit of time of the `fitted` ones."""
+    data = t
+    if not isinstance(t, Measurements):
+        named = inputs is None and u is None and fitted.input_names
+        data = as_measurements(
+            t, u, names=fitted.names, inputs=fitted.input_names if named else inputs,
+            time=time, group=group, time_unit=fitted.time_unit, rename=False,
+        )  # fmt: skip
+    if data.time_origin and not fitted.time_unit:
+        raise InputError("these times are dates, but the model's time has no unit")
+    pace = 1.0
+    if data.time_unit and fitted.time_unit:
+        pace = SECONDS[data.time_unit] / SECONDS[fitted.time_unit]
+    states = _positions("states", fitted.names, data.names, "u")
+    controls = _positions("inputs", fitted.input_names, data.input_names, "input")
+    records = (Record(pace * r.t, r.u[:, states], r.inputs[:, controls]) for r in data.records)
+    return replace(fitted, records=tuple(records))
+
+
+def _positions(kind: str, wanted: Sequence[str], found: Sequence[str], prefix: str) -> list[int]:
+    """Where each wanted name is; unnamed columns are taken in order."""
+    if set(wanted) <= set(found):
+        return [found.index(name) for name in wanted]
+    if list(found) == [f"{prefix}{k + 1}" for k in range(len(wanted))]:
+        return list(range(len(wanted)))
+    raise InputError(f"the model's {kind} are {listed(wanted)}, got {listed(found) or 'none'}")
+
+
+def _windows(record: Record, spread: Floats, horizon: float | None) -> Iterator[Record]:
+    """Equal parts of each unbroken stretch of `record`."""
+    steps = np.diff(record.t)
+    span = horizon or max(4 * _memory(record.u / spread), _LEAST_SAMPLES) * np.median(steps)
+    for rows in np.split(np.arange(len(record.t)), np.flatnonzero(steps > span) + 1):
+        t = record.t[rows]
+        edges = np.linspace(t[0], t[-1], int(np.clip(round(np.ptp(t) / span), 1, len(t))) + 1)
+        for part in np.split(rows, np.searchsorted(t, edges[1:-1])):
+            if len(part) > 1:
+                yield Record(record.t[part], record.u[part], record.inputs[part])
+
+
+def _memory(u: Floats) -> int:
+    """The lag at which states differ half as much as unrelated ones do: a quarter period.
+
+    Differences are counted from those at lag 1, which are mostly noise.
+    """
+    masked = np.ma.masked_invalid(u)
+    unrelated, near = 2 * masked.var(axis=0).sum(), None
+    for lag in np.unique(np.geomspace(1, len(u) - 1, 100).astype(int)):
+        difference = np.square(masked[lag:] - masked[:-lag]).mean(axis=0).sum()
+        if difference is not np.ma.masked:
+            near = difference if near is None else near
+            if difference >= (near + unrelated) / 2:
+                return int(lag)
+    return len(u)
+
+
+def _errors(model: "Model", window: Record, spread: Floats, scale: Floats) -> Floats:
+    """Forecast minus measurement in units of `spread`, from the best initial state."""
+    from scipy.optimize import least_squares
+
+    present = ~np.isnan(window.u)
+    first = window.u[present.argmax(axis=0), np.arange(len(spread))]
+    guess = np.where(present.any(axis=0), first, np.nanmean(model.data.u, axis=0))
+    forcing = interpolate_inputs(window.t, window.inputs) if window.inputs.size else None
+
+    def errors(shift: Floats) -> Floats:
+        start = guess + shift * spread
+        forecast = model.field.integrate(start, window.t, inputs=forcing, scale=scale).states
+        error = np.nan_to_num((forecast - window.u) / spread, nan=_WORST).clip(-_WORST, _WORST)
+        return np.where(present, error, 0.0).ravel()
+
+    def slopes(shift: Floats) -> Floats:
+        base = errors(shift)
+        return (
+            np.array([errors(shift + step) - base for step in 1e-5 * np.eye(len(shift))]).T / 1e-5
+        )
+
+    best = least_squares(errors, np.zeros(len(guess)), slopes, ftol=1e-6, max_nfev=30)
+    return best.fun.reshape(window.u.shape)

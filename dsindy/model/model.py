@@ -1,0 +1,212 @@
+"""The fitted model."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from dsindy.core.arrays import Floats
+from dsindy.core.errors import InputError, check_integer, check_number
+from dsindy.data.measurements import Measurements
+from dsindy.equations.field import VectorField
+from dsindy.equations.library import Library
+from dsindy.model import exports, forecasts, printing, simulation
+from dsindy.model.estimate import Estimate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """Equations found by `dsindy.fit`, with the measurements they were found in."""
+
+    method: str
+    library: Library
+    data: Measurements
+    estimate: Estimate
+
+    @cached_property
+    def field(self) -> VectorField:
+        return VectorField(self.library, self.estimate.coefficients)
+
+    @cached_property
+    def coefficients(self) -> xr.DataArray:
+        """The coefficient of each term in each state's equation, (state, term)."""
+        return self._by_term(self.estimate.coefficients)
+
+    @cached_property
+    def standard_errors(self) -> xr.DataArray | None:
+        """Of the coefficients, given the chosen terms; None if the method gives none."""
+        if self.estimate.covariance is None:
+            return None
+        errors = np.zeros_like(self.estimate.coefficients)
+        errors[self.estimate.coefficients != 0] = np.sqrt(np.diag(self.estimate.covariance))
+        return self._by_term(errors)
+
+    def intervals(self, level: float = 0.95) -> xr.DataArray:
+        """Confidence intervals given the chosen terms, (state, term, bound).
+
+        They take Student's t, with what the coefficients and the initial states leave of the
+        measurements as its degrees of freedom.
+        """
+        from scipy.special import stdtrit
+
+        if check_number("level", level, 0, 1, above=True) == 1:
+            raise InputError("level must be below 1, such as 0.95")
+        if self.standard_errors is None:
+            raise InputError(f"{self.method} gives no intervals; the method dsindy_ml does")
+        unknowns = np.count_nonzero(self.standard_errors) + self.data.u.shape[1] * len(
+            self.data.records
+        )
+        freedom = max(1, np.count_nonzero(~np.isnan(self.data.u)) - unknowns)
+        reach = stdtrit(freedom, (1 + level) / 2)
+        sides = xr.DataArray([-reach, reach], {"bound": ["low", "high"]})
+        return self.coefficients + self.standard_errors * sides
+
+    @cached_property
+    def alternatives(self) -> xr.DataArray:
+        """The runners-up's coefficients (rank, state, term), and as the coordinate `odds` how
+        probable each is relative to this model."""
+        others = self.estimate.alternatives
+        values = np.reshape(
+            [other.coefficients for other in others], (len(others), *self.coefficients.shape)
+        )
+        coords = {"rank": np.arange(len(others)) + 2, "odds": ("rank", [o.odds for o in others])}
+        return xr.DataArray(
+            values, {**coords, **self.coefficients.coords}, ("rank", "state", "term")
+        )
+
+    @cached_property
+    def states(self) -> xr.DataArray:
+        """The denoised states, (time, state)."""
+        return self.data.labelled(self.estimate.states)
+
+    @cached_property
+    def derivatives(self) -> xr.DataArray:
+        """The method's estimate of the time derivatives, (time, state)."""
+        return self.data.labelled(self.estimate.derivatives)
+
+    @cached_property
+    def noise_level(self) -> xr.DataArray:
+        """The standard deviation σ of each state's noise, as given or found."""
+        return xr.DataArray(self.estimate.noise_level, {"state": list(self.data.names)})
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The doubts that the fit warned of."""
+        return self.estimate.warnings
+
+    @property
+    def diagnostics(self) -> dict[str, Any]:
+        """What the method did: iterations, chosen parameters, solver fallbacks."""
+        return self.estimate.diagnostics
+
+    def simulate(self, u0: Any, t: Any, inputs: Any = None) -> xr.DataArray:
+        """Solve the equations from `u0` at `t[0]`; NaN after a blow-up, with a warning.
+
+        `t` may hold dates if the model's time has a unit. `inputs` are their values at `t`,
+        constants, or a function of time. Labelled states and inputs are matched by name.
+        """
+        return simulation.simulate(self, u0, t, inputs)
+
+    def predict(self, u: Any, inputs: Any = None) -> xr.DataArray:
+        """The derivatives that the equations give at each row of `u`, (time, state).
+
+        A data frame may hold the inputs beside the states.
+        """
+        states = simulation.by_name("u", u, self.data.names)
+        if (
+            inputs is None
+            and self.data.input_names
+            and set(self.data.input_names) <= set(getattr(u, "keys", tuple)())
+        ):
+            inputs = u
+        controls = simulation.input_rows(inputs, len(states), self.data.input_names)
+        coords: dict[Any, Any] = {"state": list(self.data.names)}
+        if isinstance(u, xr.DataArray | xr.Dataset):
+            coords |= {name: c.variable for name, c in u.coords.items() if c.dims == ("time",)}
+        return xr.DataArray(self.field(states, controls), coords, ("time", "state"))
+
+    def rhs(self, t: float, u: ArrayLike, inputs: Any = None) -> Floats:
+        """The right-hand side for `scipy.integrate.solve_ivp(model.rhs, ...)`.
+
+        Give inputs there as `args=(inputs,)`: constants, or a function of time.
+        """
+        u = np.atleast_1d(np.asarray(u, dtype=float))
+        states = u.reshape(len(u), -1).T  # several columns when vectorised
+        values = inputs(t) if callable(inputs) else inputs
+        controls = simulation.input_rows(values, len(states), self.data.input_names)
+        return self.field(states, controls).T.reshape(u.shape)
+
+    def score(
+        self,
+        t: Any = None,
+        u: Any = None,
+        *,
+        inputs: Any = None,
+        time: str | None = None,
+        group: str | None = None,
+        horizon: float | None = None,
+    ) -> float:
+        """R² of short forecasts of measurements, given as to `fit`; by default the fit's own.
+
+        It is 1 for exact forecasts and 0 for ones no better than "nothing changes". Each
+        forecast spans `horizon`, by default about one oscillation of the data.
+        """
+        if horizon is not None:
+            check_number("horizon", horizon, 0, above=True)
+        data = (
+            self.data
+            if t is None and u is None
+            else forecasts.matched(self.data, t, u, inputs, time, group)
+        )
+        return forecasts.score(self, data, horizon)
+
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, states: Sequence[str] | None = None
+    ) -> "Figure":
+        """Draw the data, fit, simulation and residuals: into a file, or else through pyplot."""
+        from dsindy.model.plotting import plot
+
+        return plot(self, path, states)
+
+    def equations(self, digits: int = 4) -> dict[str, str]:
+        """Each state's right-hand side as text, with so many significant digits."""
+        digits = check_integer("digits", digits, 1, 17)
+        rows = zip(self.data.names, self.estimate.coefficients, strict=True)
+        return {name: printing.right_side(self.library, row, digits) for name, row in rows}
+
+    def summary(self, level: float = 0.95) -> str:
+        """The equations with standard errors and intervals, the noise and the runners-up."""
+        return printing.summary_text(self, level)
+
+    def to_latex(self, digits: int = 4) -> str:
+        """The equations as an `aligned` environment, which needs amsmath."""
+        return exports.to_latex(self.field, check_integer("digits", digits, 1, 17))
+
+    def to_sympy(self) -> dict[Any, Any]:
+        """Each state's SymPy symbol with the right-hand side of its equation."""
+        return exports.to_sympy(self.field)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model and its measurements as JSON, for `dsindy.load`."""
+        from dsindy.model.saving import save
+
+        save(self, path)
+
+    def __repr__(self) -> str:
+        lines = [f"{name}' = {side}" for name, side in self.equations().items()]
+        return "\n".join([*lines, printing.time_note(self.data)]).rstrip()
+
+    def _repr_html_(self) -> str:
+        return printing.summary_html(self)
+
+    def _by_term(self, values: ArrayLike) -> xr.DataArray:
+        labels = {"state": list(self.data.names), "term": list(self.library.terms)}
+        return xr.DataArray(values, labels, ("state", "term"))

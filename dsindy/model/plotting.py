@@ -1,0 +1,148 @@
+"""The picture of a fit: data, fitted states and simulation, beside the residuals."""
+
+import io
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from dsindy.core.arrays import Floats
+from dsindy.core.errors import InputError
+from dsindy.core.files import write_whole
+from dsindy.data.measurements import Measurements, Record
+from dsindy.data.tables.roles import as_list
+from dsindy.equations.structure import state_index
+from dsindy.model.simulation import follow
+
+if TYPE_CHECKING:
+    from dsindy.model.model import Model
+
+_MOST_STATES = 20
+_MOST_POINTS = 20_000  # of one trajectory; more would only darken the picture
+# Okabe and Ito's colours, which readers with any colour vision can tell apart.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_FEW = 100  # samples, below which a line through the fitted states would show its corners
+_GAP = 10  # typical steps, across which the fitted states are not joined
+_DATA: dict[str, Any] = {"linestyle": "none", "marker": "o", "markeredgewidth": 0}
+_FIT: dict[str, Any] = {"linewidth": 3.5, "alpha": 0.3}
+_FEW_FIT: dict[str, Any] = {"linestyle": "none", "marker": "+", "markersize": 7}
+_SIMULATION: dict[str, Any] = {"linewidth": 1.1, "linestyle": "--"}
+
+
+def image_format(path: str | os.PathLike[str]) -> str:
+    """The kind of picture that `path` asks for."""
+    kind = Path(path).suffix[1:].lower()
+    if kind not in set(FigureCanvasBase.get_supported_filetypes()) - {"pgf"}:
+        raise InputError(f"cannot tell what picture {path} should be; end it in .png, .pdf or .svg")
+    return kind
+
+
+def plot(
+    model: "Model", path: str | os.PathLike[str] | None, states: Sequence[str] | None
+) -> Figure:
+    names = model.data.names
+    chosen = [state_index(name, names) for name in as_list("states", states)]
+    shown = chosen or list(range(min(len(names), _MOST_STATES)))
+    kind = None if path is None else image_format(path)
+    with matplotlib.rc_context({"text.usetex": False}):
+        if path is None:
+            from matplotlib.pyplot import figure as new_figure
+        else:
+            new_figure = Figure  # type: ignore[assignment]  # needs no screen
+        figure = new_figure(figsize=(11, 1.2 + 2.1 * len(shown)), layout="constrained")
+        axes = figure.subplots(len(shown), 2, sharex="col", squeeze=False, width_ratios=[2, 1])
+        _draw(model, axes, shown)
+        _legend(figure, model.data)
+        if not chosen and len(shown) < len(names):
+            figure.suptitle(f"The first {len(shown)} of {len(names)} states")
+        if path is not None:
+            picture = io.BytesIO()
+            figure.savefig(picture, format=kind, dpi=130)
+            write_whole(path, picture.getvalue())
+    return figure
+
+
+def _colours(count: int, index: int) -> tuple[str, str, str]:
+    """For the data, the fit and the simulation of one of `count` trajectories."""
+    own = _COLOURS[index % len(_COLOURS)]
+    return ("0.45", *_COLOURS[:2]) if count == 1 else (own, own, own)
+
+
+def _draw(model: "Model", axes: Any, shown: list[int]) -> None:
+    data = model.data
+    ends = np.cumsum([len(record.t) for record in data.records])
+    dots = _DATA | {"markersize": 4 if ends[-1] < 300 else 2, "rasterized": ends[-1] > 5000}
+    fits = np.split(model.estimate.states, ends[:-1])
+    for index, (record, fitted) in enumerate(zip(data.records, fits, strict=True)):
+        measured, fit, simulation = _colours(len(data.records), index)
+        t, simulated = _simulation(model, record, fitted[0])
+        some = slice(None, None, 1 + len(record.t) // _MOST_POINTS)
+        for (left, right), k in zip(axes, shown, strict=True):
+            left.plot(record.t[some], record.u[some, k], color=measured, alpha=0.7, **dots)
+            left.plot(*_broken(record.t[some], fitted[some, k]), color=fit, **_fit_style(data))
+            left.plot(t, simulated[:, k], color=simulation, **_SIMULATION)
+            right.plot(record.t[some], (record.u - fitted)[some, k], color=measured, **dots)
+    for (left, right), k in zip(axes, shown, strict=True):
+        _frame(left, right, model, k)
+    axes[0, 1].set_title("data − fit, and ±2σ", fontsize="medium")
+    since = f" since {data.time_origin}".removesuffix("T00:00:00") * bool(data.time_origin)
+    for panel, ticks in zip(axes[-1], (7, 3), strict=True):
+        panel.xaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10], min_n_ticks=3))
+        panel.set_xlabel(
+            "time" + f" ({data.time_unit}{since})" * bool(data.time_unit), parse_math=False
+        )
+
+
+def _fit_style(data: Measurements) -> dict[str, Any]:
+    return _FEW_FIT if max(len(record.t) for record in data.records) < _FEW else _FIT
+
+
+def _broken(t: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """A curve with NaN in each gap of the record."""
+    steps = np.diff(t)
+    gaps = np.flatnonzero(steps > _GAP * np.median(steps)) + 1
+    return np.insert(t, gaps, np.nan), np.insert(values, gaps, np.nan)
+
+
+def _simulation(model: "Model", record: Record, start: Floats) -> tuple[Floats, Floats]:
+    """From the fitted initial state, at enough times to look smooth."""
+    if not np.isfinite(start).all():
+        return record.t, np.full_like(record.u, np.nan)
+    t = np.linspace(record.t[0], record.t[-1], np.clip(3 * len(record.t), 1000, _MOST_POINTS))
+    return t, follow(model, record, start, t).states
+
+
+def _frame(left: Axes, right: Axes, model: "Model", k: int) -> None:
+    """Limits that follow the data, so that a runaway simulation leaves the panel."""
+    low, high = np.nanmin(model.data.u[:, k]), np.nanmax(model.data.u[:, k])
+    margin = 0.12 * (high - low) or 0.1 * abs(high) or 1.0
+    left.set_ylim(low - margin, high + margin)
+    left.set_ylabel(model.data.names[k], parse_math=False)
+    right.ticklabel_format(axis="y", scilimits=(-3, 4))
+    right.axhline(0, color="black", linewidth=0.6)
+    if np.isfinite(sigma := model.estimate.noise_level[k]):
+        right.axhspan(-2 * sigma, 2 * sigma, color="0.9", zorder=0)
+    for panel in left, right:
+        panel.spines[["top", "right"]].set_visible(False)
+
+
+def _legend(figure: Figure, data: Measurements) -> None:
+    count = len(data.records)
+    colours = _colours(1, 0) if count == 1 else ("0.45",) * 3
+    styles = (_DATA, _fit_style(data), _SIMULATION)
+    handles = [Line2D([], [], color=c, **style) for c, style in zip(colours, styles, strict=True)]
+    labels = ["data", "fit", "simulation from the first fitted state"]
+    if 1 < count <= len(_COLOURS):
+        handles += [Line2D([], [], color=colour, linewidth=5) for colour in _COLOURS[:count]]
+        labels += [record.label[:30] for record in data.records]
+    legend = figure.legend(handles, labels, loc="outside lower center", ncols=6, frameon=False)
+    for text in legend.get_texts():
+        text.set_parse_math(False)

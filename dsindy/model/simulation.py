@@ -1,0 +1,162 @@
+"""Running a model forward, from states, times and inputs in the forms that users have them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dsindy.core.arrays import Floats
+from dsindy.core.errors import InputError, warn
+from dsindy.data.coercion import as_columns
+from dsindy.data.measurements import Measurements, Record
+from dsindy.data.tables.clock import elapsed, read_times
+from dsindy.data.tables.frames import as_cells
+from dsindy.data.tables.numerals import read_numbers
+from dsindy.data.tables.table import Cells, Table, count_from_zero, listed
+from dsindy.equations.expressions import spellings
+from dsindy.equations.field import Status, Trajectory, interpolate_inputs
+
+if TYPE_CHECKING:
+    from scipy.interpolate import PPoly
+
+    from dsindy.model.model import Model
+
+MAX_STEPS = 2_000_000  # a few seconds
+_INPUT_SAMPLES = 20_000  # of an input given as a function
+
+
+def simulate(model: "Model", u0: Any, t: Any, inputs: Any) -> xr.DataArray:
+    data = model.data
+    stamps, times = _clock(t, data)
+    start = by_name("u0", u0, data.names)
+    if len(start) != 1:
+        raise InputError(f"u0 needs one number for each of {listed(data.names)}")
+    forcing = _forcing(inputs, times, data.input_names)
+    result = model.field.integrate(
+        start[0], times, inputs=forcing, scale=typical_sizes(data), max_steps=MAX_STEPS + len(times)
+    )
+    if result.status is not Status.FINISHED:
+        reached = stamps[np.isfinite(result.states[:, 0])][-1]
+        warn(
+            f"the simulation blew up after t = {reached}, and is NaN from there; "
+            "start nearer the measured states, or fit with a lower degree"
+            if result.status is Status.BLEW_UP
+            else f"the simulation was given up after t = {reached} and {MAX_STEPS:,} steps, and "
+            "is NaN from there; if the model is stiff, pass model.rhs to solve_ivp with Radau"
+        )
+    attrs = {"units": data.time_unit} if data.time_unit and stamps.dtype.kind == "f" else {}
+    coords = {"time": xr.Variable("time", stamps, attrs), "state": list(data.names)}
+    return xr.DataArray(result.states, coords, ("time", "state"))
+
+
+def follow(model: "Model", record: Record, start: Floats, t: Floats) -> Trajectory:
+    """The model's solution at times `t`, under the inputs of `record`."""
+    forcing = interpolate_inputs(record.t, record.inputs) if record.inputs.size else None
+    steps = 100_000 + 20 * len(record.t)
+    scale = typical_sizes(model.data)
+    return model.field.integrate(start, t, inputs=forcing, scale=scale, max_steps=steps)
+
+
+def typical_sizes(data: Measurements) -> Floats:
+    """The scale of each state in its own units, for tolerances and for calling a blow-up."""
+    sizes = np.nanmax(np.abs(data.u), axis=0)
+    return np.where(sizes > 0, sizes, 1.0)
+
+
+def by_name(what: str, values: Any, names: Sequence[str]) -> Floats:
+    """One point or rows of them, as (row, name). Labelled values are matched by name."""
+    if isinstance(values, xr.Dataset):
+        values = {name: array.values for name, array in values.data_vars.items()}
+    elif isinstance(values, xr.DataArray) and values.dims == ("state",):
+        values = values.to_series()
+    if isinstance(values, pd.Series) and set(names) & set(values.index):
+        values = values.to_dict()
+    if isinstance(values, Mapping):
+        values = {name: np.atleast_1d(as_cells(value)) for name, value in values.items()}
+        length = max(map(len, values.values()), default=1)
+        values = {k: np.repeat(v, length) if len(v) == 1 else v for k, v in values.items()}
+    labels, columns = as_columns(what, [values] if np.isscalar(values) else _at_least_1d(values))
+    if len(columns) == 1 < len(names) and len(columns[0]) == len(names) and labels != [names[0]]:
+        labels, columns = list(range(len(names))), list(columns[0][:, None])
+    table = Table(
+        tuple(labels), tuple(columns), count_from_zero(len(columns[0]) if columns else 0), what
+    )
+    unrelated = len(names) == 1 == len(columns) and not isinstance(values, Mapping)
+    if any(isinstance(label, str) for label in labels) and not unrelated:
+        short = {name: names[k] for name, k in spellings(names).items() if names[k] not in labels}
+        labels = [short.get(str(label), label) for label in labels]
+        if absent := [name for name in names if name not in labels]:
+            raise InputError(f"{what} has no value for {listed(absent)}")
+        return np.column_stack([read_numbers(table, labels.index(name)) for name in names])
+    if len(columns) != len(names):
+        raise InputError(
+            f"{what} needs one value for each of {listed(names)}, got shape {np.shape(values)}"
+        )
+    return np.column_stack([read_numbers(table, j) for j in range(len(names))])
+
+
+def input_rows(inputs: Any, length: int, names: Sequence[str]) -> Floats:
+    """The inputs at `length` samples; a single row holds for all of them."""
+    if not names:
+        if inputs is not None:
+            raise InputError("this model has no inputs")
+        return np.empty((length, 0))
+    if inputs is None:
+        raise InputError(f"this model needs its inputs ({listed(names)}); pass inputs")
+    rows = by_name("inputs", inputs, names)
+    if len(rows) not in (1, length):
+        raise InputError(f"inputs needs one row, or one for each of {length}, got {len(rows)}")
+    if np.isnan(rows).any():
+        raise InputError(f"inputs, row {np.isnan(rows).any(axis=1).argmax()}: a value is missing")
+    return np.broadcast_to(rows, (length, len(names)))
+
+
+def _at_least_1d(values: Any) -> Any:
+    return np.reshape(np.asarray(values), 1) if getattr(values, "ndim", 1) == 0 else values
+
+
+def _clock(t: Any, data: Measurements) -> tuple[Cells, Floats]:
+    """The times as given, and as numbers on the model's clock."""
+    if np.isscalar(t) or getattr(t, "ndim", 1) == 0:
+        raise InputError(f"t must be a list of times that starts with that of u0, got {t!r}")
+    _, columns = as_columns("t", t)
+    if len(columns) != 1:
+        raise InputError(f"t must be a list of times, got shape {np.shape(t)}")
+    stamps = read_times(Table(("t",), (columns[0],), count_from_zero(len(columns[0]))), 0)
+    if stamps.dtype.kind == "f":
+        times = stamps
+    elif data.time_unit is None:
+        raise InputError("t holds dates or durations, but the model's time has no unit")
+    elif stamps.dtype.kind == "m":
+        times = elapsed(stamps, data.time_unit)
+    else:
+        times = elapsed(stamps - np.datetime64(data.time_origin or stamps[0]), data.time_unit)
+    if np.isnan(times).any() or (np.diff(times) <= 0).any():
+        raise InputError("the times to simulate must increase, and none may be missing")
+    return stamps, times
+
+
+def _forcing(inputs: Any, t: Floats, names: Sequence[str]) -> "PPoly | None":
+    if callable(inputs) and names:
+        t = np.union1d(t, np.linspace(t[0], t[-1], _INPUT_SAMPLES)) if len(t) > 1 else t
+        t = t[np.r_[True, np.diff(t) > 1e-9 * (t[-1] - t[0])]]
+        inputs = _sampled(inputs, t)
+    rows = input_rows(inputs, len(t), names)
+    if not names:
+        return None
+    return (
+        interpolate_inputs(t, rows)
+        if len(t) > 1
+        else interpolate_inputs(np.arange(2.0), rows[[0, 0]])
+    )
+
+
+def _sampled(function: Callable[[float], Any], t: Floats) -> Any:
+    values = [function(time) for time in t.tolist()]
+    return (
+        pd.DataFrame(values)
+        if isinstance(values[0], Mapping)
+        else np.array(values).reshape(len(t), -1)
+    )
