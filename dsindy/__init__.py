@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from dsindy.data.files.reading import read
     from dsindy.methods.estimator import Estimator
     from dsindy.methods.fitting import denoise, fit
+    from dsindy.model.loading import load
     from dsindy.model.model import Model
-    from dsindy.model.saving import load
 
 __all__ = ["Estimator", "FitWarning", "InputError", "Model", "denoise", "fit", "load", "read"]
 
@@ -26,7 +26,7 @@ _HOMES = {
     "Model": "dsindy.model.model",
     "denoise": "dsindy.methods.fitting",
     "fit": "dsindy.methods.fitting",
-    "load": "dsindy.model.saving",
+    "load": "dsindy.model.loading",
     "read": "dsindy.data.files.reading",
 }
 

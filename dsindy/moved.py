@@ -20,7 +20,8 @@ HOMES: dict[str, tuple[str, ...]] = {
     **_together("core.tables", "data.tables", "roles table"),
     **_together("core", "equations", "algebra evaluation expressions field integration"),
     **_together("core", "equations", "library structure tape"),
-    **_together("core", "model", "estimate exports model plotting printing saving simulation"),
+    **_together("core", "model", "estimate exports model plotting printing simulation"),
+    "core.saving": ("model.saving", "model.loading"),
     "core.scoring": ("model.forecasts",),
     "core.operators": ("solvers.operators",),
 }

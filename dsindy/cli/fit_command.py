@@ -7,7 +7,6 @@ import sys
 import warnings
 from pathlib import Path
 
-import dsindy
 from dsindy.cli import fit_options
 from dsindy.cli.messages import remarks, say
 from dsindy.core.errors import InputError
@@ -22,14 +21,16 @@ def run(arguments: argparse.Namespace) -> None:
         arguments.plot = f"{Path(arguments.files[0]).stem}_fit.png"
     _check_outputs(arguments)
 
+    from dsindy.data.files.reading import read
+    from dsindy.methods.fitting import fit
     from dsindy.model import printing, saving
 
     with remarks() as log:
-        data = dsindy.read(arguments.files, **reading)
+        data = read(arguments.files, **reading)
         log.info(f"fitting {printing.data_note(data)}")
         settings |= fit_options.for_equations(arguments, data.names)
         with warnings.catch_warnings(record=True) as doubts:
-            model = dsindy.fit(data, method=arguments.method, **settings)
+            model = fit(data, method=arguments.method, **settings)
     if arguments.json:
         print(json.dumps(saving.results(model), indent=2))
     elif arguments.latex:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from dsindy.core.errors import InputError, unknown
+from dsindy.equations.expressions import spellings
 from dsindy.methods import METHODS, default_options
 
 DEFAULT_METHOD = "dsindy_ml"
@@ -161,8 +162,6 @@ def _sigma(texts: list[str] | None) -> Any:
 
 def _by_state(texts: Iterable[str], states: Sequence[str]) -> dict[str, list[str]]:
     """The terms of each state. A name may hold a colon, and may be given without its unit."""
-    from dsindy.equations.expressions import spellings
-
     known = {name: states[index] for name, index in spellings(states).items()}
     known = {f"{name}'": state for name, state in known.items()} | known
     terms: dict[str, list[str]] = {}

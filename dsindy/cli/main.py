@@ -9,7 +9,6 @@ import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-import dsindy
 from dsindy.cli import fit_options
 from dsindy.cli.messages import say
 from dsindy.core.errors import InputError
@@ -28,7 +27,9 @@ class _Parser(argparse.ArgumentParser):
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        print(f"dsindy {dsindy.__version__}")
+        from importlib.metadata import version
+
+        print(f"dsindy {version('dsindy')}")
         parser.exit()
 
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-import dsindy
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import FitWarning, InputError, check_choice, check_number, unknown
 from dsindy.equations.field import VectorField
@@ -119,11 +118,13 @@ class Method:
             return plugins.call(plugins.load(self.function), sample, library, keywords)
         if self.role == "reference":
             return _known_projection(sample, library)
+        from dsindy.methods.fitting import denoise, fit  # half a second, which only workers pay
+
         if self.role == "denoiser":
-            return dsindy.denoise(sample.data, method=self.function, **keywords)
+            return denoise(sample.data, method=self.function, **keywords)
         if denoised is not None:
             keywords["denoised"] = denoised
-        return dsindy.fit(sample.data, method=self.function, **keywords)
+        return fit(sample.data, method=self.function, **keywords)
 
 
 def _check_sigma(sigma: Any) -> None:

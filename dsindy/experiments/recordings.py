@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import inspect
 import json
 import os
 from collections.abc import Mapping
@@ -11,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-import dsindy
 from dsindy.core.errors import InputError, check_choice, check_integer, check_number
 from dsindy.equations.library import Library
 from dsindy.experiments.sampling import NOISE_UNITS, Sample, generators, noise_unit
@@ -116,12 +116,12 @@ def fingerprint(data: "Measurements") -> str:
 
 @lru_cache(maxsize=4)
 def _read(path: str, modified: int, arguments: str) -> "Measurements":
-    import inspect
+    from dsindy.data.files.reading import read  # loads xarray, which a known system does without
 
     options = json.loads(arguments)
     for key in options:
-        check_choice("read argument", key, list(inspect.signature(dsindy.read).parameters)[1:])
-    return dsindy.read(path, **options)
+        check_choice("read argument", key, list(inspect.signature(read).parameters)[1:])
+    return read(path, **options)
 
 
 def _rows(record: "Record", rows: Any) -> "Record":

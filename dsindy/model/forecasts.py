@@ -7,7 +7,7 @@ simulated from the initial state that suits it best.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,16 +18,14 @@ from dsindy.data.measurements import Measurements, Record
 from dsindy.data.tables.clock import SECONDS
 from dsindy.data.tables.table import listed
 from dsindy.equations.field import interpolate_inputs
+from dsindy.model.fitted import Fitted
 from dsindy.model.simulation import typical_sizes
-
-if TYPE_CHECKING:
-    from dsindy.model.model import Model
 
 _LEAST_SAMPLES = 8  # in a window, where the record has as many
 _WORST = 10.0  # the error that a blown-up forecast is charged, in standard deviations
 
 
-def score(model: "Model", data: Measurements, horizon: float | None) -> float:
+def score(model: Fitted, data: Measurements, horizon: float | None) -> float:
     """1 − Σ(forecast − u)² / Σ(window's mean − u)², averaged over the states that vary."""
     scale = typical_sizes(model.data)
     spread = np.nanstd(data.u, axis=0)
@@ -105,7 +103,7 @@ def _memory(u: Floats) -> int:
     return len(u)
 
 
-def _errors(model: "Model", window: Record, spread: Floats, scale: Floats) -> Floats:
+def _errors(model: Fitted, window: Record, spread: Floats, scale: Floats) -> Floats:
     """Forecast minus measurement in units of `spread`, from the best initial state."""
     from scipy.optimize import least_squares
 

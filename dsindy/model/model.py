@@ -11,29 +11,17 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from dsindy.core.arrays import Floats
-from dsindy.core.errors import InputError, check_integer, check_number
-from dsindy.data.measurements import Measurements
-from dsindy.equations.field import VectorField
-from dsindy.equations.library import Library
-from dsindy.model import exports, forecasts, printing, simulation
-from dsindy.model.estimate import Estimate
+from dsindy.core.errors import check_integer, check_number
+from dsindy.model import exports, forecasts, printing, saving, simulation
+from dsindy.model.fitted import Fitted, intervals, standard_errors
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Model:
+class Model(Fitted):
     """Equations found by `dsindy.fit`, with the measurements they were found in."""
-
-    method: str
-    library: Library
-    data: Measurements
-    estimate: Estimate
-
-    @cached_property
-    def field(self) -> VectorField:
-        return VectorField(self.library, self.estimate.coefficients)
 
     @cached_property
     def coefficients(self) -> xr.DataArray:
@@ -43,11 +31,8 @@ class Model:
     @cached_property
     def standard_errors(self) -> xr.DataArray | None:
         """Of the coefficients, given the chosen terms; None if the method gives none."""
-        if self.estimate.covariance is None:
-            return None
-        errors = np.zeros_like(self.estimate.coefficients)
-        errors[self.estimate.coefficients != 0] = np.sqrt(np.diag(self.estimate.covariance))
-        return self._by_term(errors)
+        errors = standard_errors(self.estimate)
+        return None if errors is None else self._by_term(errors)
 
     def intervals(self, level: float = 0.95) -> xr.DataArray:
         """Confidence intervals given the chosen terms, (state, term, bound).
@@ -55,19 +40,8 @@ class Model:
         They take Student's t, with what the coefficients and the initial states leave of the
         measurements as its degrees of freedom.
         """
-        from scipy.special import stdtrit
-
-        if check_number("level", level, 0, 1, above=True) == 1:
-            raise InputError("level must be below 1, such as 0.95")
-        if self.standard_errors is None:
-            raise InputError(f"{self.method} gives no intervals; the method dsindy_ml does")
-        unknowns = np.count_nonzero(self.standard_errors) + self.data.u.shape[1] * len(
-            self.data.records
-        )
-        freedom = max(1, np.count_nonzero(~np.isnan(self.data.u)) - unknowns)
-        reach = stdtrit(freedom, (1 + level) / 2)
-        sides = xr.DataArray([-reach, reach], {"bound": ["low", "high"]})
-        return self.coefficients + self.standard_errors * sides
+        labels = {**self.coefficients.coords, "bound": ["low", "high"]}
+        return xr.DataArray(intervals(self, level), labels, ("state", "term", "bound"))
 
     @cached_property
     def alternatives(self) -> xr.DataArray:
@@ -178,9 +152,7 @@ class Model:
 
     def equations(self, digits: int = 4) -> dict[str, str]:
         """Each state's right-hand side as text, with so many significant digits."""
-        digits = check_integer("digits", digits, 1, 17)
-        rows = zip(self.data.names, self.estimate.coefficients, strict=True)
-        return {name: printing.right_side(self.library, row, digits) for name, row in rows}
+        return printing.right_sides(self, check_integer("digits", digits, 1, 17))
 
     def summary(self, level: float = 0.95) -> str:
         """The equations with standard errors and intervals, the noise and the runners-up."""
@@ -196,13 +168,10 @@ class Model:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model and its measurements as JSON, for `dsindy.load`."""
-        from dsindy.model.saving import save
-
-        save(self, path)
+        saving.save(self, path)
 
     def __repr__(self) -> str:
-        lines = [f"{name}' = {side}" for name, side in self.equations().items()]
-        return "\n".join([*lines, printing.time_note(self.data)]).rstrip()
+        return printing.equations_text(self)
 
     def _repr_html_(self) -> str:
         return printing.summary_html(self)

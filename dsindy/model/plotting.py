@@ -4,7 +4,7 @@ import io
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -20,10 +20,8 @@ from dsindy.core.files import write_whole
 from dsindy.data.measurements import Measurements, Record
 from dsindy.data.tables.roles import as_list
 from dsindy.equations.structure import state_index
+from dsindy.model.fitted import Fitted
 from dsindy.model.simulation import follow
-
-if TYPE_CHECKING:
-    from dsindy.model.model import Model
 
 _MOST_STATES = 20
 _MOST_POINTS = 20_000  # of one trajectory; more would only darken the picture
@@ -46,7 +44,7 @@ def image_format(path: str | os.PathLike[str]) -> str:
 
 
 def plot(
-    model: "Model", path: str | os.PathLike[str] | None, states: Sequence[str] | None
+    model: Fitted, path: str | os.PathLike[str] | None, states: Sequence[str] | None
 ) -> Figure:
     names = model.data.names
     chosen = [state_index(name, names) for name in as_list("states", states)]
@@ -76,7 +74,7 @@ def _colours(count: int, index: int) -> tuple[str, str, str]:
     return ("0.45", *_COLOURS[:2]) if count == 1 else (own, own, own)
 
 
-def _draw(model: "Model", axes: Any, shown: list[int]) -> None:
+def _draw(model: Fitted, axes: Any, shown: list[int]) -> None:
     data = model.data
     ends = np.cumsum([len(record.t) for record in data.records])
     dots = _DATA | {"markersize": 4 if ends[-1] < 300 else 2, "rasterized": ends[-1] > 5000}
@@ -112,7 +110,7 @@ def _broken(t: Floats, values: Floats) -> tuple[Floats, Floats]:
     return np.insert(t, gaps, np.nan), np.insert(values, gaps, np.nan)
 
 
-def _simulation(model: "Model", record: Record, start: Floats) -> tuple[Floats, Floats]:
+def _simulation(model: Fitted, record: Record, start: Floats) -> tuple[Floats, Floats]:
     """From the fitted initial state, at enough times to look smooth."""
     if not np.isfinite(start).all():
         return record.t, np.full_like(record.u, np.nan)
@@ -120,7 +118,7 @@ def _simulation(model: "Model", record: Record, start: Floats) -> tuple[Floats, 
     return t, follow(model, record, start, t).states
 
 
-def _frame(left: Axes, right: Axes, model: "Model", k: int) -> None:
+def _frame(left: Axes, right: Axes, model: Fitted, k: int) -> None:
     """Limits that follow the data, so that a runaway simulation leaves the panel."""
     low, high = np.nanmin(model.data.u[:, k]), np.nanmax(model.data.u[:, k])
     margin = 0.12 * (high - low) or 0.1 * abs(high) or 1.0

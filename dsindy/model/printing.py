@@ -2,16 +2,13 @@
 
 import html
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dsindy.core.arrays import Floats
 from dsindy.data.measurements import Measurements
 from dsindy.equations.library import Library
-
-if TYPE_CHECKING:
-    from dsindy.model.model import Model
+from dsindy.model.fitted import Fitted, intervals, standard_errors
 
 _RUNNERS_UP = 5  # the most that a summary lists
 
@@ -47,6 +44,17 @@ def right_side(library: Library, row: Floats, digits: int = 4) -> str:
     return signed_sum(row, product)
 
 
+def right_sides(model: Fitted, digits: int = 4) -> dict[str, str]:
+    rows = zip(model.data.names, model.estimate.coefficients, strict=True)
+    return {name: right_side(model.library, row, digits) for name, row in rows}
+
+
+def equations_text(model: Fitted) -> str:
+    """One line for each equation, and the unit of time."""
+    lines = [f"{name}' = {side}" for name, side in right_sides(model).items()]
+    return "\n".join([*lines, time_note(model.data)]).rstrip()
+
+
 def time_note(data: Measurements) -> str:
     """What the prime differentiates by, where that is known."""
     return f"(time in {data.time_unit})" if data.time_unit else ""
@@ -64,13 +72,13 @@ def data_note(data: Measurements) -> str:
     return note + f", {missing} missing value{'s' * (missing > 1)}" * bool(missing)
 
 
-def summary_text(model: "Model", level: float) -> str:
+def summary_text(model: Fitted, level: float) -> str:
     """The equations, `summary_details` and the warnings."""
-    warnings = (f"Warning: {message}" for message in model.warnings)
-    return "\n\n".join([str(model), summary_details(model, level), *warnings])
+    warnings = (f"Warning: {message}" for message in model.estimate.warnings)
+    return "\n\n".join([equations_text(model), summary_details(model, level), *warnings])
 
 
-def summary_details(model: "Model", level: float) -> str:
+def summary_details(model: Fitted, level: float) -> str:
     """Each coefficient with its uncertainty, the noise and the runners-up."""
     blocks = [f"{model.method}, {len(model.library)} candidate terms, {data_note(model.data)}"]
     head, *rows = _coefficient_rows(model, level)
@@ -82,7 +90,7 @@ def summary_details(model: "Model", level: float) -> str:
     return "\n\n".join(blocks)
 
 
-def summary_html(model: "Model") -> str:
+def summary_html(model: Fitted) -> str:
     """The summary for a notebook."""
 
     def tagged(tag: str, texts: Iterable[str]) -> str:
@@ -93,21 +101,21 @@ def summary_html(model: "Model") -> str:
     head, *rows = _coefficient_rows(model, 0.95)
     table = "".join(f"<tr>{tagged('td', row)}</tr>" for row in rows)
     notes = [_noise_note(model), *(f"Runner-up, {line}" for line in _runners_up(model))]
-    notes += [f"Warning: {message}" for message in model.warnings]
+    notes += [f"Warning: {message}" for message in model.estimate.warnings]
     return (
-        f'<div class="tex2jax_ignore mathjax_ignore">{tagged("pre", [str(model)])}'
+        f'<div class="tex2jax_ignore mathjax_ignore">{tagged("pre", [equations_text(model)])}'
         f"<table><tr>{tagged('th', head)}</tr>{table}</table>{tagged('p', notes)}</div>"
     )
 
 
-def _coefficient_rows(model: "Model", level: float) -> list[list[str]]:
-    coefficients, errors = model.estimate.coefficients, model.standard_errors
+def _coefficient_rows(model: Fitted, level: float) -> list[list[str]]:
+    coefficients, errors = model.estimate.coefficients, standard_errors(model.estimate)
     rows = [["equation", "term", "coefficient"]]
     if errors is not None:
         rows[0] += ["standard error", f"{100 * level:g}% interval"]
-        bounds = model.intervals(level).values
+        bounds = intervals(model, level)
     for k, j in zip(*np.nonzero(coefficients), strict=True):
-        value, error = coefficients[k, j], 0 if errors is None else errors.values[k, j]
+        value, error = coefficients[k, j], 0 if errors is None else errors[k, j]
         # Enough digits to show the error's first two.
         digits = int(np.clip(np.log10(abs(value) / error) + 3, 4, 12)) if 0 < error < np.inf else 4
         rows.append([f"{model.data.names[k]}'", model.library.terms[j], number_text(value, digits)])
@@ -117,17 +125,17 @@ def _coefficient_rows(model: "Model", level: float) -> list[list[str]]:
     return rows
 
 
-def _noise_note(model: "Model") -> str:
+def _noise_note(model: Fitted) -> str:
     levels = zip(model.data.names, model.estimate.noise_level, strict=True)
     return "Noise (standard deviation): " + ", ".join(f"{name} {s:.3g}" for name, s in levels)
 
 
-def _runners_up(model: "Model") -> list[str]:
+def _runners_up(model: Fitted) -> list[str]:
     """Each close alternative by the equations whose terms differ from the model's."""
     lines = []
     for alternative in model.estimate.alternatives[:_RUNNERS_UP]:
         rows = zip(
-            model.data.names, alternative.coefficients, model.coefficients.values, strict=True
+            model.data.names, alternative.coefficients, model.estimate.coefficients, strict=True
         )
         changed = [
             f"{name}' = {right_side(model.library, row)}"

@@ -17,17 +17,16 @@ from dsindy.data.tables.numerals import read_numbers
 from dsindy.data.tables.table import Cells, Table, count_from_zero, listed
 from dsindy.equations.expressions import spellings
 from dsindy.equations.field import Status, Trajectory, interpolate_inputs
+from dsindy.model.fitted import Fitted
 
 if TYPE_CHECKING:
     from scipy.interpolate import PPoly
-
-    from dsindy.model.model import Model
 
 MAX_STEPS = 2_000_000  # a few seconds
 _INPUT_SAMPLES = 20_000  # of an input given as a function
 
 
-def simulate(model: "Model", u0: Any, t: Any, inputs: Any) -> xr.DataArray:
+def simulate(model: Fitted, u0: Any, t: Any, inputs: Any) -> xr.DataArray:
     data = model.data
     stamps, times = _clock(t, data)
     start = by_name("u0", u0, data.names)
@@ -51,7 +50,7 @@ def simulate(model: "Model", u0: Any, t: Any, inputs: Any) -> xr.DataArray:
     return xr.DataArray(result.states, coords, ("time", "state"))
 
 
-def follow(model: "Model", record: Record, start: Floats, t: Floats) -> Trajectory:
+def follow(model: Fitted, record: Record, start: Floats, t: Floats) -> Trajectory:
     """The model's solution at times `t`, under the inputs of `record`."""
     forcing = interpolate_inputs(record.t, record.inputs) if record.inputs.size else None
     steps = 100_000 + 20 * len(record.t)

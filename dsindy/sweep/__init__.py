@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
+from dsindy.core.errors import InputError
+
 if TYPE_CHECKING:
     from dsindy.experiments.recordings import Recording
     from dsindy.experiments.systems import System
@@ -14,7 +16,6 @@ def load_system(name: str, **settings: Any) -> "System | Recording":
 
     Its `sample(sigma, n_samples, replicate)` is the data set of that cell of a sweep.
     """
-    from dsindy.core.errors import InputError
     from dsindy.experiments.sources import source_from
     from dsindy.sweep.arguments import Arguments
     from dsindy.sweep.configuration import configure

@@ -12,6 +12,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import threadpoolctl
 
 from dsindy.core.errors import InputError
 from dsindy.equations.algebra import to_node
@@ -76,7 +77,7 @@ class Denoise:
     method: Method
 
     def run(self) -> dict[str, Any]:
-        from dsindy.methods import prepare
+        from dsindy.methods.fitting import prepare
 
         sample = self.draw.sample()
         options = self.method.denoising(sample.noise_level) or {}
@@ -133,8 +134,6 @@ def term_labels(library: Library) -> tuple[str, ...]:
 
 @cache
 def _warm_up(function: str | None) -> None:
-    import threadpoolctl
-
     if threading.current_thread() is threading.main_thread():
         # A worker that is told to end must die, not raise an error that its cell is blamed for.
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
@@ -151,7 +150,7 @@ def _warm_up(function: str | None) -> None:
 
 @cache
 def _compile_methods() -> None:
-    from dsindy.methods import warm_up
+    from dsindy.methods.fitting import warm_up
 
     warm_up()
 
