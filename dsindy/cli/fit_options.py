@@ -9,8 +9,9 @@ from typing import Any
 from dsindy.core.errors import InputError, unknown
 from dsindy.equations.expressions import spellings
 from dsindy.methods import METHODS, default_options
+from dsindy.methods.options import FitOptions
 
-DEFAULT_METHOD = "dsindy_ml"
+DEFAULT_METHOD = FitOptions.method
 
 _DESCRIPTION = """\
 Find the differential equations behind the measurements in CSV, TSV, text, xlsx,

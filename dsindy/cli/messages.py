@@ -7,11 +7,11 @@ import sys
 import warnings
 from collections.abc import Iterator
 
+from dsindy.methods.options import option_names
+
 # Messages spell a remedy as Python's keyword argument; here it is the flag of that name.
-_KEYWORD = re.compile(
-    r"(?<![\w'\"/-])(time|group|states|inputs|names|where|time_unit|date_order|decimal|encoding"
-    r"|sheet|method|degree|sigma|terms|require|exclude|only|signs|constraints)=(?=(\S?))"
-)
+_OF_READ = ("states", "where", "date_order", "decimal", "encoding", "sheet")
+_KEYWORD = re.compile(rf"(?<![\w'\"/-])({'|'.join(_OF_READ + option_names())})=(?=(\S?))")
 
 
 def say(message: str) -> None:

@@ -15,11 +15,12 @@ from dsindy.equations.library import Library
 from dsindy.experiments import plugins
 from dsindy.experiments.sampling import Sample
 from dsindy.methods import registry
+from dsindy.methods.options import option_names
 
 KNOWN = "known"
 REFERENCE = "known_projection"
 DESCRIPTION = ("function", "role", "code")  # the settings of a method that are not options
-STRUCTURE = ("require", "exclude", "only", "signs", "constraints")
+STRUCTURE = option_names("structure")
 _ITERATION = ("alpha", "max_iterations", "check_divergence")
 
 

@@ -1,7 +1,8 @@
 """`fit` as a scikit-learn estimator, for `clone`, `GridSearchCV` and `cross_val_score`."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -12,13 +13,14 @@ from sklearn.utils.validation import check_is_fitted
 from dsindy.core.arrays import Floats, Integers
 from dsindy.core.errors import FitWarning, InputError
 from dsindy.data.coercion import as_measurements
-from dsindy.equations.structure import Signs, Terms
 from dsindy.methods.fitting import fit
+from dsindy.methods.options import FitOptions, option_values
 
 _ROWS = np.ndarray | pd.DataFrame | pd.Series
 
 
-class Estimator(BaseEstimator):
+@dataclass(eq=False, repr=False)
+class Estimator(FitOptions, BaseEstimator):
     """Finds the equations of states `X` measured at times `y`.
 
     As in PySINDy the states come first, and `predict` gives their derivatives. The times take
@@ -29,48 +31,13 @@ class Estimator(BaseEstimator):
     is that of `Model.score`. After `fit`, `model_` is the `Model` and `coef_` its coefficients.
     """
 
-    def __init__(
-        self,
-        method: str = "dsindy_ml",
-        degree: int | None = None,
-        *,
-        sigma: Any = None,
-        names: Sequence[str] | None = None,
-        inputs: Sequence[str] | None = None,
-        time: str | None = None,
-        group: str | None = None,
-        time_unit: str | None = None,
-        terms: Terms = (),
-        require: Terms = None,
-        exclude: Terms = None,
-        only: Terms = None,
-        signs: Signs = None,
-        constraints: str | Sequence[str] | None = None,
-        options: Mapping[str, Any] | None = None,
-        horizon: float | None = None,
-    ) -> None:
-        self.method = method
-        self.degree = degree
-        self.sigma = sigma
-        self.names = names
-        self.inputs = inputs
-        self.time = time
-        self.group = group
-        self.time_unit = time_unit
-        self.terms = terms
-        self.require = require
-        self.exclude = exclude
-        self.only = only
-        self.signs = signs
-        self.constraints = constraints
-        self.options = options
-        self.horizon = horizon
+    _: KW_ONLY
+    options: Mapping[str, Any] | None = None
+    horizon: float | None = None
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit states `X`, (sample, state), at times `y`; or a list of trajectories of each."""
-        settings = self.get_params(deep=False)
-        del settings["horizon"], settings["options"]
-        options = self.options or {}
+        settings, options = option_values(self), self.options or {}
         if not isinstance(options, Mapping) or options.keys() & settings.keys():
             raise InputError(
                 f"options must map the method's own options to values, got {self.options!r}"

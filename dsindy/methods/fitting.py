@@ -12,33 +12,23 @@ from dsindy.core.errors import FitWarning, InputError, check_choice, warn
 from dsindy.core.threads import one_blas_thread
 from dsindy.data.coercion import as_measurements
 from dsindy.data.measurements import Measurements
-from dsindy.equations.structure import Signs, Terms, choose_terms
+from dsindy.equations.structure import Terms, choose_terms
 from dsindy.methods import doubts
 from dsindy.methods.denoised import Denoised, denoise_first
+from dsindy.methods.options import FitOptions, option_names, option_values, shows_options
 from dsindy.methods.problem import Problem, read_sigma
 from dsindy.methods.registry import DENOISERS, DENOISING, METHODS, check_options
 from dsindy.model.model import Model
 
 
+@shows_options
 def fit(
     t: Any,
     u: Any = None,
-    method: str = "dsindy_ml",
+    method: str = FitOptions.method,
     degree: int | None = None,
     *,
-    sigma: Any = None,
-    names: Sequence[str] | None = None,
-    inputs: Any = None,
     input_names: Sequence[str] | None = None,
-    time: str | None = None,
-    group: str | None = None,
-    time_unit: str | None = None,
-    terms: Terms = (),
-    require: Terms = None,
-    exclude: Terms = None,
-    only: Terms = None,
-    signs: Signs = None,
-    constraints: str | Sequence[str] | None = None,
     denoised: Denoised | None = None,
     **options: Any,
 ) -> Model:
@@ -76,18 +66,15 @@ def fit(
     Raises `InputError` for data or options that cannot be used, and issues a `FitWarning` for
     each doubt about the result.
     """
+    given = FitOptions(
+        method, degree, **{k: options.pop(k) for k in option_names() if k in options}
+    )
     options = check_options(method, options)
     entry = METHODS[method]
-    data = as_measurements(
-        t, u, names=names, inputs=inputs, input_names=input_names,
-        time=time, group=group, time_unit=time_unit,
-    )  # fmt: skip
-    library, structure = choose_terms(
-        data, degree, terms, require=require, exclude=exclude, only=only,
-        signs=signs, constraints=constraints,
-    )  # fmt: skip
+    data = as_measurements(t, u, input_names=input_names, **option_values(given, "data"))
+    library, structure = choose_terms(data, **option_values(given, "library", "structure"))
     with one_blas_thread():
-        problem = Problem(data, library, structure, read_sigma(sigma, data))
+        problem = Problem(data, library, structure, read_sigma(given.sigma, data))
         if entry.denoises:
             record = problem.single_record(method)
             settings = {name: options.pop(name) for name in DENOISING}

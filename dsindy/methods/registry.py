@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from dsindy.core.errors import InputError, check_choice, check_integer, check_number, unknown
+from dsindy.methods.options import option_names
 
 DENOISERS = ("iter_psdn", "psdn", "gp")
 
@@ -36,8 +37,7 @@ _OPTIONS: dict[str, tuple[Any, Callable[[str, Any], Any]]] = {
 }
 DENOISING = ("denoiser", "alpha", "max_iterations", "check_divergence")
 # Arguments of `fit` itself, which a sweep lists among a method's options.
-_LIBRARY = ("degree", "sigma", "terms")
-_STRUCTURE = ("require", "exclude", "only", "signs", "constraints")
+_LIBRARY, _STRUCTURE = option_names("library", "noise"), option_names("structure")
 
 
 @dataclass(frozen=True)
