@@ -1,19 +1,18 @@
-"""Choosing the terms: propose on the linearised problem, and decide by full fits."""
+"""Choosing the terms. Each step gives fits, best first."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsindy.likelihood.proposals import Proposals
-from dsindy.likelihood.refinement import Fit, refine, resolve
+from dsindy.likelihood.climbing import CLEAR, HASTY, HOPELESS, THOROUGH, Climb
+from dsindy.likelihood.refinement import Fit, refine
 from dsindy.likelihood.regression import Guess, Setting
 from dsindy.likelihood.residuals import correlation_length
 from dsindy.likelihood.start import trusting_guess
 from dsindy.likelihood.variances import without_drift
 
-_MAX_ROUNDS = 10
-_CLOSE, _CLEAR, _HOPELESS = 8.0, 20.0, 100.0  # differences of score
-_PRICE_OF_DRIFT = 15.0
+_MAX_ALTERNATIONS = 3
+_PRICE_OF_DRIFT = 15.0  # on the scale of χ²
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,17 +36,57 @@ class Selection:
 def select(setting: Setting, start: Guess) -> Selection | None:
     """The best terms and their runners-up; None if nothing could be fitted."""
     fits = _search(setting, start)
-    if not _explains(fits):
-        fits = min(fits, _search(setting, trusting_guess(start)), key=_standing)
-    if not _explains(fits) and np.isfinite(setting.given).any():  # the σ given may be too small
-        free = replace(setting, given=np.full_like(setting.given, np.nan))
-        if _standing(second := _search(free, start)) < _standing(fits) - _CLEAR:
-            setting, fits = free, second
-    if not fits:
+    for second_try in _through_the_measurements, _with_free_noise:
+        if not _explains(fits):
+            fits = second_try(setting, start, fits)
+    return _allowing_for_misfit(fits) if fits else None
+
+
+def _search(setting: Setting, start: Guess) -> list[Fit]:
+    """Search with drift, which forgives a wrong start; then without, which sees weak terms."""
+    loose = Climb(setting, HASTY, exact=False).from_guess(start)
+    for _ in range(_MAX_ALTERNATIONS if loose else 0):
+        if not (strict := _dropping_the_drift(setting, loose[0])):
+            return loose
+        if not (drifting := _still_drifting(setting, strict[0], loose[0])):
+            return strict
+        loose = Climb(setting, HASTY, exact=False).from_fit(drifting)
+    return loose
+
+
+def _dropping_the_drift(setting: Setting, loose: Fit) -> list[Fit]:
+    """The exact fits near `loose`; none if its drift is worth the price."""
+    climb = Climb(setting, THOROUGH, exact=True, ceiling=loose.deviance + HOPELESS)
+    strict = climb.from_guess(without_drift(setting, loose.guess))
+    return strict if strict and strict[0].score() <= loose.score() + _PRICE_OF_DRIFT else []
+
+
+def _still_drifting(setting: Setting, strict: Fit, loose: Fit) -> Fit | None:
+    """The terms of `strict` with a drift again, if they are new and that is worth the price."""
+    if np.array_equal(strict.guess.support, loose.guess.support):
         return None
-    temper = correlation_length(fits[0])
-    if temper > 1 or not fits[0].exact:
-        fits = _climb(setting, fits[0].guess, fits[0], fits[0].exact, temper, thorough=True)
+    again = refine(setting, replace(strict.guess, drift=loose.guess.drift), exact=False)
+    return again if again and again.score() + _PRICE_OF_DRIFT <= strict.score() else None
+
+
+def _through_the_measurements(setting: Setting, start: Guess, fits: list[Fit]) -> list[Fit]:
+    """The first start may have smoothed a coarse signal away."""
+    return min(fits, _search(setting, trusting_guess(start)), key=_standing)
+
+
+def _with_free_noise(setting: Setting, start: Guess, fits: list[Fit]) -> list[Fit]:
+    """The σ that was given may be too small."""
+    if np.isnan(setting.given).all():
+        return fits
+    free = _search(replace(setting, given=np.full_like(setting.given, np.nan)), start)
+    return free if _standing(free) < _standing(fits) - CLEAR else fits
+
+
+def _allowing_for_misfit(fits: list[Fit]) -> Selection:
+    """Choose again if the residuals are correlated, or if a drift has left no runners-up."""
+    best, temper = fits[0], correlation_length(fits[0])
+    if temper > 1 or not best.exact:
+        fits = Climb(best.last.setting, THOROUGH, best.exact, temper).from_fit(best)
     return Selection(fits, temper)
 
 
@@ -57,75 +96,3 @@ def _explains(fits: list[Fit]) -> bool:
 
 def _standing(fits: list[Fit]) -> float:
     return fits[0].score() + _PRICE_OF_DRIFT * (not fits[0].exact) if fits else np.inf
-
-
-def _search(setting: Setting, start: Guess) -> list[Fit]:
-    """Search with drift, which forgives a wrong start; then without, which sees weak terms."""
-    fits = loose = _climb(setting, start, None, exact=False)
-    if not loose:
-        return []
-    for _ in range(3):
-        leader = loose[0]
-        ceiling = leader.deviance + _HOPELESS
-        strict = _climb(setting, without_drift(setting, leader.guess), None, True, ceiling=ceiling)
-        fits = loose
-        if not strict or strict[0].score() > leader.score() + _PRICE_OF_DRIFT:
-            break
-        fits, guess = strict, strict[0].guess
-        if (guess.support == leader.guess.support).all():
-            break
-        # New terms: see whether they still leave a drift.
-        again = refine(setting, replace(guess, drift=leader.guess.drift), exact=False)
-        if again is None or strict[0].score() < again.score() + _PRICE_OF_DRIFT:
-            break
-        fits = loose = _climb(setting, again.guess, again, exact=False)
-    return fits
-
-
-def _climb(
-    setting: Setting,
-    guess: Guess,
-    leader: Fit | None,
-    exact: bool,
-    temper: float = 1.0,
-    ceiling: float = np.inf,
-    thorough: bool = False,
-) -> list[Fit]:
-    """Refit the best proposals while one beats the `leader`; return all fits, best first."""
-    thorough |= exact
-    tried: dict[bytes, Fit | None] = {} if leader is None else {guess.support.tobytes(): leader}
-    for _ in range(_MAX_ROUNDS):
-        proposals, before = Proposals(setting, guess, temper), leader
-        bar = 0.0 if leader is not None else np.inf
-        if thorough and proposals.ranked:
-            bar = proposals.ranked[0][0] + _CLOSE
-        close = [support for score, support in proposals.ranked if score < bar]
-        fresh = [support for support in close if support.tobytes() not in tried]
-        fresh = fresh[: 6 if thorough else 3] + proposals.bold
-        if leader is None and exact:
-            fresh.append(guess.support)
-        for support in fresh:
-            if support.tobytes() in tried:
-                continue
-            hopeless = (
-                ceiling if leader is None else min(ceiling, leader.deviance + _HOPELESS * temper)
-            )
-            rival = tried[support.tobytes()] = refine(
-                setting, proposals.start(support), exact, hopeless
-            )
-            if rival is None or rival.deviance > ceiling:
-                continue
-            if leader is None or rival.score(temper) < leader.score(temper):
-                leader = rival
-                if not thorough or (before and rival.score(temper) < before.score(temper) - _CLEAR):
-                    break
-        if leader is None or leader is before:
-            break
-        settled = exact and before is None and (leader.guess.support == guess.support).all()
-        if (finer := resolve(setting, leader)) is not leader:
-            leader, tried, ceiling = finer, {finer.guess.support.tobytes(): finer}, np.inf
-        elif settled and np.allclose(np.log(leader.guess.noise / guess.noise), 0, atol=0.2):
-            break
-        guess = leader.guess
-    fits = [fit for fit in tried.values() if fit is not None and fit.deviance <= ceiling]
-    return sorted(fits, key=lambda fit: fit.score(temper))

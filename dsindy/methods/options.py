@@ -16,34 +16,30 @@ Topic = Literal["data", "noise", "library", "structure"]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _about(topic: Topic, default: Any = None) -> Any:
-    return field(default=default, metadata={"topic": topic})
-
-
 @dataclass(eq=False, repr=False)
 class FitOptions:
     """As the user gave them; `fit` says what each means, and checks it where it is used."""
 
     method: str = "dsindy_ml"
-    degree: int | None = _about("library")
+    degree: int | None = field(default=None, metadata={"on": "library"})
     _: KW_ONLY
-    sigma: Any = _about("noise")
-    names: Sequence[str] | None = _about("data")
-    inputs: Any = _about("data")
-    time: str | None = _about("data")
-    group: str | None = _about("data")
-    time_unit: str | None = _about("data")
-    terms: "Terms" = _about("library", ())
-    require: "Terms" = _about("structure")
-    exclude: "Terms" = _about("structure")
-    only: "Terms" = _about("structure")
-    signs: "Signs" = _about("structure")
-    constraints: str | Sequence[str] | None = _about("structure")
+    sigma: Any = field(default=None, metadata={"on": "noise"})
+    names: Sequence[str] | None = field(default=None, metadata={"on": "data"})
+    inputs: Any = field(default=None, metadata={"on": "data"})
+    time: str | None = field(default=None, metadata={"on": "data"})
+    group: str | None = field(default=None, metadata={"on": "data"})
+    time_unit: str | None = field(default=None, metadata={"on": "data"})
+    terms: "Terms" = field(default=(), metadata={"on": "library"})
+    require: "Terms" = field(default=None, metadata={"on": "structure"})
+    exclude: "Terms" = field(default=None, metadata={"on": "structure"})
+    only: "Terms" = field(default=None, metadata={"on": "structure"})
+    signs: "Signs" = field(default=None, metadata={"on": "structure"})
+    constraints: str | Sequence[str] | None = field(default=None, metadata={"on": "structure"})
 
 
 def option_names(*topics: Topic) -> tuple[str, ...]:
     """The options on these topics, or all of them."""
-    chosen = (f for f in fields(FitOptions) if not topics or f.metadata.get("topic") in topics)
+    chosen = (f for f in fields(FitOptions) if not topics or f.metadata.get("on") in topics)
     return tuple(each.name for each in chosen)
 
 
