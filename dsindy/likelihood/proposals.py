@@ -7,6 +7,7 @@ import numpy as np
 from dsindy.core.arrays import Mask
 from dsindy.likelihood.prior import degrees
 from dsindy.likelihood.regression import Guess, Regression, Setting
+from dsindy.solvers.operators import unit_columns
 from dsindy.solvers.subsets import eliminate_backwards, search
 
 _PATIENCE = 25
@@ -24,7 +25,7 @@ class Proposals:
         self._system[:, -1] += self._system[:, :-1] @ guess.coefficients[allowed]
         self.ranked: list[tuple[float, Mask]] = []
         self.bold: list[Mask] = []
-        if not np.isfinite(self._system).all():
+        if not np.isfinite(np.square(self._system).sum()):  # the filter has overflowed
             return
 
         required, current = setting.structure.required[allowed], guess.support[allowed]
@@ -54,7 +55,9 @@ class Proposals:
 
     def start(self, support: Mask) -> Guess:
         """Where to begin the full fit of these terms."""
-        columns = self._system[:, :-1][:, support[self._allowed]]
-        lengths, coefficients = np.linalg.norm(columns, axis=0), np.zeros(support.shape)
-        coefficients[support] = np.linalg.lstsq(columns / lengths, self._system[:, -1])[0] / lengths
+        if not self.ranked:
+            return replace(self._guess, support=support)
+        columns, lengths = unit_columns(self._system[:, :-1][:, support[self._allowed]])
+        coefficients = np.zeros(support.shape)
+        coefficients[support] = np.linalg.lstsq(columns, self._system[:, -1])[0] / lengths
         return replace(self._guess, support=support, coefficients=coefficients)

@@ -1,6 +1,7 @@
 """The most likely states, coefficients and variances for one choice of terms, by Gauss–Newton."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,8 +9,8 @@ from dsindy.core.arrays import Floats
 from dsindy.likelihood.collocation import slopes, step_errors
 from dsindy.likelihood.constraints import constrained_step
 from dsindy.likelihood.regression import Guess, Regression, Setting
-from dsindy.likelihood.variances import update_variances
-from dsindy.solvers.kalman import smooth
+from dsindy.likelihood.variances import is_sound, update_variances
+from dsindy.solvers.kalman import Smoothed, smooth
 from dsindy.solvers.subsets import total_cost
 
 _MAX_ITERATIONS = 40
@@ -50,26 +51,16 @@ def refine(setting: Setting, guess: Guess, exact: bool, hopeless: float = np.inf
     origin, shift, change = guess, np.zeros_like(guess.states), np.zeros_like(guess.coefficients)
     for iteration in range(_MAX_ITERATIONS):
         regression = Regression(setting, guess, guess.support)
-        system, level = regression.system, regression.kalman.log_determinant
-        here = level + float(system[:, -1] @ system[:, -1])
-        broken = not np.isfinite(here + system.sum())
-        if broken and (fit is None or retreats > 5):
+        step = _step(regression, ceiling if retreats < 2 else np.inf)
+        if step is None and (fit is None or retreats > 5):
             break
-        if broken or (here > ceiling and retreats < 2):
+        if step is None:
             retreats, share = retreats + 1, share / 3
             guess = _moved(origin, share * shift, share * change)
             continue
 
-        best = np.zeros_like(guess.coefficients)
-        best[guess.support], root = constrained_step(
-            system, guess.coefficients, guess.support, setting.structure
-        )
+        here, there, best, root, smoothed = step
         change = best - guess.coefficients
-        there = level + float(np.sum((system @ np.append(change[guess.support], -1)) ** 2))
-        forcing = regression.recurrence.forcing(change[:, regression.used])
-        smoothed = smooth(regression.kalman, forcing, regression.misfit)
-        if not np.isfinite(smoothed.states).all():
-            break
         shift = smoothed.states.T
         unsettled = float(np.sum(smoothed.states[guess.mesh.samples] ** 2 / guess.noise))
         origin, gain = update_variances(setting, guess, smoothed, exact)
@@ -85,6 +76,34 @@ def refine(setting: Setting, guess: Guess, exact: bool, hopeless: float = np.inf
             break
         ceiling, retreats = max(here, there) + 10 + unsettled, 0
     return fit
+
+
+class _Step(NamedTuple):
+    """The deviance `here` and after the step, the `best` coefficients with a square `root` of their
+    covariance, and the change of the states that goes with them."""
+
+    here: float
+    there: float
+    best: Floats
+    root: Floats
+    smoothed: Smoothed
+
+
+def _step(regression: Regression, ceiling: float) -> _Step | None:
+    """None if the deviance is above `ceiling`, or cannot be computed with any accuracy."""
+    guess, system, level = regression.guess, regression.system, regression.kalman.log_determinant
+    here = level + float(system[:, -1] @ system[:, -1])
+    if not np.isfinite(here + system.sum()) or here > ceiling:
+        return None
+    best = np.zeros_like(guess.coefficients)
+    best[guess.support], root = constrained_step(
+        system, guess.coefficients, guess.support, regression.setting.structure
+    )
+    change = best - guess.coefficients
+    there = level + float(np.sum((system @ np.append(change[guess.support], -1)) ** 2))
+    forcing = regression.recurrence.forcing(change[:, regression.used])
+    smoothed = smooth(regression.kalman, forcing, regression.misfit)
+    return _Step(here, there, best, root, smoothed) if is_sound(guess, smoothed) else None
 
 
 def _moved(guess: Guess, shift: Floats, change: Floats) -> Guess:

@@ -22,6 +22,20 @@ def without_drift(setting: Setting, guess: Guess) -> Guess:
     return replace(guess, drift=least_drift(guess))
 
 
+def is_sound(guess: Guess, smoothed: Smoothed) -> bool:
+    """Whether the filter has kept its accuracy at `guess`.
+
+    Equations that blow up between two samples cancel every digit of its covariances. That shows in
+    the degrees of freedom of the noise and the drift, which then leave the range they must lie in.
+    """
+    mesh = guess.mesh
+    of_noise = guess.noise * smoothed.noise_expected
+    of_drift = guess.drift * (mesh.steps @ smoothed.drift_expected)
+    freedom = np.concatenate([of_noise / mesh.counts, of_drift / len(mesh)])
+    found = smoothed.states.sum() + smoothed.noise_found.sum() + smoothed.drift_found.sum()
+    return bool(np.isfinite(found) and freedom.min() >= -1e-6 and freedom.max() <= 1.01)
+
+
 def update_variances(
     setting: Setting, guess: Guess, smoothed: Smoothed, exact: bool
 ) -> tuple[Guess, float]:

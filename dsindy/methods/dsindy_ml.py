@@ -23,14 +23,14 @@ def dsindy_ml(problem: Problem) -> Estimate:
     """Takes any measurements and any structure, and has no options."""
     _check_size(problem)
     pieces, rows = cut_at_gaps(problem.data)
-    with np.errstate(all="ignore"):  # a wild trial model overflows, and is discarded for it
-        selection = select(*first_guess(pieces, problem.library, problem.structure, problem.sigma))
-        if selection is None:
-            raise InputError(
-                "no equations could be fitted: a term is not finite near the measurements; "
-                "drop the terms with a pole, root or logarithm there"
-            )
-        warnings = doubts(selection, problem.sigma)
+    selection = select(*first_guess(pieces, problem.library, problem.structure, problem.sigma))
+    if selection is None and problem.library.exponents.min() >= 0:
+        raise problem.beyond_precision("dsindy_ml", "no equations could be fitted")
+    if selection is None:
+        raise InputError(
+            "no equations could be fitted: a term is not finite near the measurements; "
+            "drop the terms with a pole, root or logarithm there"
+        )
 
     best = selection.fits[0]
     guess, field = best.guess, VectorField(problem.library, best.guess.coefficients)
@@ -51,7 +51,7 @@ def dsindy_ml(problem: Problem) -> Estimate:
         np.sqrt(guess.noise),
         selection.temper * best.covariance[np.ix_(nonzero, nonzero)],
         tuple(alternative for alternative in alternatives if alternative.odds > _LEAST_ODDS),
-        tuple(warnings),
+        tuple(doubts(selection, problem.sigma)),
         diagnostics,
     )
 

@@ -18,7 +18,9 @@ from dsindy.methods.denoised import Denoised, denoise_first
 from dsindy.methods.options import FitOptions, option_names, option_values, shows_options
 from dsindy.methods.problem import Problem, read_sigma
 from dsindy.methods.registry import DENOISERS, DENOISING, METHODS, check_options
+from dsindy.model.estimate import Estimate
 from dsindy.model.model import Model
+from dsindy.solvers.cone import SolverError
 
 
 @shows_options
@@ -73,7 +75,8 @@ def fit(
     entry = METHODS[method]
     data = as_measurements(t, u, input_names=input_names, **option_values(given, "data"))
     library, structure = choose_terms(data, **option_values(given, "library", "structure"))
-    with one_blas_thread():
+    # Trial values may overflow, and are dropped for it; it is the result that is checked.
+    with one_blas_thread(), np.errstate(all="ignore"):
         problem = Problem(data, library, structure, read_sigma(given.sigma, data))
         if entry.denoises:
             record = problem.single_record(method)
@@ -83,13 +86,24 @@ def fit(
                 raise InputError("denoised was prepared from other measurements")
         elif denoised is not None:
             raise InputError(f"{method} does not start from denoised states")
-        estimate = entry.load(method)(problem, **options)
+        estimate = _estimate(method, problem, options)
         found = [*doubts.indistinguishable_terms(problem, estimate), *estimate.warnings]
         if not entry.general and not estimate.warnings:
             found += doubts.unexplained_states(problem, estimate)
     for message in found:
         warn(message)
     return Model(method, library, data, dataclasses.replace(estimate, warnings=tuple(found)))
+
+
+def _estimate(method: str, problem: Problem, options: dict[str, Any]) -> Estimate:
+    try:
+        estimate: Estimate = METHODS[method].load(method)(problem, **options)
+    except SolverError as error:
+        raise problem.beyond_precision(method, error) from error
+    parts = estimate.coefficients, estimate.states, estimate.noise_level, estimate.covariance
+    if not all(part is None or np.isfinite(part).all() for part in parts):
+        raise problem.beyond_precision(method, "its result is not finite")
+    return estimate
 
 
 def denoise(

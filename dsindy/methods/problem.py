@@ -9,6 +9,7 @@ import numpy as np
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError, check_number
 from dsindy.data.measurements import Measurements, Record
+from dsindy.data.tables.table import listed
 from dsindy.denoising.noise import estimate_noise
 from dsindy.equations.library import Library
 from dsindy.equations.structure import Structure, state_index
@@ -51,6 +52,15 @@ class Problem:
                 f"{len(record.t)}; lower the degree, or use the method dsindy_ml"
             )
         return record
+
+    def beyond_precision(self, method: str, symptom: object) -> InputError:
+        """The error for data that defeat the arithmetic of `method`."""
+        sizes, step = np.nanmax(np.abs(self.data.u), axis=0), self.data.records[0].step
+        states = listed(f"{n} {size:.1g}" for n, size in zip(self.data.names, sizes, strict=True))
+        return InputError(
+            f"{method} lost its precision ({symptom}), with time steps of {step:.1g} and states "
+            f"as large as {states}; choose units in which these are nearer 1, or lower the degree"
+        )
 
     def noise_level(self, record: Record) -> Floats:
         """σ as given, or else from differences."""

@@ -38,6 +38,11 @@ class ConeProgram:
         """The bound C of each state."""
         return np.sqrt(np.einsum("kri,kri->k", self.curves, self.curves))
 
+    def check_range(self, state: int, gamma: float) -> None:
+        """Both solvers work with the square of γ/C."""
+        if not 1e-150 < gamma / self.smoothness[state] < 1e150:
+            raise SolverError("the cone program's bounds are out of range")
+
 
 @dataclass(frozen=True)
 class ConeSolution:

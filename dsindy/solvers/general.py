@@ -27,6 +27,7 @@ class GeneralSolver:
     def solve(self, state: int, weights: Floats, gamma: float) -> GeneralSolution:
         program, h = self.program, self.program.step
         origin, bound = program.feasible[:, state], program.smoothness[state]
+        program.check_range(state, gamma)
         # The unknowns are steps from the feasible point, in units of γ.
         curve, slope, c = (
             cp.Variable(len(origin)),

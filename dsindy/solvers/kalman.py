@@ -4,6 +4,9 @@ Measurements are taken in one at a time (Koopman and Durbin, 2000), so a missing
 skipped. The gains do not depend on the data, and so one set of them whitens many forcings at
 once (de Jong, 1991): that turns unknown parameters into ordinary regression, in O(N). Unlike
 sensitivities, nothing here grows on a chaotic record, even where w has no variance.
+
+Where the recurrence is violently unstable, rounding could make a covariance indefinite, and both
+recursions would then run away. So each step adds to the diagonal as much as it may have lost.
 """
 
 from typing import NamedTuple
@@ -12,6 +15,8 @@ import numpy as np
 
 from dsindy.core.arrays import Floats
 from dsindy.core.compiled import compiled
+
+_ROUNDING = 4 * np.finfo(float).eps  # of a sum of products, for each of them
 
 
 class Filter(NamedTuple):
@@ -58,7 +63,7 @@ def _covariances(
 ) -> tuple[Floats, Floats, Floats]:
     n, m = noise.shape
     gains, sharpness, covariances = np.zeros((n, m, m)), np.zeros((n, m)), np.empty((n, m, m))
-    now, half = np.zeros((m, m)), np.empty((m, m))
+    now, half, lost = np.zeros((m, m)), np.empty((m, m)), np.empty(m)
     for i in range(n):
         for a in range(m):
             for b in range(m):
@@ -66,17 +71,20 @@ def _covariances(
                 for c in range(m):
                     total += transitions[i, a, c] * now[b, c]
                 half[a, b] = total
+            lost[a] = 0.0
+            for c in range(m):
+                lost[a] += transitions[i, a, c] ** 2 * now[c, c]
         for a in range(m):
             for b in range(a + 1):
                 total = 0.0
                 for c in range(m):
                     total += half[a, c] * transitions[i, b, c]
                 now[a, b] = now[b, a] = total
-            now[a, a] = abs(now[a, a]) + drift[i, a]
+            now[a, a] += m * _ROUNDING * lost[a] + drift[i, a]
         for k in range(m):
             if np.isnan(noise[i, k]):
                 continue
-            precision = 1 / (abs(now[k, k]) + noise[i, k])
+            precision = 1 / (now[k, k] + noise[i, k])
             sharpness[i, k] = np.sqrt(precision)
             for a in range(m):
                 half[0, a] = now[k, a]
@@ -145,7 +153,8 @@ def _look_back(
     n, m = states.shape
     noise_found, noise_expected = np.zeros(m), np.zeros(m)
     drift_found, drift_expected = np.empty((n, m)), np.empty((n, m))
-    r, variance, pulled, half = np.zeros(m), np.zeros((m, m)), np.empty(m), np.empty((m, m))
+    r, variance = np.zeros(m), np.zeros((m, m))
+    kept, pulled, half = np.empty(m), np.empty(m), np.empty((m, m))
     for i in range(n - 1, -1, -1):
         for a in range(m):
             for b in range(m):
@@ -153,19 +162,22 @@ def _look_back(
         for k in range(m - 1, -1, -1):
             if sharpness[i, k] == 0:
                 continue
+            # The measurement turns V into LᵀVL, where L is I but for its column k, `kept`.
+            for a in range(m):
+                kept[a] = (a == k) - gains[i, k, a]
             score, expected = innovations[i, k] * sharpness[i, k], sharpness[i, k] ** 2
+            corner = expected
             for a in range(m):
                 total = 0.0
                 for b in range(m):
-                    total += variance[a, b] * gains[i, k, b]
+                    total += variance[a, b] * kept[b]
                 pulled[a] = total
                 score -= gains[i, k, a] * r[a]
-                expected += gains[i, k, a] * total
+                expected += gains[i, k, a] * (variance[a, k] - total)
+                corner += kept[a] * (total + m * _ROUNDING * kept[a] * variance[a, a])
             for a in range(m):
-                variance[a, k] -= pulled[a]
-                variance[k, a] -= pulled[a]
-            r[k] += score
-            variance[k, k] += expected
+                variance[a, k] = variance[k, a] = pulled[a]
+            r[k], variance[k, k] = r[k] + score, corner
             noise_found[k] += score**2
             noise_expected[k] += expected
         for a in range(m):
@@ -179,9 +191,13 @@ def _look_back(
                     total += transitions[i, c, a] * variance[b, c]
                 half[a, b] = total
         for a in range(m):
+            pulled[a] = variance[a, a]
+        for a in range(m):
             for b in range(a + 1):
                 total = 0.0
                 for c in range(m):
                     total += half[a, c] * transitions[i, c, b]
                 variance[a, b] = variance[b, a] = total
+            for c in range(m):
+                variance[a, a] += m * _ROUNDING * transitions[i, c, a] ** 2 * pulled[c]
     return noise_found, noise_expected, drift_found, drift_expected

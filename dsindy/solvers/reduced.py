@@ -54,6 +54,7 @@ class ReducedSolver:
         self._last: dict[int, ReducedSolution] = {}
 
     def solve(self, state: int, weights: Floats, gamma: float) -> ReducedSolution:
+        self.program.check_range(state, gamma)
         if last := self._last.get(state):
             c, log_mu = last.coefficients.copy(), last.log_mu + 2 * math.log(gamma / last.residual)
         else:

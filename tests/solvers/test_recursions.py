@@ -65,3 +65,16 @@ def test_the_smoother_is_gaussian_conditioning(drift_variance):
         smooth(kalman, forcing, measured).states.ravel(), expected, atol=1e-8
     )
     assert kalman.log_determinant == pytest.approx(np.linalg.slogdet(covariance)[1])
+
+
+@pytest.mark.parametrize("growth", [10, 1e3])
+def test_the_filter_stays_definite_on_a_violently_unstable_recurrence(growth):
+    rng, n = np.random.default_rng(0), 400
+    transitions = growth * rng.normal(size=(n, 3, 3))
+    noise = np.tile([1e-12, 1.0, 1e-6], (n, 1))
+    kalman = build_filter(transitions, np.full((n, 3), 1e-20), noise)
+    sizes = np.sqrt(np.einsum("naa->na", kalman.covariances))
+    correlations = kalman.covariances / sizes[:, :, None] / sizes[:, None, :]
+    assert np.linalg.eigvalsh(correlations).min() > -1e-9
+    smoothed = smooth(kalman, np.zeros((n, 3)), rng.normal(size=(n, 3)))
+    assert (smoothed.noise_expected > 0).all() and (smoothed.drift_expected >= 0).all()
