@@ -10,6 +10,15 @@ for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[_name] = "1"
 
 
+@pytest.fixture(autouse=True)
+def _compile_in_silence():
+    """Which test is the first to need an inner loop is a matter of chance."""
+    from dsindy.core.compiled import announced_by
+
+    with announced_by(lambda: None):
+        yield
+
+
 def _folder(variable: str, contents: str) -> Path:
     if not os.environ.get(variable):
         pytest.skip(f"set {variable} to the folder of {contents}")

@@ -16,3 +16,11 @@ def estimate_noise(u: Floats) -> Floats:
     """
     k = min(ORDER, len(u) // 2)
     return np.sqrt(np.mean(np.diff(u, k, axis=0) ** 2, axis=0) / math.comb(2 * k, k))
+
+
+def ample_noise(estimate: Floats, n: int) -> Floats:
+    """A level that the noise of `n` samples hardly ever exceeds, given that `estimate` of it.
+
+    It allows a tenth, and the estimate's own standard error.
+    """
+    return (1.1 + 1.4 / math.sqrt(n)) * estimate

@@ -7,6 +7,7 @@ import scipy.linalg
 
 from dsindy.core.arrays import Floats, Integers
 from dsindy.core.errors import InputError
+from dsindy.denoising.noise import ample_noise
 from dsindy.denoising.psdn import iter_psdn, psdn, spanning_terms
 from dsindy.methods.problem import Problem
 from dsindy.solvers.operators import integrated_library, project, unit_columns
@@ -42,8 +43,12 @@ def denoise_first(
     sigma = problem.noise_level(record)
     if denoiser == "psdn":
         return Denoised(psdn(record, library, sigma), sigma)
-    limit = sigma if check_divergence else None
-    states, iterations = iter_psdn(record, library, limit, alpha, max_iterations)
+    # An estimate of σ is too low half the time. As the limit it would then stop the iteration with
+    # a trace of the noise left, whose differences inflate DSINDy's bound on the smoothness.
+    limit = np.where(np.isnan(problem.sigma), ample_noise(sigma, len(record.t)), sigma)
+    states, iterations = iter_psdn(
+        record, library, limit if check_divergence else None, alpha, max_iterations
+    )
 
     # The divergence check keeps the states near the data; the library they give tells if it held.
     basis = integrated_library(record.grid, spanning_terms(record, library)(states.T).T)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -155,11 +155,14 @@ def _prepare(
         return denoise_first(problem, options["denoiser"], **{k: options[k] for k in DENOISING})
 
 
-def warm_up() -> None:
-    """Compile every method's inner loops, or load them from the cache on disk."""
+def warm_up(methods: Iterable[str] = METHODS) -> None:
+    """Compile the inner loops of these methods or denoisers, or load them from the disk."""
     t = np.linspace(0, 6, 100)
     u = np.column_stack([np.sin(t), np.cos(t)]) + np.random.default_rng(0).normal(0, 0.01, (100, 2))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)
-        for method in METHODS:
-            fit(t, u, method, degree=1).field.integrate(u[0], t)
+        for method in methods:
+            if method in DENOISERS:
+                denoise(t, u, method, degree=1)
+            else:
+                fit(t, u, method, degree=1).field.integrate(u[0], t)

@@ -58,3 +58,29 @@ def test_the_divergence_check_holds_the_states_within_the_noise_and_warns():
     with pytest.warns(dsindy.FitWarning, match="diverged"):
         states = dsindy.denoise(sample.t, sample.u, degree=1, sigma=1)
     assert np.sqrt(np.mean((states.values - sample.u) ** 2, axis=0)).max() <= 1
+
+
+@pytest.mark.parametrize("method", ["dsindy", "dsindy_theory"])
+def test_by_default_the_derivative_error_falls_as_the_root_of_n(method):
+    system = load_system("duffing_ps2")
+
+    def error(n, replicate):
+        sample, inner = system.sample(0.1, n, replicate), slice(n // 20, -n // 20)
+        true = system.field(sample.truth)[inner]
+        found = dsindy.fit(sample.t, sample.u, method, 4).derivatives[inner]
+        return np.linalg.norm(found - true) / np.linalg.norm(true)
+
+    few, many = (np.mean([error(n, replicate) for replicate in range(12)]) for n in (500, 8000))
+    assert np.log(many / few) / np.log(16) == pytest.approx(-0.5, abs=0.1)
+
+
+def test_the_default_never_stops_short_and_a_given_sigma_is_the_limit_itself():
+    for replicate in range(10):
+        sample = load_system("duffing_ps2").sample(0.1, 1000, replicate)
+        default, unchecked, limited = (
+            dsindy.denoise(sample.t, sample.u, degree=4, **options).values
+            for options in ({}, {"check_divergence": False}, {"sigma": 0.09})
+        )
+        np.testing.assert_array_equal(default, unchecked)
+        distance = np.sqrt(np.mean((limited - sample.u) ** 2, axis=0))
+        assert (distance > 0.088).all() and (distance < 0.09).all()
