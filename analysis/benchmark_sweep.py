@@ -1,4 +1,4 @@
-"""Benchmarks of the sweep: `python -m analysis.benchmark_sweep [scoring workers start_up cells]`.
+"""Benchmarks of the sweep: `python -m analysis.benchmark_sweep [scoring workers start_up]`.
 
 Each function returns rows that hold the seconds of some work beside those of its baseline.
 """
@@ -9,10 +9,8 @@ import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
-import psutil
 from threadpoolctl import threadpool_limits
 
 from dsindy.experiments.methods import Method, default_settings
@@ -29,19 +27,6 @@ SYSTEMS = {
     "van_der_pol": (1000, 4),
     "rossler": (1000, 2),
     "lorenz96": (2000, 3),
-}
-TRIVIAL = {
-    "nothing.py": "def fit(t, u):\n    return [[0.0, -1.0]]\n",
-    "sweeps/trivial.yaml": """
-systems: decay
-methods: nothing
-sigma: [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1]
-n_samples: 10
-system:
-  decay: {equations: {u: -u}, initial_states: [1], t_end: 1}
-method:
-  nothing: {function: nothing.fit}
-""",
 }
 
 
@@ -83,7 +68,7 @@ def workers(replicates: int = 6) -> list[Row]:
     """The main job with more replicates, as a whole command: Ray's start is counted."""
     warm_up()  # neither side is to pay for compiling
     words = *SWEEP, "+system=lorenz96", f"replicates={replicates}"
-    parallel, serial = (_run(*words, how)[0] for how in ("ray.workers=2", "executor=serial"))
+    parallel, serial = (_run(*words, how) for how in ("ray.workers=2", "executor=serial"))
     return [Row(f"{36 * replicates} Lorenz 96 fits on two Ray workers", "serial", parallel, serial)]
 
 
@@ -104,16 +89,6 @@ def start_up(repeats: int = 5) -> list[Row]:
     return [Row(work, baseline, each, floor) for work, each in times.items()]
 
 
-def cells(executor: str = "ray") -> list[Row]:
-    """Fits that do nothing, but are drawn, scored and stored as any other."""
-    words = *SWEEP, "+sweep=trivial", f"executor={executor}"
-    (few, little), (many, much) = (
-        _run(*words, f"replicates={count // 10}", files=TRIVIAL) for count in (10_000, 100_000)
-    )
-    work = f"100,000 trivial cells (driver: {much / 1e6:.0f} MB)"
-    return [Row(work, f"10,000 of them ({little / 1e6:.0f} MB)", many, few)]
-
-
 def _fastest(work: Callable[[], object], repeats: int) -> float:
     times = []
     for _ in range(repeats):
@@ -123,26 +98,18 @@ def _fastest(work: Callable[[], object], repeats: int) -> float:
     return min(times)
 
 
-def _run(*words: str, status: int = 0, files: dict[str, str] | None = None) -> tuple[float, int]:
-    """The seconds and the peak resident bytes of Python with `words`, in a new folder."""
+def _run(*words: str, status: int = 0) -> float:
+    """The seconds of Python with `words`, in a new folder."""
     with tempfile.TemporaryDirectory() as folder, environment(ONE_THREAD):
-        for name, text in (files or {}).items():
-            Path(folder, name).parent.mkdir(exist_ok=True)
-            Path(folder, name).write_text(text)
-        with open(Path(folder, "log"), "w") as log:
-            start, peak = time.perf_counter(), 0
-            process = psutil.Popen([sys.executable, *words], cwd=folder, stdout=log, stderr=log)
-            while process.poll() is None:
-                peak = max(peak, process.memory_info().rss)
-                time.sleep(min(0.1, 0.01 * (time.perf_counter() - start)))
-            seconds = time.perf_counter() - start
-        if process.returncode != status:
-            raise subprocess.SubprocessError(Path(folder, "log").read_text())
-    return seconds, peak
+        start = time.perf_counter()
+        done = subprocess.run([sys.executable, *words], cwd=folder, capture_output=True, text=True)
+        if done.returncode != status:
+            raise subprocess.SubprocessError(done.stderr)
+        return time.perf_counter() - start
 
 
 if __name__ == "__main__":
-    benchmarks = {each.__name__: each for each in (scoring, workers, start_up, cells)}
+    benchmarks = {each.__name__: each for each in (scoring, workers, start_up)}
     for name in sys.argv[1:] or benchmarks:
         for row in benchmarks[name]():
             ratio = row.seconds / row.baseline_seconds

@@ -6,6 +6,7 @@ noise: absolute
 n_samples: [500, 2000, 8000]
 replicates: 2
 seed: 0
+metrics: []
 
 output: null
 timeout: 3600

@@ -1,5 +1,6 @@
 # The runtime environment of a sweep that is submitted to a Ray cluster; see docs/clusters.md.
 #
+#   export RAY_AUTH_MODE=token RAY_AUTH_TOKEN=THE_CLUSTERS_TOKEN
 #   ray job submit --address http://HEAD:8265 --runtime-env sweeps/ray_job.yaml -- \
 #       python -m dsindy.sweep +system=lorenz96 output=s3://BUCKET/lorenz96.zarr
 

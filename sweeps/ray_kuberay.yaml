@@ -1,5 +1,6 @@
 # A sweep on Kubernetes, as a KubeRay job that makes its own cluster; see docs/clusters.md.
-# Not run by this project's tests. Fill in IMAGE and BUCKET, then: kubectl apply -f THIS_FILE
+# Not run by this project's tests. It needs KubeRay 1.7.
+# Fill in IMAGE and BUCKET, then: kubectl apply -f THIS_FILE
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:
@@ -8,6 +9,8 @@ spec:
   entrypoint: python -m dsindy.sweep +sweep=paper_recovery output=s3://BUCKET/paper_recovery.zarr
   shutdownAfterJobFinishes: true
   rayClusterSpec:
+    rayVersion: 2.61.0 # that of the image; KubeRay needs it to hand out a token
+    authOptions: {mode: token} # without a token, Ray 2.61 does not start
     headGroupSpec:
       rayStartParams: {num-cpus: "0"} # the head runs the driver, and no fits
       template:

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # A sweep on the nodes of a Slurm allocation; see docs/clusters.md.
-# Not run by this project's tests. In an environment with dsindy[cluster] that all nodes see:
+# In an environment with dsindy[cluster] that all nodes see:
 #
 #   sbatch sweeps/ray_slurm.sh +sweep=paper_recovery
 #
@@ -8,25 +8,35 @@
 #SBATCH --nodes=4
 #SBATCH --ntasks-per-node=1
 #SBATCH --cpus-per-task=16
+#SBATCH --mem-per-cpu=2G
 #SBATCH --time=02:00:00
 #SBATCH --signal=B:TERM@60
 set -euo pipefail
 
-port=$((20000 + SLURM_JOB_ID % 10000))
-head=$(hostname):$port
 RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
 export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0 OMP_NUM_THREADS=1
 
-node=(ray start --block --num-cpus="$SLURM_CPUS_PER_TASK")
+# Jobs may share a node, so every port is one that the system finds free, and none is Ray's default.
+port=$(python -c 'import socket; print(socket.create_server(("", 0)).getsockname()[1])')
+# Ray would take the whole node's cores and memory for its own.
+megabytes=${SLURM_MEM_PER_NODE:-$((SLURM_MEM_PER_CPU * SLURM_CPUS_PER_TASK))}
+node=(
+    ray start --block --num-cpus="$SLURM_CPUS_PER_TASK"
+    --memory=$((megabytes * 2 ** 20 * 8 / 10)) --object-store-memory=$((megabytes * 2 ** 20 / 10))
+    --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0
+)
 "${node[@]}" --head --port="$port" --include-dashboard=false &
-for _ in {1..60}; do
-    ray health-check --address="$head" 2>/dev/null && break
+head=$(hostname):$port
+for attempt in {1..60}; do
+    (: <>"/dev/tcp/${head%:*}/$port") 2>/dev/null && ray status --address="$head" &>/dev/null && break
+    ((attempt < 60)) || { echo "Ray's head did not start" >&2 && exit 3; }
     sleep 2
 done
 if ((SLURM_JOB_NUM_NODES > 1)); then
     others=$((SLURM_JOB_NUM_NODES - 1))
-    srun --nodes="$others" --ntasks="$others" --exclude="$SLURMD_NODENAME" \
-        "${node[@]}" --address="$head" &
+    # srun does not inherit --cpus-per-task.
+    srun --nodes="$others" --ntasks="$others" --cpus-per-task="$SLURM_CPUS_PER_TASK" \
+        --exclude="$SLURMD_NODENAME" "${node[@]}" --address="$head" &
 fi
 
 # The driver takes the shell's place, so Slurm's SIGTERM makes it store what has finished.

@@ -8,4 +8,8 @@ t_end: 5
 degree: 3
 
 # The paper's settings for this system, of ℓ1-SINDy and of WSINDy.
-method: {tikhonov_floor: 1e-16, fit_weight: 0.4, overlap: 0.1}
+method:
+  tikhonov_floor: 1e-16
+  fit_weight: 0.4
+  overlap: 0.1
+  wsindy: {note: "its default settings for Lorenz 96 were chosen for N = 2000, and do poorly at other sizes"}

@@ -10,7 +10,9 @@ from pathlib import Path
 from types import FrameType
 
 _PACKAGE = str(Path(__file__).parents[1] / "_")[:-1]
-COMPILING = "note: compiling dsindy's inner loops; this takes some seconds, and is kept for later runs"
+COMPILING = (
+    "note: compiling dsindy's inner loops; this takes some seconds, and is kept for later runs"
+)
 
 
 class InputError(ValueError):

@@ -37,6 +37,7 @@ _ARITHMETIC: dict[str, Callable[..., float]] = {
     "/": operator.truediv,
     "^": math.pow,
 }
+_RECIPROCALS = {"cot": "tan"}
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _SPELLINGS = {"**": "^", "−": "-", "·": "*", "×": "*", "ln": "log", "arctan": "atan"}
 
@@ -101,7 +102,7 @@ def _tokens(text: str, names: Mapping[str, Node]) -> list[Node | str]:
             tokens.append(names[match[0]])
         elif match["number"]:
             tokens.append(_apply("*", number(1), number(float(piece))))
-        elif piece in FUNCTIONS or piece in _ARITHMETIC or piece in "()":
+        elif piece in FUNCTIONS or piece in _RECIPROCALS or piece in _ARITHMETIC or piece in "()":
             tokens.append(piece)
         elif piece in ("t", "time"):
             raise InputError(f"unknown name {piece!r}; to use the time, add it to the inputs")
@@ -168,7 +169,7 @@ class _Parser:
         if isinstance(token, Node):
             self.ahead.pop()
             return token
-        function = self.take(*FUNCTIONS)
+        function = self.take(*FUNCTIONS, *_RECIPROCALS)
         if not self.take("("):
             if function:
                 raise InputError(f"{function} needs its argument in parentheses")
@@ -176,6 +177,8 @@ class _Parser:
         node = self.sum(depth + 1)
         if not self.take(")"):
             raise InputError("a parenthesis is not closed")
+        if function in _RECIPROCALS:
+            return _apply("/", number(1), _apply(_RECIPROCALS[function], node))
         return _apply(function, node) if function else node
 
 

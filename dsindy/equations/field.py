@@ -1,7 +1,7 @@
 """A vector field u' = CΘ(u): a known system's equations, or those a fit has found."""
 
 import enum
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -44,12 +44,14 @@ class VectorField:
 
     @staticmethod
     def parse(
-        equations: Mapping[str, str], constants: Mapping[str, float] | None = None
+        equations: Mapping[str, str],
+        constants: Mapping[str, float] | None = None,
+        inputs: Sequence[str] = (),
     ) -> "VectorField":
         """From each state's right-hand side as text, multiplied out into terms."""
         states = list(equations)
-        sums = [expand(parse(text, states, constants)) for text in equations.values()]
-        library = Library.build(states).extended(
+        sums = [expand(parse(text, [*states, *inputs], constants)) for text in equations.values()]
+        library = Library.build(states, inputs=inputs).extended(
             (None, to_node(product)) for terms in sums for product in terms
         )
         coefficients = np.zeros((len(states), len(library)))

@@ -50,7 +50,7 @@ def integrate(
     filled, step, first, piece, pieces = 1, 0.0, 0, 0, cubics.shape[1]
     for _ in range(max_steps + pieces):
         while piece + 1 < pieces and knots[piece + 1] <= now:
-            piece += 1
+            piece, first = piece + 1, 0  # an input may jump, and the slope with it
         stop = min(knots[piece + 1], t[-1]) if piece + 1 < pieces else t[-1]
         step, error = min(step, stop - now), 0.0
         for stage in range(first, 16):
@@ -64,7 +64,7 @@ def integrate(
             if pieces:
                 _read_inputs(cubics, piece, now - knots[piece] + _C[stage] * step, slots, m)
             _slope(code, outputs, coefficients, slots, slopes, stage)
-            if stage == 0:
+            if stage == 0 and now == t[0]:
                 step = stop - now
                 for k in range(m):
                     step = min(step, 0.01 * scale[k] / (abs(slopes[0, k]) + 1e-300))

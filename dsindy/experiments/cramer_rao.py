@@ -7,13 +7,18 @@ each short stretch of samples shrinks Z by as much as the flow has stretched it.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.linalg
+from numpy.typing import ArrayLike
 
 from dsindy.core.arrays import Floats
 from dsindy.equations.field import VectorField
+
+if TYPE_CHECKING:
+    from scipy.interpolate import PPoly
 
 _PRIOR = 1e7  # in natural units; it keeps Z finite until the data have fixed every direction
 _GROWTH = 4.0  # the most that a stretch may amplify, as a logarithm
@@ -21,11 +26,20 @@ _SUBSTEP = 0.1  # of the fastest time scale
 _NUMBERS_AT_ONCE = 2**18
 
 
-def cramer_rao(field: VectorField, step: float, paths: Floats, noise_level: Floats) -> Floats:
-    """The least rms ‖c − c*‖ of an unbiased fit, for each equation.
+def cramer_rao(
+    field: VectorField,
+    step: ArrayLike,
+    paths: Floats,
+    noise_level: Floats,
+    inputs: "Sequence[PPoly | None] | None" = None,
+    correlation: float = 0.0,
+) -> Floats:
+    """The least rms ‖c − c*‖ of an unbiased fit, for each equation; NaN if there is no such fit.
 
-    `paths` (trajectory, time, state) are true solutions, sampled every `step` and measured with
-    independent Gaussian noise of size `noise_level`, which must be positive.
+    `paths` (trajectory, time, state) are true solutions under their `inputs`, with one `step` or
+    one for each interval. They are measured with Gaussian noise of size `noise_level`, for each
+    state or each value: positive, or infinite where nothing is measured. Each state's noise has
+    this `correlation` from one sample to the next.
     """
     field = field.active
     equation, term = np.nonzero(field.coefficients)
@@ -34,20 +48,31 @@ def cramer_rao(field: VectorField, step: float, paths: Floats, noise_level: Floa
         return np.zeros(m)
     scale = np.abs(paths).max(axis=(0, 1))
     scale[scale == 0] = 1.0
-    unit = (noise_level / scale).max()  # the bound is linear in the noise; the prior is not
-    noise = noise_level[:, None] / unit
-    of_coefficients = _PRIOR * np.diag(np.abs(field.coefficients[equation, term]))
-    for path in paths:
+    relative = np.broadcast_to(noise_level, paths.shape) / scale
+    unit = relative[
+        np.isfinite(relative)
+    ].max()  # the bound is linear in the noise; the prior is not
+    steps = np.broadcast_to(step, paths.shape[1] - 1)
+    sizes = np.abs(field.coefficients[equation, term])
+    of_coefficients = _PRIOR * np.diag(sizes)
+    for path, noise, forcing in zip(
+        paths, relative * scale / unit, inputs or [None] * len(paths), strict=True
+    ):
         root = scipy.linalg.block_diag(_PRIOR * np.diag(scale), of_coefficients)
-        rows, growth = [root[:m] / noise], 0.0
-        for flow, amplification in _flows(field, step, path, scale):
+        rows, growth = [root[:m] / noise[0, :, None]], 0.0
+        flows = _flows(field, steps, path, scale, forcing)
+        for (flow, amplification), size in zip(
+            flows, noise[1:] * np.sqrt(1 - correlation**2), strict=True
+        ):
             if growth > _GROWTH or len(rows) * root[:m].size > _NUMBERS_AT_ONCE:
                 root, rows, growth = _absorb(root, rows), [], 0.0
-            root[:m] = flow @ root
-            rows.append(root[:m] / noise)
+            root[:m], before = flow @ root, root[:m].copy()
+            rows.append((root[:m] - correlation * before) / size[:, None])
             growth += amplification
         of_coefficients = _triangle(_absorb(root, rows)[m:].T).T
-    return unit * np.sqrt(np.bincount(equation, np.square(of_coefficients).sum(axis=1), m))
+    variances = np.square(of_coefficients).sum(axis=1)
+    variances[variances > (0.1 * _PRIOR * sizes) ** 2] = np.nan  # only the prior holds these
+    return unit * np.sqrt(np.bincount(equation, variances, m))
 
 
 def _absorb(root: Floats, rows: list[Floats]) -> Floats:
@@ -61,32 +86,34 @@ def _triangle(rows: Floats) -> Floats:
 
 
 def _flows(
-    field: VectorField, step: float, path: Floats, scale: Floats
+    field: VectorField, steps: Floats, path: Floats, scale: Floats, forcing: "PPoly | None"
 ) -> Iterator[tuple[Floats, float]]:
     """∂(next state)/∂(state, coefficients) at each sample, and the log of how it can amplify."""
     equation, term = np.nonzero(field.coefficients)
-    m, q = path.shape[1], len(term)
+    m, q, times = path.shape[1], len(term), np.cumsum(steps) - steps
 
-    def slope(point: Floats) -> Floats:
+    def slope(t: Floats, point: Floats) -> Floats:
         """Of the state, in column 0, and of its sensitivities, in the others."""
-        u, result = point[:, :, 0], np.empty_like(point)
-        library = field.library(u)
+        u, inputs, result = point[:, :, 0], forcing and forcing(t), np.empty_like(point)
+        library = field.library(u, inputs)
         result[:, :, 0] = library @ field.coefficients.T
-        result[:, :, 1:] = field.jacobian(u) @ point[:, :, 1:]
+        result[:, :, 1:] = field.jacobian(u, inputs) @ point[:, :, 1:]
         result[:, equation, 1 + m + np.arange(q)] += library[:, term]
         return result
 
     size = max(1, _NUMBERS_AT_ONCE // (m * (m + q)))
     for first in range(0, len(path) - 1, size):
-        u = path[:-1][first : first + size]
-        rates = np.abs(field.jacobian(u) * scale / scale[:, None]).sum(axis=2).max(axis=1)
-        rate = max(rates.max(), np.abs(field(u) / scale).max())
-        substeps = max(1, math.ceil(step * rate / _SUBSTEP))
-        h, point = step / substeps, np.zeros((len(u), m, 1 + m + q))
-        point[:, :, 0], point[:, :, 1 : 1 + m] = u, np.eye(m)
-        for _ in range(substeps):  # the classical Runge–Kutta method
-            k1 = slope(point)
-            k2 = slope(point + h / 2 * k1)
-            k3 = slope(point + h / 2 * k2)
-            point += h / 6 * (k1 + 2 * (k2 + k3) + slope(point + h * k3))
+        u, t, step = (values[first : first + size] for values in (path[:-1], times, steps))
+        at = u, forcing and forcing(t)
+        rates = np.abs(field.jacobian(*at) * scale / scale[:, None]).sum(axis=2).max(axis=1)
+        rate = max(rates.max(), np.abs(field(*at) / scale).max())
+        substeps = max(1, math.ceil(step.max() * rate / _SUBSTEP))
+        dt, point = step / substeps, np.zeros((len(u), m, 1 + m + q))
+        h, point[:, :, 0], point[:, :, 1 : 1 + m] = dt[:, None, None], u, np.eye(m)
+        for _ in range(substeps):  # the classical Runge–Kutta method, just inside any jump
+            k1 = slope(t, point)
+            k2 = slope(t + dt / 2, point + h / 2 * k1)
+            k3 = slope(t + dt / 2, point + h / 2 * k2)
+            point += h / 6 * (k1 + 2 * (k2 + k3) + slope(t + (1 - 1e-6) * dt, point + h * k3))
+            t = t + dt
         yield from zip(point[:, :, 1:], step * rates, strict=True)

@@ -1,6 +1,8 @@
 """A method as a sweep runs it: one of the package's, a denoiser, or a user's function."""
 
 import copy
+import dataclasses
+import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,15 +15,19 @@ from dsindy.core.errors import FitWarning, InputError, check_choice, check_numbe
 from dsindy.equations.field import VectorField
 from dsindy.equations.library import Library
 from dsindy.experiments import plugins
+from dsindy.experiments.resources import Needs
 from dsindy.experiments.sampling import Sample
 from dsindy.methods import registry
 from dsindy.methods.options import option_names
 
 KNOWN = "known"
 REFERENCE = "known_projection"
-DESCRIPTION = ("function", "role", "code")  # the settings of a method that are not options
+DESCRIPTION = ("function", "role", "code", "imports")  # settings that follow from the function
 STRUCTURE = option_names("structure")
 _ITERATION = ("alpha", "max_iterations", "check_divergence")
+_RESULTS = ("model", "coefficients", "states")
+_MOST_FIGURES = 100
+CORRECTIONS = {2: "IterPSDN's default noise level stopped it early, which spoilt the derivatives"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +41,16 @@ class Outcome:
     standard_errors: Floats | None = None
     fallbacks: int = 0
     warnings: tuple[str, ...] = ()
+    figures: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    model: Any = None
 
 
 def default_settings(function: Any, role: Any = None) -> dict[str, Any]:
     """The description of `function`, and each of its options with its default."""
     if isinstance(function, str) and "." in function:
         role = check_choice("role", role or "fit", ("fit", "denoiser"))
-        found = plugins.load(function)
-        own = {"role": role, "code": plugins.fingerprint(found), **plugins.options(found)}
+        own = {"role": role, "code": plugins.code(function), "imports": plugins.imports(function)}
+        own |= plugins.options(plugins.resolve(function))
         return {"function": function, "degree": None, "terms": None} | own
     if isinstance(function, str) and function in registry.METHODS:
         own = {"role": "fit", "sigma": None, **registry.default_options(function)}
@@ -58,6 +66,11 @@ def default_settings(function: Any, role: Any = None) -> dict[str, Any]:
     return {"function": function} | own | {"degree": None, "terms": None}
 
 
+def takes(function: str, name: str) -> bool:
+    """Whether a user's `function` claims `name` as an option of its own."""
+    return "." in function and plugins.takes(plugins.resolve(function), name)
+
+
 @dataclass(frozen=True, eq=False)
 class Method:
     """A function with all its options, among them the `degree` and `terms` of its library."""
@@ -65,13 +78,16 @@ class Method:
     function: str
     role: str
     options: Mapping[str, Any]
+    needs: Needs = Needs()  # noqa: RUF009  (frozen)
 
     @staticmethod
-    def from_settings(settings: Mapping[str, Any]) -> "Method":
+    def from_settings(settings: Mapping[str, Any], needs: Needs | None = None) -> "Method":
         options = {key: value for key, value in settings.items() if key not in DESCRIPTION}
-        method = Method(settings["function"], settings["role"], options)
+        if not takes(settings["function"], "note"):
+            options.pop("note", None)
+        method = Method(settings["function"], settings["role"], options, needs or Needs())
         if method.is_plugin:
-            plugins.check(plugins.load(method.function), options)
+            plugins.check(plugins.resolve(method.function), options)
         elif method.role != "reference":
             registry.check_options(method.function if method.role == "fit" else "dsindy", options)
             _check_sigma(options.get("sigma"))
@@ -92,6 +108,23 @@ class Method:
         told = [] if self.is_plugin else [self.options.get(key) for key in ("require", "only")]
         return [*self.options["terms"], *_leaves(told)]
 
+    def revision(self, n_states: int) -> int:
+        """It rises when a correction changes the method's results under these options."""
+        options, sigma = self.options, self.options.get("sigma")
+        iterates = options.get("denoiser", self.function) == "iter_psdn" and not self.is_plugin
+        by_state = isinstance(sigma, list | Mapping)
+        estimates = sigma is None or (by_state and len(_leaves(sigma)) < n_states)
+        return 2 if iterates and options["check_divergence"] and estimates else 1
+
+    def check(self, sample: Sample) -> None:
+        """Raise the `InputError` with which a method of the package would refuse `sample`."""
+        if not self.is_plugin and self.role != "reference":
+            from dsindy.methods.fitting import check
+
+            check(
+                sample.data, self.function, **self._keywords(sample.noise_level) | {"sigma": None}
+            )
+
     def denoising(self, noise_level: Floats | None = None) -> dict[str, Any] | None:
         """The options of a denoising that it can share with other methods, if it has one."""
         if self.is_plugin or self.role != "fit":
@@ -102,10 +135,10 @@ class Method:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always" if self.is_plugin else "ignore")
             warnings.simplefilter("always", FitWarning)
-            result = self._run(sample, library, denoised)
+            result, figures = _apart(self._run(sample, library, denoised))
         doubts = [*getattr(result, "warnings", ()), *(str(each.message) for each in caught)]
         parts = _parts(result, library) if self.role == "fit" else _states(result, sample)
-        return Outcome(**parts, warnings=tuple(dict.fromkeys(doubts)))
+        return Outcome(**parts, warnings=tuple(dict.fromkeys(doubts)), figures=figures_of(figures))
 
     def _keywords(self, noise_level: Floats | None) -> dict[str, Any]:
         keywords = copy.deepcopy(dict(self.options))
@@ -116,7 +149,7 @@ class Method:
     def _run(self, sample: Sample, library: Library, denoised: Any) -> Any:
         keywords = self._keywords(sample.noise_level)
         if self.is_plugin:
-            return plugins.call(plugins.load(self.function), sample, library, keywords)
+            return plugins.call(plugins.resolve(self.function), sample, library, keywords)
         if self.role == "reference":
             return _known_projection(sample, library)
         from dsindy.methods.fitting import denoise, fit  # half a second, which only workers pay
@@ -126,6 +159,29 @@ class Method:
         if denoised is not None:
             keywords["denoised"] = denoised
         return fit(sample.data, method=self.function, **keywords)
+
+
+def figures_of(given: Mapping[Any, Any]) -> dict[str, float]:
+    """Numbers under names that can be a store's variables."""
+    if len(given) > _MOST_FIGURES:
+        raise InputError(f"{len(given)} figures are above the limit of {_MOST_FIGURES}")
+    figures = {}
+    for name, value in given.items():
+        number = np.asarray(np.nan if value is None else value)
+        if number.size != 1 or number.dtype.kind not in "biuf":
+            got = f"shape {number.shape}" if number.size != 1 else type(value).__name__
+            raise InputError(f"the figure {name!r} must be one number, got {got}")
+        figures[re.sub(r"\W", "_", str(name))[:100] or "_"] = float(number.item())
+    return figures
+
+
+def _apart(result: Any) -> tuple[Any, Mapping[Any, Any]]:
+    """The result itself, and any figures of the method's own that came with it."""
+    if isinstance(result, tuple) and len(result) == 2 and isinstance(result[1], Mapping):
+        return result
+    if isinstance(result, dict) and (keys := [key for key in _RESULTS if key in result]):
+        return result[keys[0]], {key: value for key, value in result.items() if key != keys[0]}
+    return result, {}
 
 
 def _check_sigma(sigma: Any) -> None:
@@ -152,7 +208,7 @@ def _known_projection(sample: Sample, library: Library) -> Floats:
     paths = np.split(sample.truth, len(sample.data.records))
     return np.concatenate(
         [
-            project(integrated_library(record.t, library(path)), record.u)
+            project(integrated_library(record.t, library(path, record.inputs)), record.u)
             for record, path in zip(sample.data.records, paths, strict=True)
         ]
     )
@@ -177,6 +233,7 @@ def _parts(result: Any, library: Library) -> dict[str, Any]:
         "derivatives": result.estimate.derivatives,
         "noise_level": result.estimate.noise_level,
         "standard_errors": None if errors is None else _on_library(errors, library, finite=False),
+        "model": result,
         "fallbacks": result.diagnostics.get("fallbacks", 0),
     }
 

@@ -1,10 +1,13 @@
-"""Polynomial systems from a JSON file of ODEBench (d'Ascoli et al., arXiv:2310.05573)."""
+"""A suite of systems from a JSON file, such as ODEBench (d'Ascoli et al., arXiv:2310.05573)."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
 from dsindy.core.errors import InputError, unknown
+
+_STATE = re.compile(r"\bx_?(\d+)\b")
 
 
 def read_systems(path: Any, ids: Any = None) -> dict[str, dict[str, Any]]:
@@ -33,11 +36,16 @@ def _settings(entry: dict[str, Any]) -> dict[str, Any]:
         factors = [f"u{k + 1}^{int(power)}" for k, power in enumerate(term["powers"]) if power]
         return " ".join([repr(float(term["coefficient"])), *factors])
 
-    equations = [" + ".join(map(product, terms)) or "0" for terms in entry["terms"]]
+    if "terms" in entry or "equations" not in entry:
+        equations = [" + ".join(map(product, terms)) or "0" for terms in entry["terms"]]
+        degree = max([2, *(sum(term["powers"]) for terms in entry["terms"] for term in terms)])
+    else:  # as text, in x0, x1, …
+        equations = [_STATE.sub(lambda x: f"u{int(x[1]) + 1}", text) for text in entry["equations"]]
+        degree = None
     start, end = entry["t_span"]
     return {
         "equations": {f"u{k + 1}": text for k, text in enumerate(equations)},
         "initial_states": entry["initial_conditions"],
         "t_end": end - start,
-        "degree": max([2, *(sum(term["powers"]) for terms in entry["terms"] for term in terms)]),
+        "degree": degree,
     }

@@ -14,6 +14,7 @@ import numpy as np
 
 from dsindy.core.errors import InputError, check_choice, check_integer, check_number
 from dsindy.equations.library import Library
+from dsindy.experiments.instruments import Instrument
 from dsindy.experiments.sampling import NOISE_UNITS, Sample, generators, noise_unit
 
 if TYPE_CHECKING:
@@ -31,15 +32,23 @@ class Recording:
     holdout: float = 0.25
     noise: str = "absolute"
     seed: int = 0
+    instrument: Instrument = Instrument()  # noqa: RUF009  (frozen)
 
     @staticmethod
     def from_settings(name: str, settings: Mapping[str, Any]) -> "Recording":
+        data = read(settings)
+        instrument = Instrument.from_settings(settings, data.names)
+        if instrument.uneven or instrument.observed:
+            raise InputError(
+                "a measured file keeps its times and columns; use missing= or read.states="
+            )
         recording = Recording(
             name,
-            read(settings),
+            data,
             check_number("holdout", settings["holdout"], 0, 0.9, above=True),
             check_choice("noise", settings["noise"], NOISE_UNITS),
             check_integer("seed", settings["seed"], 0),
+            instrument,
         )
         if not recording.held_out():
             raise InputError("no held-out rows follow a complete row; raise holdout")
@@ -69,14 +78,15 @@ class Recording:
     def sample(self, sigma: float, n_samples: int, replicate: int = 0) -> Sample:
         """A seeded window of each trajectory's training rows, `n_samples` long in the longest."""
         generator, seed = generators(self.seed, self.name, sigma, n_samples, replicate)
-        noise_level = sigma * noise_unit(self.noise, self.data.u)
+        unit = noise_unit(self.noise, self.data.u)
         records = []
         for record in self.data.records:
             length = self._window(record, n_samples)
             first = int(generator.integers(max(self._split(record) - length, 0) + 1))
             window = _rows(record, slice(first, first + length))
-            noise = noise_level * generator.standard_normal(window.u.shape)
-            records.append(dataclasses.replace(window, u=window.u + noise))
+            (u,) = self.instrument.measure([window.u], self.states, sigma, unit, generator)
+            records.append(dataclasses.replace(window, u=u))
+        noise_level = self.instrument.noise_level(self.data.u, sigma, unit)
         return Sample(dataclasses.replace(self.data, records=tuple(records)), noise_level, seed)
 
     def held_out(self) -> list["Record"]:
@@ -97,12 +107,15 @@ class Recording:
 
 
 def read(settings: Mapping[str, Any]) -> "Measurements":
-    """The measurements in the `file` of `settings`, read with their "read.KEY" arguments."""
-    path = settings["file"]
-    if not isinstance(path, str) or not os.path.exists(path):
-        raise InputError(f"there is no file {path!r}" if path else "give system.file=PATH")
+    """The measurements in the `file` or files of `settings`, with their "read.KEY" arguments."""
+    given = settings["file"]
+    paths = given if isinstance(given, list) and given else [given]
+    for path in paths:
+        if not isinstance(path, str) or not os.path.exists(path):
+            raise InputError(f"there is no file {path!r}" if path else "give system.file=PATH")
     arguments = {k.removeprefix("read."): v for k, v in settings.items() if k.startswith("read.")}
-    return _read(os.path.abspath(path), os.stat(path).st_mtime_ns, json.dumps(arguments))
+    files = tuple((os.path.abspath(path), os.stat(path).st_mtime_ns) for path in paths)
+    return _read(files, json.dumps(arguments))
 
 
 def fingerprint(data: "Measurements") -> str:
@@ -115,13 +128,14 @@ def fingerprint(data: "Measurements") -> str:
 
 
 @lru_cache(maxsize=4)
-def _read(path: str, modified: int, arguments: str) -> "Measurements":
+def _read(files: tuple[tuple[str, int], ...], arguments: str) -> "Measurements":
+    """Each file comes with the time of its last change."""
     from dsindy.data.files.reading import read  # loads xarray, which a known system does without
 
     options = json.loads(arguments)
     for key in options:
         check_choice("read argument", key, list(inspect.signature(read).parameters)[1:])
-    return read(path, **options)
+    return read([path for path, _ in files], **options)
 
 
 def _rows(record: "Record", rows: Any) -> "Record":

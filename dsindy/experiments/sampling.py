@@ -43,10 +43,17 @@ def generators(
     seed: int, system: str, sigma: float, n_samples: int, replicate: int
 ) -> tuple[np.random.Generator, int]:
     """The generator of a data set's noise, and an independent seed for the methods."""
-    identity = json.dumps([int(seed), system, float(sigma) + 0.0, int(n_samples), int(replicate)])
-    digest = hashlib.sha256(identity.encode()).digest()
-    generator = np.random.Generator(np.random.PCG64(int.from_bytes(digest[:16])))
-    return generator, int.from_bytes(digest[16:20])
+    identity = int(seed), system, float(sigma) + 0.0, int(n_samples), int(replicate)
+    return stream(*identity), int.from_bytes(_digest(identity)[16:20])
+
+
+def stream(*identity: str | float) -> np.random.Generator:
+    """The generator that belongs to these values, and to no others."""
+    return np.random.Generator(np.random.PCG64(int.from_bytes(_digest(identity)[:16])))
+
+
+def _digest(identity: tuple) -> bytes:
+    return hashlib.sha256(json.dumps(identity).encode()).digest()
 
 
 def noise_unit(unit: str, u: Floats) -> Floats:

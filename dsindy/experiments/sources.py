@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from dsindy.experiments import instruments
 from dsindy.experiments.recordings import Recording
 from dsindy.experiments.systems import System
 
@@ -11,4 +12,10 @@ Source = System | Recording
 
 def source_from(name: str, settings: Mapping[str, Any]) -> Source:
     """The source that a system's settings describe, as a store keeps them."""
-    return (System if "equations" in settings else Recording).from_settings(name, settings)
+    return (Recording if "holdout" in settings else System).from_settings(name, settings)
+
+
+def completed(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """With the default of each setting that a store of format 1 does not have."""
+    added = instruments.DEFAULTS | ({} if "holdout" in settings else {"unseen_states": None})
+    return {**settings, **{key: value for key, value in added.items() if key not in settings}}

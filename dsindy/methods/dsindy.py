@@ -23,6 +23,10 @@ def dsindy_theory(problem: Problem, denoised: Denoised, gramian: str, solver: st
     return _fit(problem, denoised, gramian, solver, pareto=False)
 
 
+def check(problem: Problem, method: str) -> None:
+    problem.single_record(method)
+
+
 def _fit(problem: Problem, denoised: Denoised, gramian: str, solver: str, pareto: bool) -> Estimate:
     record, library, states = problem.data.records[0], problem.library, denoised.states
     terms = independent_terms(library(states, record.inputs))

@@ -21,7 +21,7 @@ _LEAST_ODDS = 0.01
 
 def dsindy_ml(problem: Problem) -> Estimate:
     """Takes any measurements and any structure, and has no options."""
-    _check_size(problem)
+    check(problem)
     pieces, rows = cut_at_gaps(problem.data)
     selection = select(*first_guess(pieces, problem.library, problem.structure, problem.sigma))
     if selection is None and problem.library.exponents.min() >= 0:
@@ -56,7 +56,7 @@ def dsindy_ml(problem: Problem) -> Estimate:
     )
 
 
-def _check_size(problem: Problem) -> None:
+def check(problem: Problem, method: str = "dsindy_ml") -> None:
     data, structure = problem.data, problem.structure
     if (candidates := int(structure.allowed.sum())) > MAX_CANDIDATES:
         raise InputError(

@@ -68,16 +68,10 @@ def fit(
     Raises `InputError` for data or options that cannot be used, and issues a `FitWarning` for
     each doubt about the result.
     """
-    given = FitOptions(
-        method, degree, **{k: options.pop(k) for k in option_names() if k in options}
-    )
-    options = check_options(method, options)
-    entry = METHODS[method]
-    data = as_measurements(t, u, input_names=input_names, **option_values(given, "data"))
-    library, structure = choose_terms(data, **option_values(given, "library", "structure"))
     # Trial values may overflow, and are dropped for it; it is the result that is checked.
     with one_blas_thread(), np.errstate(all="ignore"):
-        problem = Problem(data, library, structure, read_sigma(given.sigma, data))
+        problem, options = _pose(t, u, method, input_names, degree=degree, **options)
+        entry, library, data = METHODS[method], problem.library, problem.data
         if entry.denoises:
             record = problem.single_record(method)
             settings = {name: options.pop(name) for name in DENOISING}
@@ -93,6 +87,29 @@ def fit(
     for message in found:
         warn(message)
     return Model(method, library, data, dataclasses.replace(estimate, warnings=tuple(found)))
+
+
+def check(data: Measurements, method: str, **options: Any) -> None:
+    """Raise the `InputError` with which a method or a denoiser would refuse to start."""
+    if method == "gp":
+        data.regular(method)
+        return
+    like = "dsindy" if method in DENOISERS else method
+    problem, _ = _pose(data, None, like, None, **options)
+    METHODS[like].load("check")(problem, method)
+
+
+def _pose(
+    t: Any, u: Any, method: str, input_names: Any, **options: Any
+) -> tuple[Problem, dict[str, Any]]:
+    """The checked problem, and the method's own options."""
+    given = FitOptions(
+        method, **{name: options.pop(name) for name in option_names() if name in options}
+    )
+    options = check_options(method, options)
+    data = as_measurements(t, u, input_names=input_names, **option_values(given, "data"))
+    library, structure = choose_terms(data, **option_values(given, "library", "structure"))
+    return Problem(data, library, structure, read_sigma(given.sigma, data)), options
 
 
 def _estimate(method: str, problem: Problem, options: dict[str, Any]) -> Estimate:

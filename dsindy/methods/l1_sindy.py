@@ -24,6 +24,10 @@ def l1_sindy_raw(problem: Problem, denoised: Denoised, tikhonov_floor: float) ->
     return _fit(problem, denoised, problem.data.u, tikhonov_floor)
 
 
+def check(problem: Problem, method: str) -> None:
+    problem.single_record(method, max(2, 2 * int(_TRIMMED * len(problem.data.u))))
+
+
 def _fit(problem: Problem, denoised: Denoised, u: Floats, floor: float) -> Estimate:
     ends = int(_TRIMMED * len(u))
     record, inner = problem.single_record("l1_sindy", 2 * ends), slice(ends, len(u) - ends)

@@ -42,7 +42,7 @@ _LIBRARY, _STRUCTURE = option_names("library", "noise"), option_names("structure
 
 @dataclass(frozen=True)
 class Method:
-    """Where a method's function is, and what it takes.
+    """The module of a method's function and its `check`, and what it takes.
 
     A `general` method takes any measurements and any structure; the others take one complete,
     evenly sampled trajectory and one library for all equations.

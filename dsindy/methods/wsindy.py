@@ -65,6 +65,10 @@ def wsindy(
     return Estimate(coefficients, states.T, derivatives, noise, diagnostics=diagnostics)
 
 
+def check(problem: Problem, method: str) -> None:
+    problem.single_record(method)
+
+
 def _spectral_corner(x: Floats) -> int:
     """The wavenumber k at which the signal sinks into the noise."""
     half = math.ceil(len(x) / 2)

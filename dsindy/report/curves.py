@@ -11,10 +11,12 @@ from matplotlib.ticker import NullLocator
 from dsindy.core.errors import check_choice
 from dsindy.report import style
 from dsindy.results import summaries
+from dsindy.results.regeneration import is_chaotic
 from dsindy.results.schema import Status
 
 MOST_PANELS = 12
-RATES = ("exact_terms", "simulation_failed")
+RATES = ("exact_terms", "simulation_failed", "blew_up")
+_SPANNING = [name for name in summaries.MEASURES if name.endswith(("_error", "seconds"))]
 BANDS = ("quartiles", "sem", "std")
 
 
@@ -42,15 +44,25 @@ def plot_error(
 
 
 def plot_failures(dataset: xr.Dataset, against: str | None = None) -> Figure:
-    """The share of fits that gave no model, or one whose simulation failed."""
+    """The share of fits that gave no model, or one whose simulation failed.
+
+    On a chaotic system even a good model strays, so there a simulation fails only by blowing up.
+    """
     return _plot(failure(summaries.whole(dataset)), against, "sem", None)
 
 
 def failure(dataset: xr.Dataset) -> xr.DataArray:
     """1 where the fit or its simulation failed, 0 where neither did, and NaN while pending."""
     status = dataset["status"]
-    failed = (status > Status.DONE) | (summaries.measured(dataset, "simulation_failed") == 1)
+    broken = blew_up(dataset) if is_chaotic(dataset) else dataset["simulation_failed"]
+    failed = (status > Status.DONE) | ((status == Status.DONE) & (broken == 1))
     return failed.where(status != Status.PENDING).rename("failure rate")
+
+
+def blew_up(dataset: xr.Dataset) -> xr.DataArray:
+    """Of format 1 that is not recorded, but it left an error of 1 in every state."""
+    guess = (dataset["reconstruction_error"].min("state") >= 1) + 0 * dataset["simulation_failed"]
+    return dataset["blew_up"].fillna(guess) if "blew_up" in dataset.data_vars else guess
 
 
 def varying(values: xr.DataArray) -> list[str]:
@@ -100,7 +112,10 @@ def draw(ax: Axes, values: xr.DataArray, band: str, bound: xr.DataArray | None =
     else:
         centre, reach = found["mean"].to_numpy(), found[band].to_numpy()
         low, high = centre - reach, centre + reach
-    is_log = not is_rate and (centre > 0).any() and values.name != "prediction_time"
+    spans = values.name in _SPANNING or (
+        values.name not in summaries.MEASURES and not (centre <= 0).any()
+    )
+    is_log = not is_rate and (centre > 0).any() and spans
     if is_rate:
         low, high = low.clip(0, 1), high.clip(0, 1)
         ax.set_ylim(-0.04, 1.04)

@@ -21,10 +21,12 @@ from dsindy.report import comparisons, curves, style
 from dsindy.report.files import check_target, load, write_text
 from dsindy.results import summaries
 from dsindy.results.location import local_path
+from dsindy.results.regeneration import is_chaotic
 from dsindy.results.schema import without_password
 
 _MOST_ROWS = 300
 _MOST_SYSTEMS_IN_FULL = 8
+_PLACES = {"blew_up": 1, "strayed": 2, "seconds": 3}  # among a table's measures
 _COUNTS = ("done", "failed", "pending")
 
 
@@ -97,8 +99,15 @@ def _overview(systems: dict[str, xr.Dataset]) -> Iterator[Picture]:
 
 def _section(name: str, dataset: xr.Dataset, in_full: bool) -> dict[str, Any]:
     swept = [key for key in summaries.conditions(dataset) if key not in ("sigma", "n_samples")]
-    overall, problems = summaries.summary(dataset, by=swept), summaries.problems(dataset)
-    by_condition = summaries.summary(dataset)
+    chaotic = is_chaotic(dataset)
+    blew_up = curves.blew_up(dataset)
+    told_apart = dataset.assign(blew_up=blew_up, strayed=dataset["simulation_failed"] - blew_up)
+    overall, by_condition = (summaries.summary(told_apart, by) for by in (swept, None))
+    measures = [name for name in summaries.measures(told_apart) if name != "simulation_failed"]
+    measures.sort(
+        key=lambda name: _PLACES.get(name, 0) - 9 * (chaotic and name == "prediction_time")
+    )
+    problems, notes = summaries.problems(dataset), _notes(dataset)
     by_condition = by_condition[by_condition["done"] + by_condition["failed"] > 0]
     roles = dataset["role"].broadcast_like(dataset["method"]) if "role" in dataset.coords else None
     has_truth = bool(dataset["true_coefficients"].notnull().any())
@@ -107,19 +116,26 @@ def _section(name: str, dataset: xr.Dataset, in_full: bool) -> dict[str, Any]:
         "counts": {key: int(overall[key].sum()) for key in _COUNTS},
         "has_truth": has_truth,
         "references": [] if roles is None else roles["method"][roles == "reference"].data.tolist(),
-        "overall": _table(_for_reading(overall)),
-        "by_condition": _table(_for_reading(by_condition)),
-        "pictures": list(_pictures(dataset, in_full)) if _has_results(dataset) else [],
+        "overall": _table(_for_reading(overall, measures, notes)),
+        "chaotic": chaotic,
+        "by_condition": _table(_for_reading(by_condition, measures, notes)),
+        "pictures": list(_pictures(dataset, in_full, chaotic)) if _has_results(dataset) else [],
         "problems": _table(problems.rename(columns={"first_cell": "first cell"})),
         "settings": _readable(dataset.attrs.get("settings", "")),
     }
+
+
+def _notes(dataset: xr.Dataset) -> dict[str, str]:
+    """What the configuration has to say beside a method's rows."""
+    methods = json.loads(dataset.attrs.get("settings", "{}")).get("methods", {})
+    return {name: str(each["note"]) for name, each in methods.items() if each.get("note")}
 
 
 def _has_results(dataset: xr.Dataset) -> bool:
     return bool(summaries.measured(dataset, "seconds").notnull().any())
 
 
-def _pictures(dataset: xr.Dataset, in_full: bool) -> Iterator[Picture]:
+def _pictures(dataset: xr.Dataset, in_full: bool, chaotic: bool) -> Iterator[Picture]:
     leading = comparisons.leading_error(dataset)
 
     def against(title: str, values: xr.DataArray, folded: bool = False) -> Iterator[Picture]:
@@ -128,12 +144,14 @@ def _pictures(dataset: xr.Dataset, in_full: bool) -> Iterator[Picture]:
             return
         # A folded figure is drawn once: its panels hold the other dimensions.
         for x in dimensions[:1] if folded else dimensions:
-            if values.name in summaries.MEASURES:
+            if values.name in dataset.data_vars:
                 figure = curves.plot_error(dataset, str(values.name), x)
             else:
                 figure = curves.plot_failures(dataset, x)
             yield _picture(f"{title} against {style.TITLES.get(x, x)}", figure, folded)
 
+    if chaotic:
+        yield from against("prediction time", summaries.measured(dataset, "prediction_time"))
     yield from against(style.TITLES[leading], summaries.measured(dataset, leading))
     if in_full:
         yield from against("failure rate", curves.failure(dataset))
@@ -141,11 +159,10 @@ def _pictures(dataset: xr.Dataset, in_full: bool) -> Iterator[Picture]:
         yield _picture("how often each term is found", comparisons.plot_terms(dataset))
     if in_full:
         yield _picture("cost against accuracy", comparisons.plot_cost(dataset, leading))
-        for measure in summaries.MEASURES:
-            if measure not in (leading, "simulation_failed", "seconds"):
-                yield from against(
-                    style.TITLES[measure], summaries.measured(dataset, measure), True
-                )
+        drawn = {leading, "simulation_failed", "seconds", "prediction_time" * chaotic}
+        for measure in (name for name in summaries.measures(dataset) if name not in drawn):
+            title = style.TITLES.get(measure, measure)
+            yield from against(title, summaries.measured(dataset, measure), True)
 
 
 def _picture(title: str, figure: Figure, folded: bool = False) -> Picture:
@@ -161,15 +178,18 @@ def _picture(title: str, figure: Figure, folded: bool = False) -> Picture:
     return Picture(title[0].upper() + title[1:], source, folded)
 
 
-def _for_reading(summary: pd.DataFrame) -> pd.DataFrame:
+def _for_reading(summary: pd.DataFrame, measures: list[str], notes: dict[str, str]) -> pd.DataFrame:
     """The labels and counts, with the mean of each rate and the median of every other measure."""
     names = {name: name for name in summary.loc[:, :"pending"]}
-    for measure in summaries.MEASURES:
-        column = f"{measure}_{'mean' if measure in curves.RATES else 'median'}"
+    for measure in measures:
+        column = f"{measure}_{'mean' if measure in (*curves.RATES, 'strayed') else 'median'}"
         if column in summary:
             summary = summary.assign(**{column: summary[column].map(lambda x: float(f"{x:.3g}"))})
-            names[column] = style.TITLES[measure]
-    return summary[list(names)].rename(columns=names)
+            names[column] = style.TITLES.get(measure, measure)
+    table = summary[list(names)].rename(columns=names)
+    if notes:
+        table.insert(table.shape[1], "note", [notes.get(m, "") for m in summary["method"]], True)
+    return table
 
 
 def _table(frame: pd.DataFrame) -> Table:

@@ -55,6 +55,9 @@ TITLES = {
     "prediction_time": "prediction time",
     "exact_terms": "share with exact terms",
     "simulation_failed": "share of failed simulations",
+    "blew_up": "share that blew up",
+    "strayed": "share that strayed",
+    "generalisation_r2": "R² from an unseen state",
     "seconds": "seconds per fit",
 }
 _SYMBOLS = {"sigma": "σ", "n_samples": "N"}

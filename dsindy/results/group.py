@@ -1,19 +1,21 @@
 """Reading and writing the cells of one system's group."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 import zarr
 
+from dsindy.results.chunks import scatter
 from dsindy.results.layout import Entry, Layout
 from dsindy.results.location import Location
 from dsindy.results.metadata import open_array
-from dsindy.results.schema import VARIABLES
+from dsindy.results.schema import VARIABLES, variable
 
-_OF_CELLS = [name for name, variable in VARIABLES.items() if variable.per == "cell"]
-_NUMBERS_AT_ONCE = 2**19
+_NUMBERS_AT_ONCE = 2**22
+# Only a chunk is written atomically, so these go last, in turn, and vouch for the rest.
+_VOUCHERS = ("scored_by", "status")
 
 
 class Group:
@@ -22,34 +24,41 @@ class Group:
     def __init__(
         self, location: Location, documents: Mapping[str, Any], name: str, layout: Layout
     ) -> None:
-        self.layout = layout
-        self.arrays = {
-            variable: open_array(location, documents, f"{name}/{variable}")
-            for variable in (*VARIABLES, *layout.labels, "role")
-        }
+        self.location, self.documents, self.name, self.layout = location, documents, name, layout
+        self.of_cells = [name for name in layout.variables if variable(name).per == "cell"]
 
-    def whole(self, variable: str) -> np.ndarray:
-        return np.asarray(self.arrays[variable][...])
+    def array(self, name: str) -> zarr.Array:
+        return open_array(self.location, self.documents, f"{self.name}/{name}")
 
-    def read(self, variable: str, cells: np.ndarray) -> np.ndarray:
-        array = self.arrays[variable]
-        parts = [array.vindex[_points(array, part)] for part in self._batches(cells)]
-        return np.concatenate(parts) if parts else np.empty((0, *array.shape[cells.shape[1] :]))
+    def whole(self, name: str) -> np.ndarray:
+        """All of an array; blank for a variable of cells that the group does not have yet."""
+        if name in self.layout.variables:
+            return np.asarray(self.array(name)[...])
+        shape = self.layout.shape(self.layout.outer("cell")) if self.layout.labels else 0
+        return np.full(shape, variable(name).blank, variable(name).dtype)
+
+    def read(self, name: str, cells: np.ndarray) -> np.ndarray:
+        array = self.array(name)
+        rows, *inner = np.indices((len(cells), *array.shape[cells.shape[1] :]))
+        return np.asarray(array.vindex[(*(column[rows] for column in cells.T), *inner)])
 
     def write(self, entries: Sequence[Entry]) -> None:
         """Store finished cells, each repeated along the axes that its method ignores."""
-        cells = np.array([entry.position for entry in entries])
-        cells, origins = self._repeated(cells)
-        columns = {name: self._column(name, entries) for name in _OF_CELLS}
-        for part in self._batches(np.arange(len(cells))):
-            self._put(cells[part], {name: data[origins[part]] for name, data in columns.items()})
+        additions = defaultdict(list)
+        for entry in entries:
+            additions[() if "status" in entry.values else tuple(entry.values)].append(entry)
+        for names, alike in additions.items():
+            for part in self._batches(alike):
+                cells, origins = self._repeated(np.array([entry.position for entry in part]))
+                columns = {name: self._column(name, part) for name in names or self.of_cells}
+                self._put(cells, columns, origins)
 
     def write_truth(self, entries: Sequence[Entry]) -> None:
         """Store what belongs to each design, and to the system that it samples."""
         designs = np.array([entry.position for entry in entries])
-        for name, variable in VARIABLES.items():
-            if variable.per != "cell" and name != "true_noise_level":
-                self._assign(name, designs[:, 2 * (variable.per == "system") :], entries)
+        for name, kind in VARIABLES.items():
+            if kind.per != "cell" and name != "true_noise_level":
+                self._assign(name, designs[:, 2 * (kind.per == "system") :], entries)
         self.pad_truth()
         self._assign("true_noise_level", designs, entries)  # marks the design as written
 
@@ -58,13 +67,18 @@ class Group:
         truth = self.whole("true_coefficients")
         absent = np.isnan(truth) & ~np.isnan(truth).all(axis=-1, keepdims=True)
         if absent.any():
-            self.arrays["true_coefficients"][...] = np.where(absent, 0.0, truth)
+            self.array("true_coefficients")[...] = np.where(absent, 0.0, truth)
 
     def erase(self, method: str) -> None:
         """Make every cell of `method` pending, before any of its values goes."""
         position = self.layout.position("method", method)
-        for name in sorted(_OF_CELLS, key=lambda name: name != "status"):
-            self.arrays[name][position] = VARIABLES[name].blank
+        for name in sorted(self.of_cells, key=lambda name: name != "status"):
+            self.array(name)[position] = variable(name).blank
+
+    def reopen(self, cells: np.ndarray) -> None:
+        """Make `cells` pending."""
+        cells = self._repeated(cells)[0]
+        self._put(cells, {"status": np.zeros(len(cells), np.int8)})
 
     def repeat(self) -> None:
         """Copy results to the labels that were added to axes which their method ignores."""
@@ -80,7 +94,9 @@ class Group:
             sources = first[origins]
             behind = np.flatnonzero(status[tuple(cells.T)] != status[tuple(sources.T)])
             for part in self._batches(behind):
-                self._put(cells[part], {name: self.read(name, sources[part]) for name in _OF_CELLS})
+                self._put(
+                    cells[part], {name: self.read(name, sources[part]) for name in self.of_cells}
+                )
 
     def adopt(self, old: "Group") -> None:
         """Copy the arrays that have gained an axis, each cell to the value it was run with.
@@ -89,14 +105,15 @@ class Group:
         """
         before = old.layout
         added = [name for name in self.layout.axes if name not in before.axes]
-        for name, variable in VARIABLES.items():
-            source, target = old.arrays[name], self.arrays[name]
-            gained = [axis for axis in self.layout.outer(variable.per) if axis in added]
+        for name in before.variables:
+            kind = variable(name)
+            gained = [axis for axis in self.layout.outer(kind.per) if axis in added]
             if not gained:
                 continue
-            outer = before.shape(before.outer(variable.per))
-            inner = [slice(size) for size in before.shape(variable.inner)]
-            for slab in np.ndindex(outer[:3] if variable.per == "cell" else ()):
+            source, target = old.array(name), self.array(name)
+            outer = before.shape(before.outer(kind.per))
+            inner = [slice(size) for size in before.shape(kind.inner)]
+            for slab in np.ndindex(outer[:3] if kind.per == "cell" else ()):
                 options = before.methods[before.labels["method"][slab[0]]] if slab else {}
                 owners = {"system": before.system, "method": options}
                 new = [
@@ -107,34 +124,30 @@ class Group:
                 rest = [slice(size) for size in outer[len(slab) :]]
                 target[(*slab, *rest, *new, *inner)] = source[(*slab, ...)]
 
-    def _put(self, cells: np.ndarray, columns: Mapping[str, np.ndarray]) -> None:
-        """Only a chunk is written atomically, so `status` goes last and vouches for the rest."""
-
-        def put(name: str) -> None:
-            self.arrays[name].vindex[_points(self.arrays[name], cells)] = columns[name]
-
-        with ThreadPoolExecutor(len(columns)) as pool:  # hides an object store's latency
-            list(pool.map(put, [name for name in columns if name != "status"]))
-        put("status")
+    def _put(self, cells: np.ndarray, columns: Mapping[str, np.ndarray], rows: Any = ...) -> None:
+        rest = [name for name in columns if name not in _VOUCHERS]
+        for names in rest, *([name] for name in _VOUCHERS if name in columns):
+            part = {f"{self.name}/{name}": columns[name][rows] for name in names}
+            scatter(self.location, self.documents, cells, part)
 
     def _assign(self, name: str, positions: np.ndarray, entries: Sequence[Entry]) -> None:
-        self.arrays[name].vindex[_points(self.arrays[name], positions)] = self._column(
-            name, entries
-        )
+        self._put(positions, {name: self._column(name, entries)})
 
     def _column(self, name: str, entries: Sequence[Entry]) -> np.ndarray:
         """One variable of all `entries`, under the group's own states and terms."""
-        variable = VARIABLES[name]
-        shape = (len(entries), *self.layout.shape(variable.inner))
-        column = np.full(shape, variable.blank, dtype=self.arrays[name].dtype)
-        blocks: dict[tuple, tuple] = {}
+        kind = variable(name)
+        if not kind.inner:
+            blank = kind.blank
+            return np.array([entry.values.get(name, blank) for entry in entries], kind.dtype)
+        column = np.full((len(entries), *self.layout.shape(kind.inner)), kind.blank)
+        alike = defaultdict(list)  # by the identity of their labels, which are long to compare
         for row, entry in enumerate(entries):
-            if name not in entry.values:
-                continue
-            labels = (entry.states, entry.terms)[: len(variable.inner)]
-            if labels not in blocks:
-                blocks[labels] = np.ix_(*map(self._positions, variable.inner, labels))
-            column[(row, *blocks[labels])] = entry.values[name]
+            if name in entry.values:
+                alike[id(entry.states), id(entry.terms)].append(row)
+        for rows in alike.values():
+            labels = entries[rows[0]].states, entries[rows[0]].terms
+            block = np.ix_(rows, *map(self._positions, kind.inner, labels))
+            column[block] = [entries[row].values[name] for row in rows]
         return column
 
     def _positions(self, dimension: str, labels: Iterable[str]) -> list[int]:
@@ -151,13 +164,7 @@ class Group:
             cells[:, column] += np.arange(len(cells)) - np.repeat(counts.cumsum() - counts, counts)
         return cells, origins
 
-    def _batches(self, rows: np.ndarray) -> list[np.ndarray]:
+    def _batches(self, rows: Any) -> list[Any]:
         states, terms = self.layout.shape(("state", "term"))
         size = max(1, _NUMBERS_AT_ONCE // (states * terms))
         return [rows[start : start + size] for start in range(0, len(rows), size)]
-
-
-def _points(array: zarr.Array, positions: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The coordinates of every element of `array` at `positions`, shaped (position, *inner)."""
-    rows, *inner = np.indices((len(positions), *array.shape[positions.shape[1] :]))
-    return (*(column[rows] for column in positions.T), *inner)

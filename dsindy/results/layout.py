@@ -14,13 +14,14 @@ from typing import Any
 import numpy as np
 
 from dsindy.core.errors import InputError
-from dsindy.results.schema import CELL, LABEL_LENGTH, LABEL_NAMES, VARIABLES
+from dsindy.results.schema import ALONG_METHOD, CELL, LABEL_LENGTH, LABEL_NAMES, VARIABLES
 
 Settings = dict[str, Any]
 TEXT = f"<U{LABEL_LENGTH}"
 ON_AXIS = "(axis)"
 _COUNTS = ("n_samples", "replicate", "degree", "size", "trajectories", "seed")
-_UNCOMPARED = ("file",)  # a file may move; its contents are a setting of their own
+# A file may move, as its contents are a setting of their own; and a note changes no result.
+_UNCOMPARED = ("file", "note")
 
 
 class Swept(tuple):
@@ -33,7 +34,10 @@ def values_of(setting: Any) -> tuple:
 
 @dataclass(frozen=True)
 class Entry:
-    """Values by variable for one position, with the labels of their rows and columns."""
+    """Values by variable for one position, with the labels of their rows and columns.
+
+    Without a `status` among them, they are added to a cell that is done.
+    """
 
     position: tuple[int, ...]
     values: Mapping[str, Any] = field(default_factory=dict)
@@ -59,6 +63,18 @@ class Layout:
     axes: dict[str, tuple[str, str]] = field(default_factory=dict)
     labels: dict[str, list] = field(default_factory=dict)
     dtypes: dict[str, str] = field(default_factory=dict)
+    variables: tuple[str, ...] = ()
+
+    @property
+    def along_method(self) -> list[str]:
+        """The coordinates that describe each method. An older axis keeps its name."""
+        return [name for name in ALONG_METHOD if name not in self.axes]
+
+    def figure_name(self, wanted: str) -> str:
+        """The variable for a figure of the user's."""
+        while wanted in VARIABLES or wanted in LABEL_NAMES or wanted in self.axes:
+            wanted = f"own_{wanted}"
+        return wanted
 
     def outer(self, per: str) -> tuple[str, ...]:
         """The dimensions that tell cells, designs or systems apart."""
@@ -126,13 +142,14 @@ class Layout:
     def extended(self, request: Request) -> "Layout":
         """This layout with room for everything in `request`, whose settings prevail."""
         axes = dict(self.axes)
+        variables = tuple(k for k in dict.fromkeys([*VARIABLES, *self.variables]) if k not in axes)
         asked = {"system": [request.system], "method": list(request.methods.values())}
         held = {"system": [self.system], "method": list(self.methods.values())}
         for owner, group in asked.items():
             for key in (k for each in group for k, v in each.items() if isinstance(v, Swept)):
                 if (owner, key) not in axes.values():
                     name = re.sub(r"\W", "_", key.rpartition(".")[2])
-                    while name in axes or name in LABEL_NAMES or name in VARIABLES:
+                    while name in axes or name in LABEL_NAMES or name in variables:
                         name = f"{owner}_{name}"
                     axes[name] = (owner, key)
 
@@ -151,7 +168,7 @@ class Layout:
             return _plain(settings | on_axis)
 
         methods = {k: marked("method", v) for k, v in (self.methods | request.methods).items()}
-        return Layout(marked("system", request.system), methods, axes, labels, dtypes)
+        return Layout(marked("system", request.system), methods, axes, labels, dtypes, variables)
 
 
 def _plain(value: Any) -> Any:
@@ -166,17 +183,18 @@ def _differences(held: Mapping[str, Any], asked: Mapping[str, Any]) -> list[str]
 
     def agrees(key: str) -> bool:
         if key not in held or key not in asked:
-            return False
+            return key == "note" or (key == "imports" and key in asked)  # format 1 has no imports
         on_axis = held[key] == ON_AXIS or isinstance(asked[key], Swept)
         if on_axis or key in _UNCOMPARED or held[key] == asked[key]:
             return True
         return json.dumps(held[key]) == json.dumps(asked[key])  # NaN, or a tuple for a list
 
-    return [
-        f"{key} was {shown(held, key)}, is now {shown(asked, key)}"
-        for key in {**held, **asked}
-        if not agrees(key)
-    ]
+    def change(key: str) -> str:
+        if key == "imports":
+            return "a local module that it imports has changed"
+        return f"{key} was {shown(held, key)}, is now {shown(asked, key)}"
+
+    return [change(key) for key in {**held, **asked} if not agrees(key)]
 
 
 def _is_number(value: Any) -> bool:

@@ -4,17 +4,17 @@ import asyncio
 import json
 import os
 import re
-from collections.abc import Awaitable, Iterable, Mapping
-from pathlib import Path
+import threading
+from collections.abc import Awaitable, Coroutine, Iterable, Mapping
+from functools import cache
 from typing import Any
 
 from zarr.abc.store import Store
-from zarr.core.buffer import cpu, default_buffer_prototype
-from zarr.core.sync import sync
+from zarr.buffer import cpu, default_buffer_prototype
 from zarr.storage import FsspecStore, LocalStore
 
 from dsindy.core.errors import InputError
-from dsindy.results.schema import FORMAT, FORMAT_VERSION, without_password
+from dsindy.results.schema import FORMAT, FORMAT_VERSION, local_path, without_password
 
 METADATA = ".zmetadata"
 LOCK = ".dsindy.lock"
@@ -22,49 +22,58 @@ _UNFINISHED = re.compile(rf"{re.escape(LOCK)}|\.zgroup|\.z\w+\.[0-9a-f]{{32}}\.p
 _AT_ONCE = 32
 
 
-def local_path(output: str | os.PathLike) -> Path | None:
-    """The folder that `output` names, or None if it is a URL."""
-    text = re.sub(r"^(file|local)://", "", os.fspath(output))
-    return None if "://" in text else Path(text).expanduser().resolve()
-
-
 class Location:
+    """`store` is for Zarr's arrays. Single keys go through a twin of it on an event loop of ours,
+    because a connection belongs to one loop."""
+
     def __init__(self, output: str | os.PathLike) -> None:
         self.name = without_password(os.fspath(output))
         self.folder = local_path(output)
-        self.store: Store
+        self.store, self._keys = self._open(output), self._open(output)
+
+    def _open(self, output: str | os.PathLike) -> Store:
         if self.folder is not None:
-            self.store = LocalStore(self.folder)
-            return
+            return LocalStore(self.folder)
         try:
-            options = {"use_listings_cache": False}
-            self.store = FsspecStore.from_url(os.fspath(output), storage_options=options)
+            options = {"use_listings_cache": False, "skip_instance_cache": True}
+            return FsspecStore.from_url(os.fspath(output), storage_options=options)
         except (ImportError, ValueError) as error:
             raise InputError(f"cannot use {self.name}: {error}") from error
 
     def get(self, key: str) -> bytes | None:
         if self.folder is not None and not self.folder.is_dir():
             return None  # a LocalStore would create the folder
-        found = sync(self.store.get(key, default_buffer_prototype()))
-        return None if found is None else found.to_bytes()
+        return self.fetch([key])[key]
+
+    def fetch(self, keys: Iterable[str]) -> dict[str, bytes | None]:
+        """The content of each key, or None where there is none."""
+        found: dict[str, bytes | None] = {}
+
+        async def get(key: str) -> None:
+            content = await self._keys.get(key, default_buffer_prototype())
+            found[key] = None if content is None else content.to_bytes()
+
+        _together(map(get, keys))
+        return found
+
+    def write(self, contents: Mapping[str, bytes]) -> None:
+        """In no particular order."""
+        _together(self._keys.set(k, cpu.Buffer.from_bytes(v)) for k, v in contents.items())
 
     def put(self, documents: Mapping[str, Any]) -> None:
-        """Write each value as JSON under its key, in no particular order."""
-        _together(
-            self.store.set(key, cpu.Buffer.from_bytes(json.dumps(value).encode()))
-            for key, value in documents.items()
-        )
+        """Write each value as JSON under its key."""
+        self.write({key: json.dumps(value).encode() for key, value in documents.items()})
 
     def delete(self, keys: Iterable[str]) -> None:
-        _together(self.store.delete(key) for key in keys)
+        _together(self._keys.delete(key) for key in keys)
 
     def keys(self, group: str) -> list[str]:
         """Every key under `group`."""
 
         async def listed() -> list[str]:
-            return [key async for key in self.store.list_prefix(group + "/")]
+            return [key async for key in self._keys.list_prefix(group + "/")]
 
-        return sync(listed())
+        return _wait_for(listed())
 
     def documents(self) -> dict[str, Any] | None:
         """The store's committed metadata by key, or None if nothing is here yet.
@@ -98,9 +107,9 @@ class Location:
             return not self.folder.exists()
 
         async def listed() -> list[str]:
-            return [name async for name in self.store.list_dir("")]
+            return [name async for name in self._keys.list_dir("")]
 
-        return all(not name or _UNFINISHED.fullmatch(name) for name in sync(listed()))
+        return all(not name or _UNFINISHED.fullmatch(name) for name in _wait_for(listed()))
 
 
 def _together(operations: Iterable[Awaitable]) -> None:
@@ -112,4 +121,16 @@ def _together(operations: Iterable[Awaitable]) -> None:
         queue = iter(operations)
         await asyncio.gather(*(run(queue) for _ in range(_AT_ONCE)))
 
-    sync(run_all())
+    _wait_for(run_all())
+
+
+def _wait_for(work: Coroutine[Any, Any, Any]) -> Any:
+    return asyncio.run_coroutine_threadsafe(work, _loop(os.getpid())).result()
+
+
+@cache
+def _loop(process: int) -> asyncio.AbstractEventLoop:
+    """In a thread of its own, as a notebook's thread already runs one."""
+    loop = asyncio.new_event_loop()
+    threading.Thread(target=loop.run_forever, name="dsindy store", daemon=True).start()
+    return loop

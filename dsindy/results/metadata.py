@@ -11,9 +11,10 @@ from typing import Any
 import zarr
 from zarr.storage import StorePath
 
+from dsindy.experiments.sources import completed
 from dsindy.results.layout import TEXT, Layout
 from dsindy.results.location import Location
-from dsindy.results.schema import LABEL_NAMES, VARIABLES, Status
+from dsindy.results.schema import ALONG_METHOD, LABEL_NAMES, VARIABLES, Status, variable
 
 Documents = dict[str, Any]
 _CHUNK_CELLS, _CHUNK_NUMBERS, _CHUNK_REPLICATES, _CHUNK_LABELS = 1024, 2**17, 16, 1024
@@ -35,22 +36,32 @@ def read_layout(location: Location, documents: Mapping[str, Any], group: str) ->
         return Layout()
     settings = json.loads(documents[f"{group}/.zattrs"]["settings"])
     axes = {name: (owner, key) for name, (owner, key) in settings["axes"].items()}
-    names = [name for name in (*LABEL_NAMES, *axes) if name != "role"]
+    names = [name for name in (*LABEL_NAMES, *axes) if name in axes or name not in ALONG_METHOD]
     arrays = {name: open_array(location, documents, f"{group}/{name}") for name in names}
     labels = {name: array[...].tolist() for name, array in arrays.items()}  # type: ignore
     dtypes = {name: documents[f"{group}/{name}/.zarray"]["dtype"] for name in names}
-    return Layout(settings["system"], settings["methods"], axes, labels, dtypes)
+    variables = tuple(variables_of(documents, group))
+    system = completed(settings["system"])
+    return Layout(system, settings["methods"], axes, labels, dtypes, variables)
+
+
+def variables_of(documents: Mapping[str, Any], group: str) -> list[str]:
+    """The package's variables that `group` has, and then the user's figures."""
+    settings = json.loads(documents[f"{group}/.zattrs"]["settings"])
+    held = [name for name in VARIABLES if f"{group}/{name}/.zarray" in documents]
+    return [name for name in held if name not in settings["axes"]] + settings.get("figures", [])
 
 
 def describe(group: str, layout: Layout, held: Mapping[str, Any]) -> Documents:
     """The documents of `group`. An array in `held` keeps its chunks unless it gains an axis."""
     settings = {"system": layout.system, "methods": layout.methods, "axes": layout.axes}
+    figures = [name for name in layout.variables if name not in VARIABLES]
     documents: Documents = {
         f"{group}/.zgroup": {"zarr_format": 2},
         f"{group}/.zattrs": {
             "system": group,
-            "settings": json.dumps(settings),
-            "coordinates": "role",
+            "settings": json.dumps(settings | {"figures": figures}),
+            "coordinates": " ".join(layout.along_method),
         },
     }
 
@@ -72,13 +83,14 @@ def describe(group: str, layout: Layout, held: Mapping[str, Any]) -> Documents:
     long_names = LABEL_NAMES | {name: ".".join(key) for name, key in layout.axes.items()}
     long_names["sigma"] += _SIGMA_UNITS.get(layout.system["noise"], "")
     for name, long_name in long_names.items():
-        dimension = "method" if name == "role" else name
+        dimension = "method" if name in layout.along_method else name
         add(name, (dimension,), [_CHUNK_LABELS], layout.dtypes.get(name, TEXT), long_name=long_name)
     chunks = _chunks(layout)
-    for name, variable in VARIABLES.items():
-        dimensions = layout.outer(variable.per) + variable.inner
+    for name in layout.variables:
+        kind = variable(name)
+        dimensions = layout.outer(kind.per) + kind.inner
         sizes = [chunks[dimension] for dimension in dimensions]
-        add(name, dimensions, sizes, variable.dtype, long_name=variable.long_name)
+        add(name, dimensions, sizes, kind.dtype, long_name=kind.long_name)
     documents[f"{group}/status/.zattrs"] |= {
         "flag_values": [int(status) for status in Status],
         "flag_meanings": " ".join(status.name.lower() for status in Status),

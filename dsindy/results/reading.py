@@ -1,12 +1,27 @@
 """Opening a store for analysis."""
 
 import os
+from typing import Any, Self
 
 import xarray as xr
 
 from dsindy.core.errors import InputError, unknown
 from dsindy.results.location import Location
-from dsindy.results.schema import VARIABLES, Status
+from dsindy.results.metadata import variables_of
+from dsindy.results.schema import Status, variable
+
+
+class Tree(xr.DataTree):
+    """A tree selects by dimensions alone. This one also takes `algorithm`, as its datasets do."""
+
+    def sel(self, indexers: Any = None, *arguments: Any, **keywords: Any) -> Self:
+        if "algorithm" in keywords and not any("algorithm" in n.dims for n in self.subtree):
+            own = {
+                key: keywords.pop(key) for key in ("method", "tolerance", "drop") if key in keywords
+            }
+            chosen = self.sel({"method": keywords.pop("algorithm")}, drop=own.get("drop", False))
+            return chosen.sel(indexers, *arguments, **own, **keywords)
+        return super().sel(indexers, *arguments, **keywords)
 
 
 def open_store(output: str | os.PathLike, system: str | None = None) -> xr.DataTree | xr.Dataset:
@@ -30,9 +45,9 @@ def _open(location: Location, documents: dict, system: str | None) -> xr.DataTre
     if system is not None:
         if system not in names:
             raise unknown("system", system, names)
-        return _load(location, system)
+        return _load(location, documents, system)
     root = xr.Dataset(attrs=documents[".zattrs"])
-    return xr.DataTree.from_dict({"/": root} | {name: _load(location, name) for name in names})
+    return Tree.from_dict({"/": root} | {name: _load(location, documents, name) for name in names})
 
 
 def cell_dimensions(dataset: xr.Dataset) -> tuple[str, ...]:
@@ -40,17 +55,20 @@ def cell_dimensions(dataset: xr.Dataset) -> tuple[str, ...]:
     return tuple(map(str, dataset["status"].dims))
 
 
-def _load(location: Location, system: str) -> xr.Dataset:
+def _load(location: Location, documents: dict, system: str) -> xr.Dataset:
     dataset = xr.open_zarr(location.store, group=system, chunks=None, consolidated=True)
     # The writer stores `status` last, so read first it promises no more than the rest holds.
     status = dataset["status"].load().to_numpy()
     dataset = dataset.load()
-    for name, variable in VARIABLES.items():
-        if variable.dtype == "|O":
+    if "algorithm" not in dataset.variables:
+        dataset = dataset.assign_coords(algorithm=("method", dataset["method"].to_numpy()))
+    for name in variables_of(documents, system):
+        kind = variable(name)
+        if kind.dtype == "|O":
             dataset[name] = dataset[name].astype(object)
-        if variable.per == "cell" and name != "status":
+        if kind.per == "cell" and name != "status":
             blank = status <= Status.DONE if name == "message" else status != Status.DONE
-            dataset[name].to_numpy()[blank] = variable.blank
+            dataset[name].to_numpy()[blank] = kind.blank
     unsorted = [
         name
         for name, index in dataset.indexes.items()

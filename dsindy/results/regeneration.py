@@ -1,12 +1,14 @@
 """The data of a cell, made again from the settings that its store keeps."""
 
 import json
+from functools import lru_cache
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from dsindy.core.errors import InputError
-from dsindy.experiments import recordings
+from dsindy.experiments import plugins, recordings, scoring
 from dsindy.experiments.sources import source_from
 from dsindy.experiments.systems import System
 
@@ -27,12 +29,42 @@ def regenerate(cell: xr.Dataset) -> xr.Dataset:
     contents = settings.get("contents")
     if contents and recordings.fingerprint(recordings.read(settings)) != contents:
         raise InputError(f"{settings['file']} has changed since the sweep read it")
+    if "function" in settings and plugins.code(settings["function"]) != settings["code"]:
+        raise InputError(f"{settings['function']} has changed since the sweep ran it")
     source = source_from(cell.attrs["system"], settings)
     sample = source.sample(*(_label(cell, name) for name in ("sigma", "n_samples", "replicate")))
     arrays = {"measured": sample.u}
     if isinstance(source, System) and sample.truth is not None:
-        arrays |= {"truth": sample.truth, "derivative": source.field(sample.truth)}
-    return xr.Dataset({name: sample.data.labelled(values) for name, values in arrays.items()})
+        slopes = np.concatenate(source.slopes(_label(cell, "n_samples")))
+        arrays |= {
+            "truth": sample.truth,
+            "derivative": slopes[:, np.isin(source.states, source.observed)],
+        }
+    labelled = {name: sample.data.labelled(values) for name, values in arrays.items()}
+    if sample.data.input_names:
+        inputs = np.concatenate([record.inputs for record in sample.data.records])
+        names = {"input": list(sample.data.input_names)}
+        labelled["inputs"] = xr.DataArray(inputs, names, ("time", "input"))
+    return xr.Dataset(labelled)
+
+
+def is_chaotic(dataset: xr.Dataset) -> bool:
+    """Whether the known system of these results is chaotic, at either end of its swept settings."""
+    stored = json.loads(dataset.attrs.get("settings", "{}"))
+    axes = {name: key for name, (owner, key) in stored.get("axes", {}).items() if owner == "system"}
+    if "equations" not in stored.get("system", ()) or not axes.keys() <= dataset.coords.keys():
+        return False
+    ends = (
+        stored["system"] | {k: _decoded(dataset[n].values.flat[i].item()) for n, k in axes.items()}
+        for i in (0, -1)
+    )
+    size = int(dataset["n_samples"].max())
+    return any(_is_chaotic(json.dumps(settings), size) for settings in ends)
+
+
+@lru_cache(maxsize=256)
+def _is_chaotic(settings: str, n_samples: int) -> bool:
+    return scoring.is_chaotic(System.from_settings("", json.loads(settings)), n_samples)
 
 
 def _label(cell: xr.Dataset, name: str) -> Any:

@@ -2,12 +2,14 @@
 
 import enum
 import math
+import os
 import re
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Literal
 
 FORMAT = "dsindy-sweep"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CELL = ("method", "sigma", "n_samples", "replicate")
 LABEL_LENGTH = 100
 MAX_CELLS = 2_000_000
@@ -61,9 +63,13 @@ VARIABLES = {
     "noise_level": Variable("noise standard deviation that the method used", _STATE),
     "prediction_time": Variable("time until the prediction is 10% wrong"),
     "simulation_failed": Variable("the reconstruction failed (1) or not (0)"),
+    "blew_up": Variable("the reconstruction could not be followed to its end (1) or could (0)"),
+    "generalisation_r2": Variable("R² of the simulation from an unseen initial state"),
     "exact_terms": Variable("exactly the true terms were found (1) or not (0)"),
     "fallbacks": Variable("solves that fell back on the general solver"),
     "seconds": Variable("seconds to fit, denoising included"),
+    "revision": Variable("revision of the method that computed the cell"),
+    "scored_by": Variable("the user's metrics that have scored the cell", dtype="|O"),
     "warnings": Variable("the fit's warnings, one a line", dtype="|O"),
     "message": Variable("why the cell failed", dtype="|O"),
     "status": Variable("status of the cell", dtype="|i1"),
@@ -76,12 +82,25 @@ VARIABLES = {
 LABEL_NAMES = {
     "method": "method",
     "role": "what the method is: a fit, a denoiser, or a reference that sees the truth",
+    "algorithm": "the method again, under a name that xarray's sel accepts",
     "sigma": "noise level σ",
     "n_samples": "number of samples N",
     "replicate": "replicate",
     "state": "state",
     "term": "library term",
 }
+ALONG_METHOD = ("role", "algorithm")
+
+
+def variable(name: str) -> Variable:
+    """What is not one of `VARIABLES` is a figure of the user's: one number for each cell."""
+    return VARIABLES.get(name) or Variable(name.replace("_", " "))
+
+
+def local_path(output: str | os.PathLike) -> Path | None:
+    """The folder that `output` names, or None if it is a URL."""
+    text = re.sub(r"^(file|local)://", "", os.fspath(output))
+    return None if "://" in text else Path(text).expanduser().resolve()
 
 
 def without_password(text: str) -> str:

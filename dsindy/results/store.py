@@ -5,9 +5,10 @@ atomically. Whatever is written before that commit lies where the old metadata d
 """
 
 import contextlib
+import dataclasses
 import json
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -97,12 +98,23 @@ class Store:
                 self._erase_changed(name, requests[name])
                 self._tidy(name)
                 documents |= self._prepare(name, layout)
-            self._commit(self.documents | documents, [".zattrs", *documents])
+            # Format 2 only adds to format 1, but an earlier writer would not grow what it adds.
+            documents[".zattrs"] = self.documents[".zattrs"] | {"format_version": FORMAT_VERSION}
+            self._commit(self.documents | documents, list(documents))
             self._layouts |= layouts
             for name in layouts:
                 self._tidy(name)
                 self.group(name).repeat()
                 self.group(name).pad_truth()
+
+    def add_figures(self, name: str, figures: Iterable[str]) -> None:
+        """Give the group a variable for each of the user's `figures` that it lacks."""
+        held = self.layout(name)
+        if new := sorted(set(figures) - set(held.variables)):
+            layout = dataclasses.replace(held, variables=(*held.variables, *new))
+            documents = describe(name, layout, self.documents)
+            self._commit(self.documents | documents, list(documents))
+            self._layouts[name] = layout
 
     def record(self, run: Mapping[str, Any]) -> None:
         """Note a run that is about to compute: its configuration, versions and commit."""
@@ -155,8 +167,10 @@ class Store:
         if layout != held:
             group = Group(self.location, documents, name, layout)
             roles = [layout.methods[method]["role"] for method in layout.labels["method"]]
-            for dimension, labels in (layout.labels | {"role": roles}).items():
-                group.arrays[dimension][...] = np.array(labels, group.arrays[dimension].dtype)
+            described = {"role": roles, "algorithm": layout.labels["method"]}
+            for dimension, labels in (described | layout.labels).items():
+                array = group.array(dimension)
+                array[...] = np.array(labels, array.dtype)
             if held.labels:
                 group.adopt(self.group(name))
         return documents

@@ -13,6 +13,7 @@ from dsindy.results.schema import CELL, VARIABLES, Status
 MEASURES = (
     *("coefficient_error", "derivative_error", "denoising_error", "reconstruction_error"),
     *("prediction_time", "exact_terms", "simulation_failed", "seconds"),
+    *("blew_up", "generalisation_r2"),
 )
 _HUGE = 1e100  # stands in for an infinite error, so that it still ranks and averages
 _NUMBER = re.compile(r"(?<![\w.^])\d+(\.\d+)?(e[-+]?\d+)?")
@@ -52,10 +53,23 @@ def conditions(dataset: xr.Dataset) -> list[str]:
     return [str(name) for name in dataset["status"].dims if name not in ("method", "replicate")]
 
 
+def measures(dataset: xr.Dataset) -> list[str]:
+    """The scores that `dataset` has: the package's, and then the user's own figures."""
+    own = [
+        str(name)
+        for name, array in dataset.items()
+        if name not in VARIABLES
+        and array.dtype.kind == "f"
+        and "replicate" in array.dims
+        and "term" not in array.dims
+    ]
+    return [name for name in MEASURES if name in dataset.data_vars] + own
+
+
 def measured(dataset: xr.Dataset, measure: str, per_state: bool = False) -> xr.DataArray:
     """`measure` in the cells that are done and NaN elsewhere, by default averaged over states."""
     if measure not in dataset.data_vars:
-        raise unknown("measure", measure, MEASURES)
+        raise unknown("measure", measure, measures(dataset))
     values = dataset[measure]
     if values.dtype.kind != "f" or "term" in values.dims or "replicate" not in values.dims:
         raise InputError(f"{measure} does not score a fit; choose from: {', '.join(MEASURES)}")
@@ -105,7 +119,7 @@ def summary(dataset: xr.Dataset, by: Sequence[str] | None = None) -> pd.DataFram
         "failed": (status > Status.DONE).sum(over),
         "pending": (status == Status.PENDING).sum(over),
     }
-    for measure in (name for name in MEASURES if name in dataset):
+    for measure in measures(dataset):
         found = statistics(measured(dataset, measure), over)
         if found["count"].any():
             columns |= {f"{measure}_{name}": found[name] for name in ("mean", "sem", "median")}

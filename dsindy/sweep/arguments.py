@@ -1,6 +1,8 @@
 """The command line: Hydra's overrides, with its sweep syntax read as axes."""
 
 import itertools
+import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -78,7 +80,7 @@ def _value(key: str, text: str) -> Any:
     from hydra.errors import HydraException
 
     if key.lstrip("+").rpartition(".")[2] in _VERBATIM and text[:1] not in ("'", '"'):
-        return None if text == "null" else text
+        return None if text == "null" else _files(text) if key.endswith("file") else text
     try:
         override = OverridesParser.create().parse_override(f"key={text}")
     except HydraException:
@@ -98,6 +100,17 @@ def _value(key: str, text: str) -> Any:
         values = [float(f"{v:.12g}") if isinstance(v, float) else v for v in values]
         values = [value for value in values if value != getattr(override.value(), "stop", None)]
     return axis(key, values)
+
+
+def _files(text: str) -> Any:
+    """One file, whatever its name holds; or [a,b] for trajectories; or a,b for one group each."""
+    if os.path.exists(os.path.expanduser(text)) or not ("," in text or text.startswith("[")):
+        return text
+    items = [
+        [name.strip() for name in listed.split(",")] if listed else single.strip()
+        for listed, single in re.findall(r"\[([^][]+)\]|([^],[]+)", text)
+    ]
+    return items[0] if len(items) == 1 else axis("file", items)
 
 
 def axis(key: str, values: Sequence[Any]) -> Swept:

@@ -1,10 +1,14 @@
 """The YAML files of systems, methods and studies, the user's before the package's, via Hydra."""
 
+import contextlib
+import importlib
+import json
 import re
 import sys
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +28,27 @@ class Composition:
 
     defaults: dict[str, Any]
     study: dict[str, Any]
-    systems: dict[str, dict[str, Any]]
-    methods: dict[str, dict[str, Any]]
+    systems: Mapping[str, dict[str, Any]]
+    methods: Mapping[str, dict[str, Any]]
+
+
+class _Group(Mapping[str, dict[str, Any]]):
+    """Each file is read when it is first needed, so that a broken one hinders nobody else."""
+
+    def __init__(self, catalog: "Catalog", group: str) -> None:
+        self._names, self._read = catalog.names(group), cache(partial(catalog.read, group))
+
+    def __getitem__(self, name: str) -> dict[str, Any]:
+        return self._read(name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
 
 
 class Catalog:
@@ -39,47 +62,84 @@ class Catalog:
         names = {file.stem for file in files if NAME.fullmatch(file.stem)}
         return sorted(n for n in names if not (group == "sweeps" and n.startswith(_NOT_A_STUDY)))
 
-    def make_importable(self) -> list[str]:
-        """Let methods be imported from the user's folders, and return those."""
+    def make_importable(self) -> None:
+        """Let methods be imported from the user's folders."""
         beside = [folder.parent for folder in self.folders if folder.name == "conf"]
         paths = [str(folder) for folder in (*self.folders, *beside)]
         sys.path.extend(path for path in paths if path not in sys.path)
-        return paths
+        importlib.invalidate_caches()
 
     def compose(self, study: Any, executor: Any) -> Composition:
         parts = ["dsindy", {"executor@_global_": check_choice("executor", executor, EXECUTORS)}]
-        if study is not None:
-            if study not in self.names("sweeps"):
-                raise unknown("sweep", study, self.names("sweeps"))
-            parts.append({"sweeps@files.study": study})
-        for group in "system", "method":
-            parts += [{f"{group}@files.{group}.{name}": name} for name in self.names(group)]
-        defaults = self._hydra(parts)
-        files = defaults.pop("files")
-        return Composition(defaults, files.get("study", {}), files["system"], files["method"])
+        if study is not None and study not in self.names("sweeps"):
+            raise unknown("sweep", study, self.names("sweeps"))
+        content = {} if study is None else self.read("sweeps", study)
+        return Composition(
+            self._hydra(parts), content, _Group(self, "system"), _Group(self, "method")
+        )
+
+    def read(self, group: str, name: str) -> dict[str, Any]:
+        """One file, with what its defaults list brings in."""
+        from omegaconf import OmegaConf
+
+        file = next(filter(Path.is_file, (root / group / f"{name}.yaml" for root in self.roots)))
+        with _reading(file.name):
+            content: Any = OmegaConf.to_container(OmegaConf.load(file))
+        if not isinstance(content, dict):
+            raise InputError(f"{file.name} must map keys to values")
+        if "defaults" not in content:  # composing takes a tenth of a second
+            return content
+        composed = self._hydra([{f"{group}@files.{name}": name}])
+        return composed.get("files", {}).get(name, {})
 
     def _hydra(self, parts: list) -> dict[str, Any]:
         import hydra
-        import yaml
         from hydra.core.config_store import ConfigStore
         from omegaconf import OmegaConf
-        from omegaconf.errors import OmegaConfBaseException
 
         # Hydra searches a primary file's own folder first, so the primary config is no file.
         search = {"searchpath": [f"file://{root}" for root in self.roots]}
         ConfigStore.instance().store(
             "dsindy_run", {"defaults": [*parts, "_self_"], "hydra": search}
         )
-        try:
-            with warnings.catch_warnings(), hydra.initialize(version_base="1.3"):
-                warnings.simplefilter("ignore")  # of a defaults list without _self_
+        with _reading("the configuration"), warnings.catch_warnings(), _hydra_to_ourselves():
+            warnings.simplefilter("ignore")  # of a defaults list without _self_
+            with hydra.initialize(version_base="1.3"):
                 composed = hydra.compose("dsindy_run")
-        except (
-            hydra.errors.HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError, OSError
-        ) as error:  # fmt: skip
-            cause = str(error).split("Config search path")[0] or error.__context__
-            raise InputError(f"cannot read the configuration: {cause}") from None
         return OmegaConf.to_container(composed)  # type: ignore[return-value]
+
+
+@contextlib.contextmanager
+def _reading(what: str) -> Iterator[None]:
+    import yaml
+    from hydra.errors import HydraException
+    from omegaconf.errors import OmegaConfBaseException
+
+    try:
+        yield
+    except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError, OSError) as error:
+        cause = str(error).split("Config search path")[0] or error.__context__
+        raise InputError(f"cannot read {what}: {cause}") from None
+
+
+@contextlib.contextmanager
+def _hydra_to_ourselves() -> Iterator[None]:
+    """Hydra has one state for the whole process, which may be that of the user's application."""
+    from hydra.core.global_hydra import GlobalHydra
+    from hydra.core.singleton import Singleton
+    from hydra.core.utils import JobRuntime
+    from hydra.version import VersionBase
+
+    kinds = GlobalHydra, JobRuntime, VersionBase
+    theirs: dict[type, Any] = {
+        kind: Singleton._instances.pop(kind) for kind in kinds if kind in Singleton._instances
+    }
+    try:
+        yield
+    finally:
+        for kind in kinds:
+            Singleton._instances.pop(kind, None)
+        Singleton._instances.update(theirs)
 
 
 def resolved(content: Mapping[str, Any], context: Mapping[str, Any]) -> dict[str, Any]:
@@ -90,9 +150,11 @@ def resolved(content: Mapping[str, Any], context: Mapping[str, Any]) -> dict[str
     from omegaconf import OmegaConf
     from omegaconf.errors import OmegaConfBaseException
 
-    setup_globals()
+    if not OmegaConf.has_resolver("now"):  # else they may be those of the user's application
+        setup_globals()
     try:
-        root = OmegaConf.create({**content, **context, "_content": dict(content)})
+        whole = {**content, **context, "_content": dict(content)}
+        root = OmegaConf.create(json.loads(json.dumps(whole, default=str)))
         filled: Any = OmegaConf.to_container(root["_content"], resolve=True)
     except OmegaConfBaseException as error:
         raise InputError(str(error).splitlines()[0]) from None

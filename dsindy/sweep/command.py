@@ -26,6 +26,9 @@ What to run. Several values are written [a,b], a,b or range(a,b,step).
   methods=[NAME,...]       default: dsindy_ml, dsindy, l1_sindy, wsindy
   sigma=[0.01,0.1,1]       standard deviations of the noise
   noise=absolute           their unit: absolute, pooled or per_state
+  noise_law=gaussian       or relative, lognormal, student, correlated, counts
+  outliers=0  clipping=0  rounding=0  missing=0  uneven=0  observed=[STATE,...]
+  metrics=[MODULE.FUNCTION,...]  measures of your own
   n_samples=[500,2000,8000]
   replicates=2  seed=0
   system.[NAME.]KEY=VALUE  a setting, such as t_end or forcing; several values make an axis
@@ -38,9 +41,10 @@ How to run it.
   ray.workers=N            of the private Ray; default: one for each core
   ray.address=HOST:PORT    join a cluster instead
   timeout=3600             seconds after which a fit is killed
-  dry_run=false            only count the done, failed and pending cells
+  method.[NAME.]cpus=1     and gpus, memory, timeout: what each of its fits needs
+  dry_run=false            only count the cells, and tell which would be refused
   retry_failed=false       run failed cells again
-  recompute=false          replace the cells whose settings have changed
+  recompute=false          replace the cells whose settings or code have changed
   --config-dir FOLDER      look there too for conf/system/, conf/method/ and sweeps/
   --cfg                    print the resolved settings and exit
 
@@ -76,17 +80,6 @@ def _run(arguments: Arguments, words: Sequence[str]) -> int:
             listing = f"{title}: {', '.join(catalog.names(group))}"
             print(textwrap.fill(listing, 96, subsequent_indent="  "))
         return 0
-    from dsindy.sweep.configuration import configure
-    from dsindy.sweep.grid import grids_of
+    from dsindy.sweep.running import perform
 
-    configuration = configure(arguments)
-    grids = grids_of(configuration.experiments)
-    if "cfg" in arguments.flags:
-        import yaml
-
-        described = configuration.described()
-        print(yaml.safe_dump(described, sort_keys=False, default_flow_style=None), end="")
-        return 0
-    from dsindy.sweep.driver import run
-
-    return run(configuration, grids, words)
+    return perform(arguments, words)[0]

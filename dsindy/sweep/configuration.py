@@ -3,12 +3,16 @@
 import contextlib
 import json
 import os
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from dsindy.core.errors import InputError, check_choice, check_integer, check_number, unknown
 from dsindy.experiments.methods import DESCRIPTION
+from dsindy.experiments.metrics import Metric
+from dsindy.experiments.resources import RESOURCES
+from dsindy.methods.registry import METHODS
 from dsindy.results.layout import Settings
 from dsindy.results.schema import without_password
 from dsindy.sweep.arguments import Arguments, nested
@@ -17,13 +21,14 @@ from dsindy.sweep.experiment import Experiment, experiments_of, names_in, within
 from dsindy.sweep.layers import GRID_KEYS, Files, Section, SystemSettings, method_settings, split
 
 _SWITCHES = ("quick", "dry_run", "retry_failed", "recompute")
-_RUN_KEYS = ("systems", "sweep", "output", "executor", "timeout", *_SWITCHES)
+_RUN_KEYS = ("systems", "sweep", "output", "executor", "timeout", "metrics", *_SWITCHES)
 _KEYS = (*_RUN_KEYS, *GRID_KEYS, "system", "method", "ray")
+_SHOWN = ("system", "methods", "sigma", "n_samples", "replicates")
 
 
 @dataclass(frozen=True)
 class Configuration:
-    """What to compute, and how. `paths` are the folders that the user's methods come from."""
+    """What to compute, and how."""
 
     experiments: list[Experiment]
     output: str
@@ -34,12 +39,17 @@ class Configuration:
     dry_run: bool
     retry_failed: bool
     recompute: bool
-    paths: list[str]
 
     def described(self) -> dict[str, Any]:
         """As plain data, for the store and for `--cfg`."""
-        systems = {each.name: dict(list(vars(each).items())[1:]) for each in self.experiments}
-        run = {"executor": self.executor, "timeout": self.timeout, "systems": systems}
+        systems = {each.name: {key: vars(each)[key] for key in _SHOWN} for each in self.experiments}
+        metrics = [metric.function for metric in self.experiments[0].metrics]
+        run = {
+            "executor": self.executor,
+            "timeout": self.timeout,
+            "metrics": metrics,
+            "systems": systems,
+        }
         return json.loads(json.dumps({"output": without_password(self.output), **run}))
 
 
@@ -61,12 +71,18 @@ def configure(arguments: Arguments) -> Configuration:
         raise InputError(f"choose a system, as in +system=lorenz96: {', '.join(files.systems)}")
     names = names_in("systems", run["systems"])
 
-    paths = catalog.make_importable()
+    catalog.make_importable()
+    timeout = None if timeout is None else check_number("timeout", timeout, 0, above=True)
+    metrics = _metrics(run.get("metrics"))
     context: Settings = {key: run[key] for key in ("seed", "replicates", "sweep") if key in run}
     resolver = _Resolver(
         Files("system", files.systems, context), Files("method", files.methods, context), layers
     )
-    experiments = [each for name in names for each in resolver.experiments(name, files.defaults)]
+    experiments = [
+        each
+        for name in names
+        for each in experiments_of(name, *resolver.settings(name, files.defaults), metrics, timeout)
+    ]
     resolver.check_all_used()
 
     stem = run.get("sweep") or (names[0] if len(names) == 1 else "sweep")
@@ -78,9 +94,17 @@ def configure(arguments: Arguments) -> Configuration:
         experiments, output, executor,
         None if address in (None, "", "local") else str(address),
         None if workers is None else check_integer("ray.workers", workers, 1, 1024),
-        None if timeout is None else check_number("timeout", timeout, 0, above=True),
-        run["dry_run"], run["retry_failed"], run["recompute"], paths,
+        timeout, run["dry_run"], run["retry_failed"], run["recompute"],
     )  # fmt: skip
+
+
+def _metrics(given: Any) -> tuple[Metric, ...]:
+    paths = [] if given is None else given if isinstance(given, list | tuple) else [given]
+    metrics = tuple(map(Metric.named, dict.fromkeys(paths)))
+    for name, count in Counter(metric.name for metric in metrics).items():
+        if count > 1:
+            raise InputError(f"{count} metrics are called {name}; rename one")
+    return metrics
 
 
 def _checked(layer: Mapping[str, Any]) -> Settings:
@@ -120,15 +144,24 @@ class _Resolver:
         self.method_names = [*methods.contents]
         for section in sections:
             self.method_names += split("method", section, self.method_names)[1]
-        self.used: dict[str, set[str]] = {"system": set(), "method": set()}
+        self.used: dict[str, set[str]] = {
+            "system": set(),
+            "method": {*RESOURCES, "resources", "note"},
+        }
         self.chosen: dict[str, set[str]] = {"system": set(), "method": set()}
         self.in_files: set[str] = set()
 
-    def experiments(self, name: str, defaults: Settings) -> list[Experiment]:
+    def settings(self, name: str, defaults: Settings) -> tuple[SystemSettings, dict[str, Settings]]:
+        """Of the system called `name`, and of each of its methods."""
         own = [named.get(name, {}) for _, named in self.of_systems]
-        lineage = self.systems.lineage(name, own)
+        # Equations that are given for every system define one that has no file.
+        unnamed = [
+            Section(each, defining=True) for each, _ in self.of_systems if "equations" in each
+        ]
+        is_new = unnamed and name not in self.systems.contents and not any(own)
+        lineage = unnamed if is_new else self.systems.lineage(name, own)
         with within(name):
-            system = SystemSettings(lineage, defaults)
+            system = SystemSettings([*lineage, *map(Section, own)], defaults)
             for section in lineage:
                 system.apply(section)
             passed_on = [section.values.get("method") for section in lineage]
@@ -146,7 +179,7 @@ class _Resolver:
         methods = {label: self._method(label, passed_on) for label in labels}
         for settings in methods.values():
             self.used["method"].update(settings.keys() - set(DESCRIPTION))
-        return experiments_of(name, system, methods)
+        return system, methods
 
     def check_all_used(self) -> None:
         """A study's keys may lapse when the command chooses other systems or methods."""
@@ -188,7 +221,6 @@ class _Resolver:
 
     def _every_option(self) -> Iterator[str]:
         """Of the package's methods first, which need no import."""
-        contents = self.methods.contents
-        for name in sorted(contents, key=lambda name: "." in str(contents[name].get("function"))):
+        for name in sorted(self.methods.contents, key=lambda name: name not in METHODS):
             with contextlib.suppress(InputError):
                 yield from method_settings(self.methods.lineage(name))

@@ -6,24 +6,29 @@ import itertools
 import shlex
 import signal
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+import threading
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
-from dsindy.core.errors import InputError
-from dsindy.results.layout import Request
+from dsindy.core.compiled import announced_by
+from dsindy.core.errors import COMPILING, InputError
+from dsindy.experiments import plugins
 from dsindy.results.schema import Status, without_password
 from dsindy.results.store import Store
-from dsindy.sweep import ray_session, summary
+from dsindy.sweep import ray_session, review, summary
 from dsindy.sweep.configuration import Configuration
 from dsindy.sweep.environment import provenance
 from dsindy.sweep.grid import Grid, Job
-from dsindy.sweep.progress import progress_bar
+from dsindy.sweep.messages import Result
+from dsindy.sweep.progress import printable, progress_bar
 from dsindy.sweep.ray_executor import ray_executor
 from dsindy.sweep.recorder import Recorder
 from dsindy.sweep.scheduler import Executor, Scheduler
 from dsindy.sweep.serial import serial_executor
-from dsindy.sweep.tasks import Limits, Result
+from dsindy.sweep.tasks import Limits
 
 
 def run(configuration: Configuration, grids: Sequence[Grid], words: Sequence[str]) -> int:
@@ -31,18 +36,16 @@ def run(configuration: Configuration, grids: Sequence[Grid], words: Sequence[str
     ray_session.check_lasting(configuration.output)
     address = ray_session.cluster_address(configuration.address)
     configuration = dataclasses.replace(configuration, address=address)
-    store, requests = Store(configuration.output), {grid.name: grid.request for grid in grids}
-    _check(store, requests, configuration.recompute)
+    store = Store(configuration.output)
+    _check(store, grids, configuration.recompute)
     if configuration.dry_run:
-        for grid in grids:
-            print(f"{grid.name}: {summary.counts([grid.status(store)])}")
-        if len(grids) > 1:
-            print(f"in all: {summary.counts([grid.status(store) for grid in grids])}")
+        _dry_run(configuration, store, grids)
         return 0
 
     with store.writing():
-        _check(store, requests, configuration.recompute)  # against the last writer's store
-        store.extend(requests)
+        _check(store, grids, configuration.recompute)  # against the last writer's store
+        store.extend({grid.name: grid.request for grid in grids})
+        _renew_outdated(store, grids, configuration.recompute)
         interrupted = _compute(configuration, store, grids, words)
         statuses = [grid.status(store) for grid in grids]
         if not interrupted:
@@ -56,8 +59,11 @@ def run(configuration: Configuration, grids: Sequence[Grid], words: Sequence[str
     return int(any((status > Status.DONE).any() for status in statuses))
 
 
-def _check(store: Store, requests: Mapping[str, Request], recompute: bool) -> None:
-    if not recompute and (changes := store.changes(requests)):
+def _check(store: Store, grids: Sequence[Grid], recompute: bool) -> None:
+    requests = {grid.name: grid.request for grid in grids}
+    changed = {name for grid in grids for name in review.unscored(grid, store)[1]}
+    changes = store.changes(requests) + [f"the metric {name} has changed" for name in changed]
+    if changes and not recompute:
         listed = "; ".join(changes[:5]) + ("; …" if changes[5:] else "")
         raise InputError(
             f"{store.location.name} was computed with other settings ({listed}). Give another "
@@ -67,43 +73,108 @@ def _check(store: Store, requests: Mapping[str, Request], recompute: bool) -> No
         store.planned(name, request)
 
 
+def _dry_run(configuration: Configuration, store: Store, grids: Sequence[Grid]) -> None:
+    statuses = [grid.status(store) for grid in grids]
+    wanted = [_missing(status, configuration) for status in statuses]
+    refused = sum(map(review.refusals, grids, wanted), Counter[str]())
+    if refused.total() == sum(status.size for status in statuses):
+        raise InputError(f"every fit would be refused; {next(iter(refused))}")
+    for grid, status in zip(grids, statuses, strict=True):
+        print(f"{grid.name}: {summary.counts([status])}")
+    if len(grids) > 1:
+        print(f"in all: {summary.counts(statuses)}")
+    for line in _refusal_notes(refused):
+        print(line)
+    _renew_outdated(store, grids, recompute=False)
+
+
+def _refusal_notes(refused: Counter[str]) -> list[str]:
+    return [
+        printable(f"note: {count:,} cell{'s' * (count > 1)} will be refused; {cause}")
+        for cause, count in refused.most_common(10)
+    ]
+
+
+def _missing(status: np.ndarray, configuration: Configuration) -> np.ndarray:
+    return status != Status.DONE if configuration.retry_failed else status == Status.PENDING
+
+
+def _renew_outdated(store: Store, grids: Sequence[Grid], recompute: bool) -> None:
+    """Reopen the cells from before a correction of their method, or else tell of them."""
+    count, corrected = 0, dict[str, str]()
+    for grid in grids:
+        if not (cells := review.outdated(grid, store)).any():
+            continue
+        if recompute:
+            with store.changing():
+                store.group(grid.name).reopen(grid.positions(store, cells))
+        else:
+            count += int(cells.sum())
+            corrected |= dict(review.corrections(grid, cells))
+    if count:
+        print(
+            f"note: {count:,} stored cells of {', '.join(corrected)} come from an older default "
+            f"({'; '.join(set(corrected.values()))}); recompute=true replaces just those",
+            file=sys.stderr,
+        )
+
+
 def _compute(
     configuration: Configuration, store: Store, grids: Sequence[Grid], words: Sequence[str]
 ) -> int:
     """Return the signal that stopped the work, or 0."""
-    blocks: list[tuple[int, Iterator[Job]]] = []
-    total = 0
-    for grid in grids:
-        status = grid.status(store)
-        wanted = status != Status.DONE if configuration.retry_failed else status == Status.PENDING
-        blocks += grid.blocks(store, wanted)
-        total += int(np.count_nonzero(wanted))
+    missing = [_missing(grid.status(store), configuration) for grid in grids]
+    unscored = [review.unscored(grid, store)[0] for grid in grids]
+    blocks = [
+        block
+        for grid, new, again in zip(grids, missing, unscored, strict=True)
+        for block in grid.blocks(store, new | again)
+    ]
     if not blocks:
         return 0
     blocks.sort(key=lambda block: -block[0])  # the long ones first
-    _note_run(store, configuration, words)
+    repeated = sum(int(cells.sum()) for cells in unscored)
 
     with contextlib.ExitStack() as stack:
-        count = stack.enter_context(progress_bar(total))
-        executor: Executor = stack.enter_context(
-            serial_executor()
-            if configuration.executor == "serial"
-            else ray_executor(configuration.address, configuration.workers, configuration.paths)
-        )
-        received = stack.enter_context(_deferred_signals())  # after Ray has set its own handler
+        progress = stack.enter_context(progress_bar(repeated + sum(int(m.sum()) for m in missing)))
+        with announced_by(partial(progress.tell, COMPILING)):
+            refused = sum(map(review.refusals, grids, missing), Counter[str]())
+        for line in _refusal_notes(refused):
+            progress.tell(line)
+        if repeated:
+            progress.tell(f"note: fitting {repeated:,} stored cells again, for their metrics")
+        executor = stack.enter_context(_executor(configuration))
+        _note_run(store, configuration, words)
+        received = stack.enter_context(_deferred_signals())
         recorder = stack.enter_context(Recorder(store))
 
         def record(job: Job, result: Result) -> None:
-            recorder.add(job, result)
+            failed = result.status is not Status.DONE
+            for line in result.values.get("trouble", ()):
+                progress.tell(f"warning: {line}")
             if not isinstance(job.task, Limits):
-                count(result.status is not Status.DONE)
-            elif result.status is not Status.DONE:
-                print(f"{job.group} has no bounds: {result.values['message']}", file=sys.stderr)
+                progress.count(failed)
+            elif failed:
+                progress.tell(f"{job.group} has no bounds: {result.values['message']}")
+            recorder.add(job, result)
+
+        def stopped() -> bool:
+            progress.tick()
+            return bool(received or recorder.error)
 
         jobs = itertools.chain.from_iterable(jobs for _, jobs in blocks)
-        scheduler = Scheduler(executor, record, configuration.timeout)
-        scheduler.run(jobs, lambda: bool(received or recorder.error))
+        Scheduler(executor, record, progress.tell).run(jobs, stopped)
     return received[0] if received else 0
+
+
+def _executor(configuration: Configuration) -> contextlib.AbstractContextManager[Executor]:
+    if configuration.executor == "serial":
+        return serial_executor()
+    experiments = configuration.experiments
+    functions = {path for each in experiments for path in each.functions}
+    modules = {name: file for path in functions for name, file in plugins.modules(path).items()}
+    needs = {f"{k} on {each.name}": v for each in experiments for k, v in each.needs.items()}
+    return ray_executor(configuration.address, configuration.workers, modules, needs)
 
 
 def _note_run(store: Store, configuration: Configuration, words: Sequence[str]) -> None:
@@ -124,7 +195,8 @@ def _deferred_signals() -> Iterator[list[int]]:
     """Note the signals that ask the sweep to end, so that it can first store what it has."""
     received: list[int] = []
     numbers = [getattr(signal, name, signal.SIGTERM) for name in ("SIGINT", "SIGTERM", "SIGHUP")]
-    before = {number: signal.getsignal(number) for number in numbers}
+    in_main = threading.current_thread() is threading.main_thread()
+    before = {number: signal.getsignal(number) for number in numbers if in_main}
     for number in before:
         if number == signal.SIGINT or before[number] != signal.SIG_IGN:  # as under nohup
             signal.signal(number, lambda number, _: received.append(number))

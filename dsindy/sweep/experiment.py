@@ -4,12 +4,16 @@ import contextlib
 import itertools
 import math
 import os
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from dsindy.core.errors import InputError, check_integer, check_number
-from dsindy.experiments import odebench, recordings
+from dsindy.experiments import odebench, plugins, recordings
+from dsindy.experiments.metrics import Metric
+from dsindy.experiments.resources import Needs
 from dsindy.experiments.sampling import MAX_SAMPLES
 from dsindy.experiments.sources import source_from
 from dsindy.experiments.systems import System
@@ -17,9 +21,9 @@ from dsindy.results.layout import Settings, Swept, values_of
 from dsindy.results.schema import MAX_CELLS
 from dsindy.sweep.arguments import axis
 from dsindy.sweep.catalog import NAME
-from dsindy.sweep.layers import SystemSettings
+from dsindy.sweep.layers import NEEDS, SystemSettings
 
-_NOT_STORED = ("methods", "sigma", "n_samples", "replicates", "degree", "terms", "ids")
+_NOT_STORED = ("methods", "sigma", "n_samples", "replicates", "degree", "terms", "ids", "in_suite")
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,15 @@ class Experiment:
     sigma: list[float]
     n_samples: list[int]
     replicates: int
+    needs: dict[str, Needs]
+    metrics: tuple[Metric, ...]
+    timeout: float | None
+
+    @property
+    def functions(self) -> list[str]:
+        """Every function of the user's that it calls."""
+        named = [each.get("function", "") for each in (self.system, *self.methods.values())]
+        return [path for path in named if "." in path] + [each.function for each in self.metrics]
 
     @property
     def n_cells(self) -> int:
@@ -68,47 +81,88 @@ def within(owner: str) -> Iterator[None]:
 
 
 def experiments_of(
-    name: str, system: SystemSettings, methods: Mapping[str, Settings]
+    name: str,
+    system: SystemSettings,
+    methods: Mapping[str, Settings],
+    metrics: tuple[Metric, ...],
+    timeout: float | None,
 ) -> list[Experiment]:
-    """One experiment, or one for each system of a collection."""
-    values = system.values
+    """One experiment, or one for each system of a suite, or for each file of a swept `file`."""
     with within(name):
-        if system.source != "odebench":
-            return [_experiment(name, values, methods)]
-        members = odebench.read_systems(_path(values["file"]), values["ids"])
-    given = {key: value for key, value in values.items() if value is not None and key != "file"}
-    if "dt" in given:
-        given["t_end"] = None
-    blank = dict.fromkeys(("size", "dt", "trajectories", "terms"))
+        members = _members(system)
     experiments = []
-    for key, member in members.items():
-        (label,) = names_in("systems", f"{name}_{key}")
+    for key, values in members.items():
+        (label,) = names_in("systems", f"{name}_{key}" if key else name)
         with within(label):
-            experiments.append(_experiment(label, blank | member | given, methods))
+            experiments.append(_experiment(label, values, methods, metrics, timeout))
     return experiments
 
 
-def _experiment(name: str, values: Settings, methods: Mapping[str, Settings]) -> Experiment:
+def _members(system: SystemSettings) -> dict[str, Settings]:
+    values = system.values
+    if system.source == "odebench":
+        suite = odebench.read_systems(_path(values["file"]), values["ids"])
+        given = {key: value for key, value in values.items() if value is not None and key != "file"}
+        given |= {"t_end": None} if "dt" in given else {}
+        blank = dict.fromkeys(key for key in (*values, "size", "unseen_states") if key != "file")
+        return {key: blank | member | given | {"in_suite": True} for key, member in suite.items()}
+    if not isinstance(values.get("file"), Swept):
+        return {"": values}
+    members = {}
+    for file in values["file"]:
+        stem = Path(str(file[0] if isinstance(file, list) and file else file)).stem
+        if (key := re.sub(r"[^A-Za-z0-9_-]", "_", stem)) in members:
+            raise InputError(f"two of the files would both be called {key}; rename one")
+        members[key] = values | {"file": file}
+    return members
+
+
+def _experiment(
+    name: str,
+    values: Settings,
+    methods: Mapping[str, Settings],
+    metrics: tuple[Metric, ...],
+    timeout: float | None,
+) -> Experiment:
     sigma = [check_number("sigma", value, 0) + 0.0 for value in values_of(values["sigma"])]
     replicates = check_integer("replicates", values["replicates"], 1, MAX_CELLS)
     system = {key: value for key, value in values.items() if key not in _NOT_STORED}
     if "equations" in system:
         system["states"] = list(system["equations"] or ())  # a mapping would compare in any order
+    elif "function" in system:
+        path = system["function"]
+        system |= {"code": plugins.code(path), "imports": plugins.imports(path)}
+        system["true_terms"] = sorted(
+            {t for v in values_of(values["terms"]) for t in _terms(v or [])}
+        )
     else:
         system["file"] = _path(system["file"])
         system["contents"] = recordings.fingerprint(recordings.read(system))
-        system["file"] = os.path.abspath(system["file"])
+        system["file"] = _path(system["file"], absolute=True)
     source = source_from(name, next(variants(system)))
     sizes, degree = values["n_samples"], values["degree"]
     if isinstance(source, System):
-        degree = source.degree if degree is None else degree
+        degree = _true_degree(source, values) if degree is None else degree
     elif sizes is None:
         sizes = source.default_window
     whole = [int(n) if isinstance(n, float) and n.is_integer() else n for n in values_of(sizes)]
     n_samples = [check_integer("n_samples", n, 2, MAX_SAMPLES) for n in whole]
     library = {"degree": degree, "terms": values["terms"] or []}
     completed = {label: _with_library(settings, library) for label, settings in methods.items()}
-    return Experiment(name, system, completed, sigma, n_samples, replicates)
+    needs = {}
+    for label, settings in completed.items():
+        with within(label):
+            needs[label] = Needs.from_settings({"timeout": timeout} | settings.pop(NEEDS))
+    return Experiment(
+        name, system, completed, sigma, n_samples, replicates, needs, metrics, timeout
+    )
+
+
+def _true_degree(system: System, values: Settings) -> int:
+    """In a suite it is at least 2, and 3 where polynomials can only approximate the system."""
+    if "in_suite" not in values:
+        return system.degree
+    return max(system.degree, 2 if system.field.library.exponents.min(initial=0) >= 0 else 3)
 
 
 def _with_library(settings: Settings, library: Settings) -> Settings:
@@ -128,5 +182,9 @@ def _terms(value: Any) -> list[str]:
     return [str(term) for term in (value if isinstance(value, list) else [value])]
 
 
-def _path(value: Any) -> Any:
-    return os.path.expanduser(value) if isinstance(value, str) else value
+def _path(value: Any, absolute: bool = False) -> Any:
+    if isinstance(value, list):
+        return [_path(each, absolute) for each in value]
+    if not isinstance(value, str):
+        return value
+    return os.path.abspath(value) if absolute else os.path.expanduser(value)

@@ -4,18 +4,20 @@ import itertools
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dsindy.core.errors import InputError
+from dsindy.equations.field import VectorField
 from dsindy.equations.library import Library
 from dsindy.experiments.methods import Method
-from dsindy.experiments.sources import source_from
+from dsindy.experiments.resources import Needs
+from dsindy.experiments.sources import Source, source_from
 from dsindy.experiments.systems import System
 from dsindy.results.layout import Entry, Layout, Request, Settings
-from dsindy.results.schema import MAX_CELLS, Status
+from dsindy.results.schema import MAX_CELLS, Status, variable
 from dsindy.sweep.arguments import MAX_AXIS
 from dsindy.sweep.experiment import Experiment, n_variants, variants, within
 from dsindy.sweep.tasks import Denoise, Draw, Fit, Limits, Task, term_labels
@@ -23,10 +25,11 @@ from dsindy.sweep.tasks import Denoise, Draw, Fit, Limits, Task, term_labels
 if TYPE_CHECKING:
     from dsindy.results.store import Store
 
-_labels = cache(term_labels)
+_labels = lru_cache(maxsize=1024)(term_labels)
+_LIMITS_SECONDS = 600.0
 
 
-@dataclass
+@dataclass(slots=True)
 class Job:
     """A task, the still empty entries of `group` that it fills, and the jobs that wait for it."""
 
@@ -59,9 +62,10 @@ class Grid:
         for label, swept in experiment.methods.items():
             for settings in variants(swept):
                 with within(label):
-                    method = Method.from_settings(settings)
+                    method = Method.from_settings(settings, experiment.needs[label])
                     shared = method.denoising()
-                key = None if shared is None else json.dumps(shared, sort_keys=True, default=str)
+                alike = shared, vars(method.needs)
+                key = None if shared is None else json.dumps(alike, sort_keys=True, default=str)
                 self.entrants.append(Entrant(label, settings, method, key))
         with within(self.name):
             self.libraries = [
@@ -73,12 +77,12 @@ class Grid:
     def request(self) -> Request:
         experiment = self.experiment
         libraries = sorted(dict.fromkeys(itertools.chain(*self.libraries)), key=len, reverse=True)
-        libraries += [each.field.library for each in self.sources if isinstance(each, System)]
+        libraries += [field.library for each in self.sources if (field := _truth(each))]
         labels: dict[str, list] = {
             "sigma": experiment.sigma,
             "n_samples": experiment.n_samples,
             "replicate": list(range(experiment.replicates)),
-            "state": [state for library in libraries for state in library.states],
+            "state": [state for each in (*self.sources, *libraries) for state in each.states],
             "term": [term for library in libraries for term in _labels(library)],
         }
         return Request(experiment.system, experiment.methods, labels)
@@ -97,14 +101,28 @@ class Grid:
                     found[variant, index][here] = values[(at[0], *there, *at[1:])]
         return found
 
+    def stored(self, store: "Store", name: str) -> np.ndarray:
+        """This grid's part of a variable with one value a cell."""
+        return self.gather(store, store.group(self.name).whole(name), variable(name).blank)
+
     def status(self, store: "Store") -> np.ndarray:
-        held = store.layout(self.name).labels
-        values = store.group(self.name).whole("status") if held else np.empty(0, np.int8)
-        return self.gather(store, values, Status.PENDING)
+        return self.stored(store, "status")
+
+    def positions(self, store: "Store", cells: np.ndarray) -> np.ndarray:
+        """Where the group keeps the `cells` that are marked, one position a row."""
+        layout = store.layout(self.name)
+        numbers = np.arange(layout.n_cells).reshape(layout.shape(layout.outer("cell")))
+        return np.transpose(np.unravel_index(self.gather(store, numbers, 0)[cells], numbers.shape))
 
     def blocks(self, store: "Store", wanted: np.ndarray) -> Iterator[tuple[int, Iterator[Job]]]:
-        """For each system variant and size that has work: a guess of its cost, and its jobs."""
+        """For each system variant and size that has work: a guess of its cost, and its jobs.
+
+        A `wanted` cell that is done is fitted again only for the sake of the metrics.
+        """
         layout, status = store.layout(self.name), self.status(store)
+        held = np.full(status.shape, None)
+        if (again := wanted & (status == Status.DONE)).any():
+            held[again] = self.stored(store, "scored_by")[again]
         unwritten = np.isnan(store.group(self.name).whole("true_noise_level")).all(axis=-1)
         sigmas, sizes = (layout.find(*item) for item in list(self._data_labels.items())[:2])
         for variant, size in np.ndindex(len(self.sources), len(sizes)):
@@ -119,7 +137,8 @@ class Grid:
             if jobs or todo.any():
                 terms = max(map(len, self.libraries[variant]))
                 cost = source.count(n_samples) * len(source.states) * terms
-                yield cost, itertools.chain(jobs, self._fits(layout, variant, n_samples, todo))
+                fits = self._fits(layout, variant, n_samples, todo, held[variant, :, :, size])
+                yield cost, itertools.chain(jobs, fits)
 
     @property
     def _data_labels(self) -> dict[str, Sequence]:
@@ -141,31 +160,49 @@ class Grid:
         return library
 
     def _limits(self, system: System, n_samples: int, designs: list[tuple]) -> Job:
-        truth, terms = system.field.coefficients, _labels(system.field.library)
-        entries = [
-            Entry(design, {"sigma": sigma, "true_coefficients": truth}, system.states, terms)
-            for design, sigma in zip(designs, self.experiment.sigma, strict=True)
-        ]
-        return Job(Limits(system, n_samples), self.name, entries)
+        field, timeout = system.known_field, self.experiment.timeout
+        known = {"true_coefficients": field.coefficients} if field else {}
+        terms = _labels(field.library) if field else ()
+        entries = [Entry(design, known, system.states, terms) for design in designs]
+        needs = Needs(timeout=timeout and max(timeout, _LIMITS_SECONDS))
+        return Job(
+            Limits(system, n_samples, tuple(self.experiment.sigma), needs), self.name, entries
+        )
 
-    def _fits(self, layout: Layout, variant: int, size: int, todo: np.ndarray) -> Iterator[Job]:
-        source, system = self.sources[variant], self.systems[variant]
+    def _fits(
+        self, layout: Layout, variant: int, size: int, todo: np.ndarray, held: np.ndarray
+    ) -> Iterator[Job]:
+        """`held` has the `scored_by` of the cells that are done, and None for the others."""
+        source, system, metrics = (
+            self.sources[variant],
+            self.systems[variant],
+            self.experiment.metrics,
+        )
         places = [layout.locate(each.label, system, each.settings) for each in self.entrants]
-        labels = [_labels(library) for library in self.libraries[variant]]
+        labels = [(library.states, _labels(library)) for library in self.libraries[variant]]
+        designs = [
+            (layout.position("sigma", sigma), layout.position("n_samples", size))
+            for sigma in self.experiment.sigma
+        ]
         # Replicate by replicate, so that a partial store covers every noise level.
-        for replicate, index in np.argwhere(todo.any(axis=0).T).tolist():
+        cells = np.argwhere(todo.T).tolist()
+        for (replicate, index), alike in itertools.groupby(cells, lambda cell: cell[:2]):
             draw = Draw(source, self.experiment.sigma[index], size, replicate)
-            data = layout.position("sigma", draw.sigma), layout.position("n_samples", size)
             sharing: dict[object, list[Job]] = {}
-            for k in np.flatnonzero(todo[:, index, replicate]):
-                entrant, (method, *axes) = self.entrants[k], places[k]
-                entry = Entry((method, *data, replicate, *axes), {}, source.states, labels[k])
-                job = Job(Fit(draw, entrant.method), self.name, [entry])
+            for *_, k in alike:
+                entrant, place, scored = self.entrants[k], places[k], held[k, index, replicate]
+                position = (place[0], *designs[index], replicate, *place[1:])
+                entry = Entry(position, {} if scored is None else {"scored_by": scored}, *labels[k])
+                job = Job(Fit(draw, entrant.method, None, metrics), self.name, [entry])
                 sharing.setdefault(entrant.shares or k, []).append(job)
             for jobs in sorted(sharing.values(), key=len, reverse=True):
                 fit = jobs[0].task
                 assert isinstance(fit, Fit)
                 yield Job(Denoise(draw, fit.method), self.name, [], jobs) if jobs[1:] else jobs[0]
+
+
+def _truth(source: Source) -> VectorField | None:
+    return source.known_field if isinstance(source, System) else None
 
 
 def grids_of(experiments: Sequence[Experiment]) -> list[Grid]:

@@ -5,21 +5,29 @@ from dataclasses import dataclass
 from typing import Any
 
 from dsindy.core.errors import InputError, check_choice, unknown
-from dsindy.experiments.methods import DESCRIPTION, STRUCTURE, default_settings
+from dsindy.experiments import instruments, plugins, signals
+from dsindy.experiments.functions import parameters_of
+from dsindy.experiments.methods import DESCRIPTION, STRUCTURE, default_settings, takes
+from dsindy.experiments.resources import RESOURCES
+from dsindy.experiments.signals import INPUT
 from dsindy.experiments.systems import PARAMETER
 from dsindy.results.layout import Settings
 from dsindy.sweep.arguments import axis
 from dsindy.sweep.catalog import resolved
 
-GRID_KEYS = ("methods", "sigma", "n_samples", "replicates", "noise", "seed")
+GRID_KEYS = ("methods", "sigma", "n_samples", "replicates", "noise", "seed", *instruments.DEFAULTS)
 _SAMPLING = ("t_end", "dt", "trajectories")
+_STARTS = ("initial_states", "unseen_states")
 _KEYS_OF = {
-    "equations": ("equations", "size", "initial_states", *_SAMPLING),
+    "equations": ("equations", "size", *_STARTS, *_SAMPLING),
+    "function": ("function", "states", *_STARTS, *_SAMPLING),
     "odebench": ("file", "ids", *_SAMPLING),
     "measured": ("file", "holdout"),
 }
-_LISTS = ("methods", "initial_states", "terms", "ids", *STRUCTURE)
-_MAPPINGS = ("equations", "parameters", "read", "method")
+_LISTS = ("methods", *_STARTS, "states", "terms", "ids", *STRUCTURE)
+_NAME_LISTS = ("observed", "clipped", "file")  # a list of lists is an axis
+_MAPPINGS = ("equations", "parameters", "read", "method", "inputs")
+NEEDS = "(resources)"
 
 
 @dataclass(frozen=True)
@@ -75,8 +83,16 @@ class SystemSettings:
 
     def __init__(self, sections: Sequence[Section], defaults: Mapping[str, Any]) -> None:
         sources = [s.values["source"] for s in sections if s.defining and "source" in s.values]
-        self.source = check_choice("source", (sources or ["equations"])[-1], _KEYS_OF)
+        functions = [s.values["function"] for s in sections if "function" in s.values]
+        usual = "function" if functions else "equations"
+        self.source = check_choice("source", (sources or [usual])[-1], _KEYS_OF)
         self.values: Settings = dict.fromkeys((*_KEYS_OF[self.source], "degree", "terms"))
+        self.values |= instruments.DEFAULTS
+        if functions:
+            if not isinstance(functions[-1], str) or "." not in functions[-1]:
+                raise InputError(f"function must be module.function, got {functions[-1]!r}")
+            found = parameters_of(plugins.resolve(functions[-1]))
+            self.values |= {PARAMETER + name: default for name, default in found.items()}
         self.set_grid(defaults)
 
     def set_grid(self, layer: Mapping[str, Any]) -> None:
@@ -95,6 +111,7 @@ class SystemSettings:
             target = PARAMETER + key if not defining and PARAMETER + key in self.values else key
             is_new = key.startswith("read.") and self.source == "measured"
             is_new |= key.startswith(PARAMETER) and defining and self.source == "equations"
+            is_new |= key.startswith(INPUT) and self.source in ("equations", "function")
             if target in self.values or is_new:
                 self._set(target, value)
                 used.add(key)
@@ -111,6 +128,12 @@ class SystemSettings:
         for key, value in values.items():
             if key in ("parameters", "read"):
                 yield from ((f"{key}.{k}", v) for k, v in _mapping(key, value).items())
+            elif key == "inputs":
+                for name, signal in _mapping(key, value).items():
+                    own = signal if isinstance(signal, Mapping) else {"kind": signal}
+                    for setting, each in own.items():
+                        check_choice("setting of an input", setting, signals.DEFAULTS)
+                        yield f"{INPUT}{name}.{setting}", each
             elif key not in ("base", "source", "method"):
                 yield str(key), value
 
@@ -120,15 +143,20 @@ class SystemSettings:
             value = held | value if value.keys() <= held.keys() else value
         elif key.startswith("read."):
             value = list(value) if isinstance(value, tuple) else value
+        elif isinstance(value, list) and key in _NAME_LISTS:
+            value = axis(key, value) if value and isinstance(value[0], list) else value
         elif isinstance(value, list) and key not in _LISTS:
             value = axis(key, value)
+        if key.startswith(INPUT):  # so that a setting left at its default can become an axis
+            for setting, default in signals.DEFAULTS.items():
+                self.values.setdefault(f"{key.rpartition('.')[0]}.{setting}", default)
         if key in ("t_end", "dt") and value is not None:
             self.values["t_end"] = self.values["dt"] = None
         self.values[key] = value
 
 
 def method_settings(sections: Sequence[Section]) -> Settings:
-    """The description and all options of a method."""
+    """The description and all options of a method, with any `note` and its `resources`."""
     described = {
         key: section.values[key]
         for section in sections
@@ -140,8 +168,15 @@ def method_settings(sections: Sequence[Section]) -> Settings:
     settings = default_settings(described["function"], described.get("role"))
     is_list = {key for key, value in settings.items() if isinstance(value, list | tuple)}
     is_plugin = "code" in settings
+    resources: Settings = {}
     for section in sections:
         for key, value in section.values.items():
+            if key in (*RESOURCES, "note") and not takes(described["function"], key):
+                (settings if key == "note" else resources)[key] = value
+                continue
+            if key == "resources" and key not in settings:
+                resources |= _mapping(key, value)
+                continue
             if key in (*DESCRIPTION, "base") or (section.general and key not in settings):
                 continue
             if key not in settings and not (is_plugin and section.defining):
@@ -150,7 +185,7 @@ def method_settings(sections: Sequence[Section]) -> Settings:
                 is_list.add(key)
             as_axis = isinstance(value, list) and key not in is_list and key not in _LISTS
             settings[key] = axis(key, value) if as_axis else value
-    return settings
+    return settings | {NEEDS: resources}
 
 
 def _mapping(key: str, value: Any) -> dict[str, Any]:

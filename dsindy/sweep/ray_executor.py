@@ -1,86 +1,55 @@
-"""One Ray task for each fit."""
+"""Which Ray a sweep runs on: a cluster that is named, the user's own, or a private one."""
 
 import contextlib
-import os
+import sys
 import time
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterator, Mapping
+from pathlib import Path
 
-from dsindy.results.schema import WorkerError
-from dsindy.sweep import ray_session
-from dsindy.sweep.environment import version
-from dsindy.sweep.scheduler import Event, Executor, Lost
-from dsindy.sweep.tasks import STARTED, Task, perform
+from dsindy.core.errors import InputError
+from dsindy.experiments.resources import Needs
+from dsindy.sweep.batching import BatchExecutor
+from dsindy.sweep.environment import local_setting, remote_setting
+from dsindy.sweep.messages import Note
+from dsindy.sweep.ray_pool import RayPool
+from dsindy.sweep.relay import RelayPool
+from dsindy.sweep.scheduler import Event, Executor
 
-_PER_CORE = 2  # one running and one queued, which an autoscaler also sees as demand
-_MOST_IN_FLIGHT = 4096
-_RECOUNT_SECONDS = 3.0
+_PATIENCE = 3.0  # seconds
 
 
-class RayExecutor:
-    """Tasks are generators, so that the driver learns when one leaves the queue and starts."""
+class RayExecutor(BatchExecutor):
+    """Ray keeps a task that fits no node in silence, as the cluster may grow. This tells of it."""
 
-    def __init__(self, variables: Mapping[str, str]) -> None:
-        import ray
-
-        self.ray = ray
-        # The scheduler does the retrying: Ray would retry a task that exhausts memory for ever.
-        self.remote = ray.remote(num_cpus=1, max_retries=0)(_perform)
-        self.setting = version("dsindy"), variables
-        self.streams: set[Any] = set()
-        self.cores, self.recount_at = 1, 0.0
-
-    def capacity(self) -> int:
-        if time.monotonic() >= self.recount_at:
-            self.cores = max(1, int(self.ray.cluster_resources().get("CPU", 0)))
-            self.recount_at = time.monotonic() + _RECOUNT_SECONDS
-        return min(_PER_CORE * self.cores, _MOST_IN_FLIGHT)
-
-    def submit(self, task: Task) -> Hashable:
-        stream = self.remote.remote(task, *self.setting)
-        self.streams.add(stream)
-        return stream
+    _look_at = 0.0
 
     def poll(self, seconds: float) -> list[tuple[Hashable, Event]]:
-        streams = list(self.streams)
-        ready = self.ray.wait(streams, timeout=seconds)[0] if streams else []
-        if ready and len(streams) > 16:
-            ready = self.ray.wait(streams, num_returns=len(streams), timeout=0)[0]
-        events: list[tuple[Hashable, Event]] = [(each, self._next(each)) for each in ready]
-        self.streams -= {stream for stream, event in events if event != STARTED}
+        events = super().poll(seconds)
+        if time.monotonic() > self._look_at:
+            self._look_at = time.monotonic() + _PATIENCE
+            for needs in self.unplaceable():
+                text = f"note: no node of the cluster has {needs}; waiting for one to join"
+                events.append((None, Note(text)))
         return events
-
-    def kill(self, handle: Any) -> None:
-        self.ray.cancel(handle, force=True)
-        self.streams.discard(handle)
-
-    def _next(self, stream: Any) -> Event:
-        errors = self.ray.exceptions
-        try:
-            return self.ray.get(next(stream))
-        except StopIteration:
-            return Lost("it ended without a result")
-        except (errors.RayTaskError, errors.RuntimeEnvSetupError) as error:
-            # A task reports its own errors as results, so this is the node's.
-            cause = str(getattr(error, "cause", error)).strip().splitlines()[-1]
-            raise WorkerError(f"a worker cannot run dsindy: {cause}") from None
-        except errors.OutOfMemoryError:
-            return Lost("out of memory")
-        except errors.RayError as error:
-            return Lost(type(error).__name__)
 
 
 @contextlib.contextmanager
 def ray_executor(
-    address: str | None, workers: int | None, paths: Sequence[str]
+    address: str | None,
+    workers: int | None,
+    modules: Mapping[str, Path],
+    needs: Mapping[str, Needs],
 ) -> Iterator[Executor]:
-    """On the cluster at `address`, or on a private Ray with so many `workers`."""
-    with ray_session.joined(address, paths) if address else ray_session.private(workers, paths):
-        yield RayExecutor({} if address else {"HOME": os.environ["HOME"]})
-
-
-def _perform(task: Task, expected: str | None, variables: Mapping[str, str]) -> Iterator[Event]:
-    if (installed := version("dsindy")) != expected:
-        raise WorkerError(f"it has version {installed}, and the driver has {expected}")
-    os.environ.update(variables)
-    yield from perform(task)
+    """For methods with these `needs` and `modules`. `workers` is the size of a private Ray."""
+    own = "ray" in sys.modules and sys.modules["ray"].is_initialized() and address in (None, "auto")
+    private = not own and address is None
+    setting = local_setting() if private else remote_setting(modules)
+    gpus = any(each.gpus for each in needs.values())
+    pool = RayPool(setting) if own else RelayPool(setting, address, workers, gpus)
+    with contextlib.closing(pool):
+        nodes = pool.nodes()
+        for name, each in needs.items():
+            if private and not each.fits(nodes[0]):  # a cluster may still grow
+                has = Needs(int(nodes[0]["CPU"]), nodes[0].get("GPU", 0), nodes[0]["memory"])
+                raise InputError(f"{name} needs {each}, but Ray has only {has} on this machine")
+        yield RayExecutor(pool)

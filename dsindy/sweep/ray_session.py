@@ -1,25 +1,29 @@
 """Starting a private Ray that nothing outside this machine takes part in, or joining a cluster."""
 
 import contextlib
-import json
 import logging
 import os
 import secrets
 import site
 import socket
-import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 from dsindy.core.errors import InputError
-from dsindy.results.location import local_path
-from dsindy.results.schema import WorkerError
+from dsindy.experiments.modules import is_local
+from dsindy.results.schema import WorkerError, local_path
 from dsindy.sweep.environment import ONE_THREAD, environment
 
 _JOB = "RAY_JOB_CONFIG_JSON_ENV_VAR"
 _LONGEST_FOLDER = 24  # Ray puts sockets, whose paths are limited, in a folder under this one
-_OBJECT_STORE = 2**29  # bytes; only denoised states pass through it
+_OBJECT_STORE = 2**29  # bytes; only measured files and results pass through it
+NEWEST_TESTED = "2.61.0"
+_SWITCHES = (
+    *("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "RAY_USAGE_STATS_ENABLED", "RAY_USAGE_STATS_REPORT_URL"),
+    *("ray_bootstrap_config.yaml", "RAY_AUTH_MODE"),
+)
+_RAY_PARTS = ("_private", "_common", "dashboard/modules/usage_stats")
 _QUIET = {"logging_level": logging.CRITICAL, "log_to_driver": False}
 
 
@@ -27,7 +31,7 @@ _QUIET = {"logging_level": logging.CRITICAL, "log_to_driver": False}
 def isolated() -> Iterator[str]:
     """Make every Ray that starts here stay on loopback and ask nobody; yield a folder for it.
 
-    These switches are Ray's internals, so its version is bounded, and a test watches the network.
+    These switches are Ray's internals, so they are checked first, and a test watches the network.
     """
     short = None if len(tempfile.gettempdir()) <= _LONGEST_FOLDER else "/tmp"
     with tempfile.TemporaryDirectory(prefix="ray", dir=short, ignore_cleanup_errors=True) as folder:
@@ -45,40 +49,39 @@ def isolated() -> Iterator[str]:
             "RAY_worker_niceness": "0",  # or any other busy program would starve the fits
         }
         with environment(switches | ONE_THREAD):
-            from ray._private import ray_constants
-
-            if ray_constants.ENABLE_RAY_CLUSTER:
-                raise WorkerError("a private Ray cannot start once Ray has been imported")
+            _check_switches()
             yield folder
 
 
 @contextlib.contextmanager
-def private(workers: int | None, paths: Sequence[str]) -> Iterator[None]:
-    """Ray's processes keep the stand-in home folder; a task has to put back the real one."""
-    home = os.path.expanduser("~")
-    search = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), *paths]))
-    options = {"address": "local", "num_cpus": workers, "num_gpus": 0, "include_dashboard": False}
+def private(workers: int | None, gpus: bool) -> Iterator[None]:
+    """By default with a worker for each core that this process may use. Ray's processes keep the
+    stand-in home folder; the one in which fits run gets the real one."""
+    import joblib  # knows of both the affinity and a container's quota
+
+    options = {"num_cpus": workers or joblib.cpu_count(), "num_gpus": _gpus() if gpus else 0}
+    source = Path(__file__).parents[2]
+    search = [os.environ.get("PYTHONPATH"), is_local(source) and str(source)]
     with (
         isolated() as folder,
-        environment({"PYTHONPATH": search}),
-        _session("start Ray", **options, object_store_memory=_OBJECT_STORE, _temp_dir=folder),
-        environment({"HOME": home}),
-    ):
+        environment({"PYTHONPATH": os.pathsep.join(each for each in search if each)}),
+        _session(
+            "start Ray", address="local", include_dashboard=False, **options,
+            object_store_memory=_OBJECT_STORE, _temp_dir=folder,
+        ),
+    ):  # fmt: skip
         yield
 
 
-def joined(address: str, paths: Sequence[str]) -> contextlib.AbstractContextManager[None]:
-    """A user's cluster, which is sent the modules that were imported from `paths`."""
+def joined(address: str) -> contextlib.AbstractContextManager[None]:
+    """A user's cluster."""
     if address != "auto":
         host, _, port = address.rpartition(":")
         try:
             socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
         except OSError as error:
             raise WorkerError(f"cannot reach Ray at {address}: {error}") from None
-    job = json.loads(os.environ.get(_JOB, "{}")).get("runtime_env") or {}
-    modules = [] if job.get("py_modules") else _modules_in(paths)
-    runtime_env = {"py_modules": modules} if modules else None
-    return _session(f"join Ray at {address}", address=address, runtime_env=runtime_env)
+    return _session(f"join Ray at {address}", address=address)
 
 
 def cluster_address(given: str | None) -> str | None:
@@ -118,12 +121,26 @@ def _session(purpose: str, **options: object) -> Iterator[None]:
         ray.shutdown()
 
 
-def _modules_in(paths: Sequence[str]) -> list[str]:
-    """The files and packages, directly in one of `paths`, that have been imported."""
-    found = []
-    for name, module in list(sys.modules.items()):
-        if "." not in name and name != "dsindy":
-            contents = getattr(module, "__dict__", {})
-            places = list(contents.get("__path__") or []) or [contents.get("__file__")]
-            found += [p for p in places if isinstance(p, str) and os.path.dirname(p) in paths]
-    return sorted(set(found))
+def _gpus() -> int:
+    """Counted here, because Ray's own search for accelerators may ask a cloud."""
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES")
+    if visible is None:
+        return len(list(Path("/dev").glob("nvidia[0-9]*")))
+    return len([device for device in visible.split(",") if device.strip() not in ("", "-1")])
+
+
+def _check_switches() -> None:
+    """Refuse a Ray that no longer reads a switch which keeps it on this machine."""
+    import ray
+    from ray._private import ray_constants
+
+    root = Path(ray.__file__).parent
+    files = (f for part in _RAY_PARTS for f in (root / part).rglob("*.py"))
+    source = b"".join(file.read_bytes() for file in files)
+    gone = [name for name in _SWITCHES if name.encode() not in source]
+    if gone or getattr(ray_constants, "ENABLE_RAY_CLUSTER", True):
+        raise WorkerError(
+            f"Ray {ray.__version__} cannot be kept to this machine, as it does not heed "
+            f"{(gone or _SWITCHES)[0]}; use executor=serial, join a cluster with ray.address=, or "
+            f"install ray=={NEWEST_TESTED}"
+        )

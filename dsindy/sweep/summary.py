@@ -14,11 +14,13 @@ from rich.text import Text
 
 from dsindy.experiments.systems import System
 from dsindy.results.layout import Settings, Swept
-from dsindy.results.schema import Status
+from dsindy.results.schema import VARIABLES, Status
 from dsindy.results.store import Store
 from dsindy.sweep.grid import Grid
+from dsindy.sweep.progress import printable
 
 _MOST_TABLES, _MOST_ROWS, _MOST_COLUMNS, _MOST_MESSAGES = 8, 40, 8, 10
+_MOST_FIGURES = 4
 _ERRORS = {
     "coefficient_error": "coefficient error",
     "denoising_error": "denoising error",
@@ -44,9 +46,18 @@ def print_comparison(store: Store, grids: Sequence[Grid]) -> None:
         for grid in part:
             _collect(store, grid, by_error)
         for error, pools in by_error.items():
-            console = Console(highlight=False)
+            console = Console(highlight=False, force_jupyter=False)
             console.width = console.width if console.is_terminal else 200
             console.print(Text(f"\n{title}: median {_ERRORS[error]}", "bold"), _table(pools))
+        notes = {
+            e.label: e.settings.get("note")
+            for grid in part
+            for e in grid.entrants
+            if "note" not in e.method.options
+        }
+        for label, note in notes.items():
+            if note:
+                print(printable(f" {label}: {note}"))
 
 
 def print_failures(store: Store, grids: Sequence[Grid]) -> None:
@@ -55,14 +66,14 @@ def print_failures(store: Store, grids: Sequence[Grid]) -> None:
     for grid in grids:
         failed = grid.status(store) > Status.DONE
         if failed.any():
-            messages = grid.gather(store, store.group(grid.name).whole("message"), "")
+            messages = grid.stored(store, "message")
             for index, entrant in enumerate(grid.entrants):
                 for message in messages[:, index][failed[:, index]].tolist():
                     found[message][f"{entrant.label} on {grid.name}"] += 1
     ranked = sorted(found.items(), key=lambda item: -item[1].total())
     for message, places in ranked[:_MOST_MESSAGES]:
         where = ", ".join(list(places)[:3]) + (", …" if len(places) > 3 else "")
-        print(f"{places.total():,} failed ({where}): {_printable(message)}")
+        print(f"{places.total():,} failed ({where}): {printable(message)}")
     if len(ranked) > _MOST_MESSAGES:
         print(f"and {len(ranked) - _MOST_MESSAGES:,} other messages, in the variable `message`")
     if ranked:
@@ -74,9 +85,13 @@ def print_location(store: Store, grids: Sequence[Grid]) -> None:
     path = json.dumps(name, ensure_ascii=False)
     print(f"Store: {name}")
     if len(grids) == 1:
-        print(f'Open it: xr.open_zarr({path}, group="{grids[0].name}")')
+        print(f'Open it: results = xr.open_zarr({path}, group="{grids[0].name}")')
     else:
-        print(f'Open it: xr.open_datatree({path}, engine="zarr")')
+        print(
+            f'Open it: results = xr.open_datatree({path}, engine="zarr")["{grids[0].name}"].dataset'
+        )
+    if "algorithm" in store.layout(grids[0].name).along_method:
+        print(f'One method: results.sel(algorithm="{grids[0].entrants[0].label}")')
 
 
 def _collect(store: Store, grid: Grid, by_error: dict[str, Pools]) -> None:
@@ -90,7 +105,8 @@ def _collect(store: Store, grid: Grid, by_error: dict[str, Pools]) -> None:
 
     of_fits = "coefficient_error" if isinstance(grid.sources[0], System) else "reconstruction_error"
     errors = [of_fits if e.method.role == "fit" else "denoising_error" for e in grid.entrants]
-    arrays = {name: read(name) for name in {*errors, "exact_terms", "seconds"}}
+    figures = [name for name in group.layout.variables if name not in VARIABLES][:_MOST_FIGURES]
+    arrays = {name: read(name) for name in {*errors, "exact_terms", "seconds", *figures}}
     arrays["failed"] = status > Status.DONE
     # The finest of these that gives a table short enough to read.
     n_sizes, n_rows = len(experiment.n_samples), len(grid.systems) * len(grid.entrants)
@@ -105,7 +121,7 @@ def _collect(store: Store, grid: Grid, by_error: dict[str, Pools]) -> None:
         cells = variant, index, slice(None), size
         for sigma, values in zip(experiment.sigma, arrays[errors[index]][cells], strict=True):
             row[sigma].append(values)
-        for name in "exact_terms", "seconds", "failed":
+        for name in "exact_terms", "seconds", "failed", *figures:
             row[name].append(arrays[name][cells].ravel())
 
 
@@ -131,14 +147,13 @@ def _table(pools: Pools) -> Table:
     ]
     if set(exact := column("exact_terms", np.mean, ".0%")) != {"-"}:
         columns.insert(-2, ("exact terms", exact))
+    keys = dict.fromkeys(key for row in pools.values() for key in row if isinstance(key, str))
+    for key in [key for key in keys if key not in ("exact_terms", "seconds", "failed")]:
+        columns.insert(-2, (key, column(key, np.median, ".3g")))
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True)
     table.add_column("method", overflow="fold")
     for title, _ in columns:
         table.add_column(title, justify="right", overflow="fold")
     for index, (label, _) in enumerate(pools):
-        table.add_row(Text(_printable(label)), *(cells[index] for _, cells in columns))
+        table.add_row(Text(printable(label)), *(cells[index] for _, cells in columns))
     return table
-
-
-def _printable(text: str) -> str:
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

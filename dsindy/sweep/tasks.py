@@ -2,13 +2,11 @@
 
 import os
 import pickle
-import signal
-import threading
 import time
 import traceback
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from functools import cache
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -21,27 +19,17 @@ from dsindy.equations.field import VectorField
 from dsindy.equations.library import Library
 from dsindy.experiments import plugins
 from dsindy.experiments.methods import Method
+from dsindy.experiments.metrics import Facts, Metric
+from dsindy.experiments.resources import Needs
 from dsindy.experiments.sampling import Sample
 from dsindy.experiments.scoring import limits, score
 from dsindy.experiments.sources import Source
 from dsindy.experiments.systems import System
 from dsindy.results.schema import Status
+from dsindy.sweep.environment import ONE_THREAD
+from dsindy.sweep.messages import STARTED, Result
 
-STARTED = "started"
-_MESSAGE_LENGTH = 1000
-
-
-@dataclass(frozen=True)
-class Result:
-    """Values by their names in the store, or the reason why there are none."""
-
-    status: Status
-    values: dict[str, Any] = field(default_factory=dict)
-
-    @staticmethod
-    def failure(status: Status, message: str) -> "Result":
-        text = message.encode(errors="replace").decode().replace("\0", "")
-        return Result(status, {"message": " ".join(text.split())[:_MESSAGE_LENGTH]})
+_FEW = 50  # numbers
 
 
 @dataclass(frozen=True)
@@ -57,24 +45,42 @@ class Draw:
         return self.source.sample(self.sigma, self.n_samples, self.replicate)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Limits:
-    """What is known of a design before any fit."""
+    """What is known of a design before any fit, at each of the `sigmas`."""
 
     system: System
     n_samples: int
+    sigmas: tuple[float, ...]
+    needs: Needs
     method = None
 
+    @property
+    def kind(self) -> Hashable:
+        return self
+
     def run(self) -> dict[str, Any]:
-        return limits(self.system, self.n_samples)
+        return limits(self.system, self.n_samples, self.sigmas)
 
 
-@dataclass(frozen=True)
-class Denoise:
-    """The first stage of `method`, which other methods share."""
-
+@dataclass(frozen=True, eq=False)
+class _OfMethod:
     draw: Draw
     method: Method
+
+    @property
+    def needs(self) -> Needs:
+        return self.method.needs
+
+    @property
+    def kind(self) -> tuple:
+        """The same for tasks that take about the same time and memory."""
+        return type(self), self.method, id(self.draw.source), self.draw.n_samples
+
+
+@dataclass(frozen=True, eq=False)
+class Denoise(_OfMethod):
+    """The first stage of `method`, which other methods share."""
 
     def run(self) -> dict[str, Any]:
         from dsindy.methods.fitting import prepare
@@ -87,13 +93,12 @@ class Denoise:
         return {"seconds": time.perf_counter() - start, "denoised": pickle.dumps(denoised)}
 
 
-@dataclass(frozen=True)
-class Fit:
+@dataclass(frozen=True, eq=False)
+class Fit(_OfMethod):
     """One cell: the fit and its scores. `upstream` is what a `Denoise` task returned."""
 
-    draw: Draw
-    method: Method
     upstream: dict[str, Any] | None = None
+    metrics: tuple[Metric, ...] = ()
 
     def run(self) -> dict[str, Any]:
         source, method, shared = self.draw.source, self.method, self.upstream
@@ -102,15 +107,37 @@ class Fit:
         outcome = method(sample, library, shared and pickle.loads(shared["denoised"]))
         seconds = time.perf_counter() - start + (shared["seconds"] if shared else 0.0)
         with np.errstate(all="ignore"):
-            values = score(source, self.draw.n_samples, outcome) | {
-                "coefficients": outcome.field and outcome.field.coefficients,
-                "standard_errors": outcome.standard_errors,
-                "noise_level": outcome.noise_level,
-                "fallbacks": outcome.fallbacks,
-                "seconds": seconds,
-                "warnings": "\n".join(" ".join(text.split()) for text in outcome.warnings),
-            }
-        return {name: value for name, value in values.items() if value is not None}
+            scores = score(source, self.draw.n_samples, outcome)
+            own = self._own_scores(Facts(source, sample, library, outcome, method.function))
+        doubts = (*outcome.warnings, *own["trouble"])
+        values: dict[str, Any] = scores | own | {
+            "coefficients": outcome.field and outcome.field.coefficients,
+            "standard_errors": outcome.standard_errors,
+            "noise_level": outcome.noise_level,
+            "fallbacks": outcome.fallbacks,
+            "seconds": seconds,
+            "revision": method.revision(len(sample.data.names)),
+            "warnings": "\n".join(" ".join(text.split()) for text in doubts),
+        }  # fmt: skip
+        # Lists and Python's own numbers cost the driver far less to unpickle than small arrays.
+        return {
+            name: value.tolist() if getattr(value, "size", _FEW) < _FEW else value
+            for name, value in values.items()
+            if value is not None
+        }
+
+    def _own_scores(self, facts: Facts) -> dict[str, Any]:
+        """A metric that fails leaves the fit as it is, and is tried again by the next run."""
+        figures, codes, trouble = dict(facts.outcome.figures), {}, []
+        for metric in self.metrics:
+            try:
+                figures |= metric(facts)
+                codes[metric.name] = metric.code
+            except Exception as error:  # whatever the user's function raises
+                trouble.append(
+                    f"the metric {metric.name} failed: {_describe(error, metric.function)}"
+                )
+        return {"figures": figures, "codes": codes, "trouble": trouble}
 
 
 Task = Limits | Denoise | Fit
@@ -119,11 +146,14 @@ Task = Limits | Denoise | Fit
 def perform(task: Task) -> Iterator[str | Result]:
     """Yield `STARTED` once imports and compiling are done, and then the result."""
     try:
-        _warm_up(task.method and task.method.function)
+        _warm_up(task.method)
+        _use_threads(task.needs.cpus)
         yield STARTED
         result = Result(Status.DONE, task.run())
     except (Exception, SystemExit) as error:  # a method may raise anything; the other cells go on
-        result = Result.failure(Status.ERROR, _describe(error, task))
+        result = Result.failure(
+            Status.ERROR, _describe(error, task.method.function if task.method else "")
+        )
     yield result
 
 
@@ -132,33 +162,43 @@ def term_labels(library: Library) -> tuple[str, ...]:
     return tuple(to_text(to_node(key), library.variables) for key in library.columns)
 
 
+@lru_cache(maxsize=256)
+def _warm_up(method: Method | None) -> None:
+    """Load what `method` needs, and nothing else, so that no time limit pays for it."""
+    _compile(None)
+    if method is not None and method.is_plugin:
+        plugins.resolve(method.function)
+    elif method is not None and method.role != "reference":
+        _compile(method.function)
+        if "gp" in (method.options.get("denoiser"), method.options.get("sigma")):
+            _compile("gp")
+    _use_threads.cache_clear()  # a library may have been loaded since
+
+
 @cache
-def _warm_up(function: str | None) -> None:
-    if threading.current_thread() is threading.main_thread():
-        # A worker that is told to end must die, not raise an error that its cell is blamed for.
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+def _compile(function: str | None) -> None:
     import dsindy.model.model  # noqa: F401
 
-    decay = VectorField.parse({"u": "-u"})
-    decay(decay.integrate([1.0], [0.0, 1.0]).states)
-    if function is not None and "." in function:
-        plugins.load(function)
-    elif function is not None:
-        _compile_methods()
-    threadpoolctl.threadpool_limits(1)  # the same numbers from any worker
+    if function is None:
+        decay = VectorField.parse({"u": "-u"})
+        decay(decay.integrate([1.0], [0.0, 1.0]).states)
+    else:
+        from dsindy.methods.fitting import warm_up
+
+        warm_up([function])
 
 
-@cache
-def _compile_methods() -> None:
-    from dsindy.methods.fitting import warm_up
+@lru_cache(maxsize=1)
+def _use_threads(count: int) -> None:
+    """One thread, unless the method asks for more, gives the same numbers from any worker."""
+    threadpoolctl.threadpool_limits(count)
+    os.environ.update(dict.fromkeys(ONE_THREAD, str(count)))
 
-    warm_up()
 
-
-def _describe(error: BaseException, task: Task) -> str:
+def _describe(error: BaseException, function: str) -> str:
     if isinstance(error, InputError):
         return str(error)
-    module = task.method.function.rpartition(".")[0] if task.method else ""
+    module = function.rpartition(".")[0]
     places = [
         f" ({os.path.basename(frame.f_code.co_filename)}, line {line})"
         for frame, line in traceback.walk_tb(error.__traceback__)

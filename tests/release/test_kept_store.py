@@ -77,3 +77,19 @@ def test_it_is_extended_along_old_and_new_axes():
     assert_kept(before, after.sel(alpha=0.1, drop=True))
     added = after["van_der_pol"].to_dataset().sel({"method": "dsindy_ml", "gamma": 3})
     assert (added.status == Status.DONE).all() and (added.exact_terms == 1).all()
+
+
+def test_algorithm_selects_a_method_of_it():
+    results = open_store(STORE, "pond")
+    assert results.sel(algorithm="own").method == "own"
+
+
+def test_cells_from_the_old_noise_level_are_named_until_they_are_recomputed():
+    before, note = open_store(STORE), "6 stored cells of dsindy come from an older default"
+    for words in ["replicates=3"], []:
+        assert note in (said := sweep(*words).stderr) and "recompute=true" in said
+    assert_kept(before, open_store(STORE))
+    assert "older default" not in sweep("recompute=true").stderr + sweep().stderr
+    after = open_store(STORE, "van_der_pol").isel(replicate=[0, 1])
+    again = after.seconds.fillna(0) != before["van_der_pol"].seconds.fillna(0)
+    assert again.sel(algorithm="dsindy").all() and not again.drop_sel(method="dsindy").any()

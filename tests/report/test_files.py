@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 import shutil
 import xml.etree.ElementTree as ET
 from html.parser import HTMLParser
@@ -13,6 +14,8 @@ from numpy.testing import assert_allclose
 
 from dsindy import InputError
 from dsindy.report import write_report, write_summaries
+from dsindy.report.curves import failure
+from dsindy.sweep import run
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -126,3 +129,24 @@ def test_csv_files_hold_the_results_and_no_formula(store, results, tmp_path):
     assert "'=1+1" in set(terms.state) and "=1+1" not in set(terms.state)
     assert set(terms.query("is_true_term == True").term) == {"u1", "u2", "u1^3"}
     assert problems.query("kind == 'error'").cells.tolist() == [9]
+
+
+def test_on_a_chaotic_system_the_prediction_time_leads_and_straying_is_no_failure(tmp_path):
+    keys = {
+        "methods": ["dsindy_ml", "wsindy"],
+        "sigma": [0.1, 1],
+        "n_samples": 500,
+        "replicates": 3,
+    }
+    keys |= {"systems": "lorenz96", "system.degree": 2, "executor": "serial"}
+    results = run(**keys, output=tmp_path / "x.zarr")["lorenz96"].to_dataset()
+    exact = results.sel(algorithm="dsindy_ml")
+    assert (exact.exact_terms == 1).all() and exact.simulation_failed.any()
+    assert not failure(results).sel(algorithm="dsindy_ml").any()
+    page = write_report(tmp_path / "x.zarr").read_text(encoding="utf-8")
+    headings = re.findall(r"<th[ >][^<]*?>?([\w ²]+)</th>", page)
+    assert headings[4] == "prediction time" and {"share that blew up", "share that strayed"} < set(
+        headings
+    )
+    assert re.search(r"<h3>(.*?)</h3>", page)[1].startswith("Prediction time")
+    assert re.search(r"<td>wsindy</td>.*chosen for N = 2000", page)

@@ -35,7 +35,8 @@ def main():
                     nodes.append(cluster.add_node(num_cpus=1))
                 else:
                     cluster.remove_node(nodes.pop(), allow_graceful=False)
-                print(nodes[-1].all_processes["raylet"][0].process.pid, flush=True)
+                newest = (nodes or [cluster.head_node])[-1]
+                print(newest.all_processes["raylet"][0].process.pid, flush=True)
         finally:
             cluster.shutdown()
 

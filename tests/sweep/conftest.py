@@ -83,6 +83,14 @@ def sweep(capsys):
 
 
 @pytest.fixture
+def inline(monkeypatch):
+    """Let `executor=serial` do its tasks in this process."""
+    executor = InlineExecutor()
+    monkeypatch.setattr(driver, "serial_executor", lambda: contextlib.nullcontext(executor))
+    return executor
+
+
+@pytest.fixture
 def refusal(sweep):
     """The one line with which a command is refused, before it has done any work."""
 
@@ -144,7 +152,7 @@ class Watch:
         return f"methods=watched method.folder={self.folder}"
 
     def calls(self):
-        """The seed, process, parent process and source file of each call so far."""
+        """The seed, process, node's process and source file of each call so far."""
         return [line.split() for line in (self.folder / "calls").read_text().splitlines()]
 
     def hold(self, after):

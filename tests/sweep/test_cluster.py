@@ -12,8 +12,10 @@ from pathlib import Path
 
 import psutil
 import pytest
+import yaml
 
 from dsindy.results import open_store
+from dsindy.sweep.ray_session import NEWEST_TESTED
 
 HERE = Path(__file__).parent
 JOB_FILE = HERE.parents[1] / "sweeps" / "ray_job.yaml"
@@ -101,3 +103,38 @@ def test_a_cluster_that_does_not_answer_is_named(sweep):
         address = f"127.0.0.1:{closed.getsockname()[1]}"
         run = sweep(f"system=spring executor=ray ray.address={address}", status=3)
     assert f"error: cannot reach Ray at {address}" in run.err
+
+
+def test_workers_get_every_local_module_even_one_imported_inside_a_function(cluster, start):
+    Path("conf/method").mkdir(parents=True)
+    Path("tools").mkdir()
+    Path("conf/method/far.yaml").write_text("function: far.fit")
+    Path("far.py").write_text("def fit(t, u):\n    from tools import rate\n    return rate.read()")
+    Path("tools/__init__.py").touch()
+    Path("tools/rate.txt").write_text("-0.5")
+    Path("tools/rate.py").write_text(
+        "import os, pathlib\ndef read():\n"
+        f"    assert {os.getcwd()!r} not in __file__\n"
+        "    return [[0, float(pathlib.Path(__file__).with_suffix('.txt').read_text())]]"
+    )
+    start(f"system=decay methods=far ray.address={cluster.address}", env=cluster.switches).finish()
+    assert open_store("results/decay.zarr", "decay").coefficient_error.max() == 0
+
+
+def test_a_cluster_without_cpus_is_waited_for_aloud(cluster, start):
+    cluster.change("remove")
+    driver = start(f"system=decay ray.address={cluster.address}", env=cluster.switches)
+    driver.until(lambda: "no node of the cluster has 1 CPU; waiting" in driver.log.read_text())
+    cluster.change("add")
+    assert "Cells: 2 done" in driver.finish()
+
+
+def test_the_recipes_hand_ray_its_token_and_its_share_of_a_node():
+    folder = JOB_FILE.parent
+    manifest = yaml.safe_load((folder / "ray_kuberay.yaml").read_text())["spec"]["rayClusterSpec"]
+    assert manifest["authOptions"] == {"mode": "token"} and manifest["rayVersion"] == NEWEST_TESTED
+    assert "RAY_AUTH_TOKEN=" in JOB_FILE.read_text()
+    script = (folder / "ray_slurm.sh").read_text()
+    assert "--cpus-per-task" in script.partition("    srun ")[2]
+    assert all(word in script for word in ("#SBATCH --mem", "--memory=", "--min-worker-port=0"))
+    subprocess.run(["bash", "-n", folder / "ray_slurm.sh"], check=True)

@@ -117,10 +117,11 @@ def test_a_run_ends_with_a_table_and_the_line_that_opens_the_store(sweep):
     assert rows["method"][:3] == ["N", "σ=0.001", "σ=0.01"]
     assert float(rows["regression"][1]) < 0.02 and rows["regression"][3] == "100%"
     assert float(rows["guess"][1]) > 0.5 and rows["guess"][3] == "0%"
-    assert lines[-3:] == [
+    assert lines[-4:] == [
         "Cells: 8 done, 0 failed, 0 pending",
         "Store: results/spring.zarr",
-        'Open it: xr.open_zarr("results/spring.zarr", group="spring")',
+        'Open it: results = xr.open_zarr("results/spring.zarr", group="spring")',
+        'One method: results.sel(algorithm="regression")',
     ]
     assert os.listdir() == ["results"] and os.listdir("results") == ["spring.zarr"]
 
@@ -128,3 +129,40 @@ def test_a_run_ends_with_a_table_and_the_line_that_opens_the_store(sweep):
 def test_an_output_may_have_any_name(sweep):
     sweep(["system=decay", "output=résultats (1), [a]=b/x.zarr"])
     assert os.listdir() == ["résultats (1), [a]=b"]
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("methods=dsindy system.initial_states=[[1,0],[0,1]]", "2 trajectories at once"),
+        ("methods=wsindy,psdn,gp uneven=0.5", "uneven time steps"),
+        ("methods=l1_sindy n_samples=4", "needs at least 5 samples"),
+        ("methods=dsindy_ml method.require=[x] method.exclude=[x]", "both required and ruled out"),
+        ("system.equations.v=v^3+x", "the true solution from [1.0, 0.0] blows up"),
+        ("noise_law=counts", "needs states of at least 0"),
+    ],
+)
+def test_a_dry_run_refuses_a_grid_that_every_fit_would(refusal, line, cause):
+    message = refusal(f"system=spring {line} dry_run=true")
+    assert "every fit would be refused" in message and cause in message
+
+
+def test_the_cells_that_will_be_refused_are_named_up_front(sweep):
+    line = "system=spring methods=dsindy,regression missing=0,0.1"
+    note = "4 cells will be refused; dsindy on spring: dsindy cannot take missing values"
+    assert note in sweep(f"{line} dry_run=true").out
+    assert note in sweep(line, status=1).err
+
+
+def test_wsindys_settings_for_lorenz96_are_explained_beside_its_rows(sweep):
+    line = "system=lorenz96 system.degree=2 methods=wsindy,guess sigma=0.1 n_samples=100"
+    assert "wsindy: its default settings for Lorenz 96 were chosen for N = 2000" in sweep(line).out
+
+
+def test_a_first_sweep_says_that_it_compiles_and_compiles_only_what_it_runs(start, tmp_path):
+    env = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    line = "system=spring methods=wsindy executor=serial"
+    assert start(line, env=env).finish().count("note: compiling") == 1
+    kernels = {path.name.partition(".")[0] for path in tmp_path.rglob("*.nbi")}
+    assert kernels == {"evaluation", "integration"}
+    assert "compiling" not in start(f"{line} replicates=3", env=env).finish()

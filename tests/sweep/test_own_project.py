@@ -155,3 +155,67 @@ def test_the_pelt_records_are_fitted_and_scored(sweep, measured_folder):
     sweep(["system=measured", f"system.file={file}", "methods=dsindy_ml", "method.degree=1,2"])
     results = open_store("results/measured.zarr", "measured")
     assert results.sizes["state"] == 2 and (results.reconstruction_error > 0).all()
+
+
+def test_a_broken_file_that_is_not_used_blocks_nothing(sweep):
+    for group in "conf/system", "conf/method", "sweeps":
+        write(f"{group}/broken.yaml", "equations: [\n")
+    assert sweep("system=decay").fits == 2
+    assert sweep("system=lorenz96 methods=guess --cfg").out
+
+
+def test_a_file_may_build_on_another_by_a_defaults_list(sweep):
+    write("conf/system/slow.yaml", "defaults: [decay, _self_]\nt_end: 9")
+    found = yaml.safe_load(sweep("system=slow --cfg").out)["systems"]["slow"]["system"]
+    assert (found["t_end"], found["equations"]) == (9, {"y": "-0.5 y"})
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "from {0}.rates import rate\ndef fit(t, u):\n    return [[0, rate()]]",
+        "def fit(t, u):\n    from {0} import rates\n    return [[0, rates.rate()]]",
+    ],
+)
+def test_a_change_in_a_module_that_is_imported_is_noticed(sweep, refusal, own_method, source):
+    package = f"helpers_{uuid.uuid4().hex}"
+    write(f"{package}/rates.py", "def rate():\n    from .deep import RATE\n    return RATE")
+    write(f"{package}/deep.py", "RATE = -1")
+    write(f"{package}/unused.py", "")
+    own_method(source.format(package))
+    sweep("system=decay methods=mine")
+    write(f"{package}/deep.py", "RATE = -1  # per second")
+    write(f"{package}/unused.py", "RATE = 5")
+    assert not sweep("system=decay methods=mine").tasks
+    write(f"{package}/deep.py", "RATE = -0.5")
+    assert "mine: a local module that it imports has changed" in refusal(
+        "system=decay methods=mine"
+    )
+    sweep("system=decay methods=mine recompute=true", inline=False)
+    assert open_store("results/decay.zarr", "decay").coefficient_error.max() == 0
+
+
+def test_an_option_that_is_named_like_a_resource_stays_the_functions_own(sweep, own_method):
+    own_method("def fit(t, u, timeout=1):\n    return [[0, -timeout]]")
+    task = sweep("system=decay methods=mine method.timeout=0.5 method.resources.cpus=2").tasks[-1]
+    assert (task.needs.timeout, task.needs.cpus) == (3600, 2)
+    assert open_store("results/decay.zarr", "decay").coefficient_error.max() == 0
+
+
+def test_each_method_states_its_needs_and_they_are_no_part_of_the_store(sweep):
+    line = "system=decay methods=guess,regression"
+    tasks = sweep(f"{line} method.guess.memory=1.5GB method.guess.gpus=1 method.timeout=9").tasks
+    needs = {task.method.function: str(task.needs) for task in tasks if task.method}
+    assert needs == {"toys.guess": "1 CPU, 1 GPU, 1.5 GB", "toys.regression": "1 CPU"}
+    assert {task.needs.timeout for task in tasks if task.method} == {9}
+    assert not sweep(line).tasks
+
+
+def test_several_files_are_trajectories_or_groups(sweep, growth):
+    np.savetxt("late.csv", growth[60:], delimiter=",", header="time,yeast", comments="")
+    run = sweep("system=measured system.file=[growth.csv,late.csv] methods=dsindy_ml output=one")
+    assert [r.label for r in run.tasks[0].draw.sample().data.records] == ["growth.csv", "late.csv"]
+    assert (open_store("one", "measured").reconstruction_error < 1e-3).all()
+    sweep("system=measured system.file=growth.csv,late.csv methods=regression output=two")
+    sizes = {name: node.n_samples.item() for name, node in open_store("two").children.items()}
+    assert sizes == {"measured_growth": 72, "measured_late": 36}

@@ -5,9 +5,14 @@ import os
 import re
 import shutil
 import subprocess
+import tomllib
+from pathlib import Path
 
 import pytest
 import xarray as xr
+from packaging.requirements import Requirement
+
+import dsindy
 
 SEALED = ["unshare", "--net", "--map-root-user", "sh", "-c", 'ip link set lo up && exec "$@"', "-"]
 LINE = "+system=lorenz96 system.size=4 system.degree=2 sigma=0.01,0.1 n_samples=300 replicates=1"
@@ -48,3 +53,28 @@ def test_the_main_job_gives_the_same_numbers_on_ray_and_serially(start, sweep, a
     assert results.coefficient_error.notnull().all()
     assert results.exact_terms.sel({"method": "dsindy_ml"}).all()
     assert (results.cramer_rao > 0).all()
+
+
+@pytest.mark.skipif(not shutil.which("taskset"), reason="needs taskset")
+def test_the_private_ray_has_the_cores_of_the_affinity_and_refuses_what_cannot_fit(start):
+    core = str(min(os.sched_getaffinity(0)))
+    log = start("system=decay method.cpus=2", before=["taskset", "-c", core]).finish(status=2)
+    assert "regression on decay needs 2 CPUs, but Ray has only 1 CPU" in log
+
+
+def test_a_ray_that_has_lost_a_switch_is_not_started(start, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("site")
+    (folder / "ray/_private").mkdir(parents=True)
+    (folder / "ray/__init__.py").write_text("__version__ = '9.0'\ndef init(**_):\n    print(1 / 0)")
+    (folder / "ray/_private/ray_constants.py").write_text("ENABLE_RAY_CLUSTER = False")
+    log = start("system=decay", env={"PYTHONPATH": str(folder)}).finish(status=3)
+    assert "Ray 9.0 cannot be kept to this machine" in log and "executor=serial" in log
+
+
+def test_the_requirements_lock_out_no_cluster_and_allow_no_zarr_that_tears_a_chunk():
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    needed = {r.name: r.specifier for r in map(Requirement, project["dependencies"])}
+    assert all(version in needed["ray"] for version in ("2.52.0", "2.61.0", "3.0"))
+    assert "3.1.2" not in needed["zarr"]
+    sources = Path(dsindy.__file__).parent.rglob("*.py")
+    assert not [path for path in sources if "zarr.core" in path.read_text(encoding="utf-8")]

@@ -7,6 +7,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 
 def regression(t, u, library, threshold=0.1):
@@ -22,7 +23,7 @@ def watched(t, u, library, seed, folder):
     """Log each call in `folder`. Its file `hold` lets so many calls pass; `broken` fails them."""
     folder = Path(folder)
     with open(folder / "calls", "a") as log:
-        log.write(f"{seed} {os.getpid()} {os.getppid()} {__file__}\n")
+        log.write(f"{seed} {os.getpid()} {psutil.Process().parent().ppid()} {__file__}\n")
     calls = [line.split()[0] for line in (folder / "calls").read_text().splitlines()]
     while calls.index(str(seed)) >= _allowance(folder):
         time.sleep(0.02)
