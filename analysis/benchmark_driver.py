@@ -6,7 +6,6 @@ The cost is processor time, of all threads, in the driver and in the relay betwe
 import asyncio
 import contextlib
 import io
-import pickle
 import sys
 import tempfile
 import time
@@ -35,7 +34,7 @@ def nothing(t: Any, u: Any, library: Any) -> Any:
 
 def real() -> Iterator[str]:
     """Two Ray workers, with fits that do nothing but are drawn, scored and stored as any other."""
-    yield _row("2 Ray workers, empty fits", *_measured(60_000, methods=nothing, ray={"workers": 2}))
+    yield _row("2 Ray workers, empty fits", *_measured(40_000, methods=nothing, ray={"workers": 2}))
 
 
 def simulated() -> Iterator[str]:
@@ -48,9 +47,9 @@ def simulated() -> Iterator[str]:
             address="local", num_gpus=0, include_dashboard=False, _temp_dir=folder, logging_level=50
         )
         try:
-            for cores in 64, 256, 512, 1024:
+            for cores in 64, 256, 512:
                 with mock.patch.object(driver, "ray_executor", _played(ray, cores)):
-                    cells, seconds, cost = _measured(min(cores, 400) * 800, methods="dsindy_ml")
+                    cells, seconds, cost = _measured(cores * 500, methods="dsindy_ml")
                 busy = cells * FIT_SECONDS / seconds / cores
                 yield _row(f"{cores} simulated workers, {busy:.0%} busy", cells, seconds, cost)
         finally:
@@ -78,13 +77,13 @@ def _played(ray: Any, cores: int) -> Any:
     class Played(RayExecutor):
         def _send(self, pending: Any) -> None:
             if (kind := type(pending.tasks[0])) not in results:
-                results[kind] = pickle.dumps(list(perform(pending.tasks[0]))[-1])
+                results[kind] = list(perform(pending.tasks[0]))[-1].packed()
             work = SimpleNamespace(
                 remote=lambda _, batch, *__: actor.work.remote(
                     len(pending.tasks), results[kind], batch
                 )
             )
-            self.pool._remote = SimpleNamespace(options=lambda **_: work)
+            self.pool._remote = lambda **_: work
             super()._send(pending)
 
     def executor(*_: object) -> contextlib.AbstractContextManager:

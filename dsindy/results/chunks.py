@@ -39,6 +39,8 @@ def scatter(
     encoded = {}
     for key, held in location.fetch(changes).items():
         array, places, values = changes[key]
+        if held is None and values.dtype.kind == "f" and np.isnan(values).all():
+            continue  # an absent chunk reads as NaN
         chunk = _decode(array, held)
         chunk[(*places, *map(slice, values.shape[1:]))] = values
         encoded[key] = _encode(array, chunk)

@@ -147,7 +147,10 @@ class Group:
         for rows in alike.values():
             labels = entries[rows[0]].states, entries[rows[0]].terms
             block = np.ix_(rows, *map(self._positions, kind.inner, labels))
-            column[block] = [entries[row].values[name] for row in rows]
+            values: Any = [entries[row].values[name] for row in rows]
+            if isinstance(values[0], bytes):
+                values = np.frombuffer(b"".join(values), "<f8").reshape([i.size for i in block])
+            column[block] = values
         return column
 
     def _positions(self, dimension: str, labels: Iterable[str]) -> list[int]:

@@ -32,11 +32,11 @@ def values_of(setting: Any) -> tuple:
     return setting if isinstance(setting, Swept) else (setting,)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Entry:
     """Values by variable for one position, with the labels of their rows and columns.
 
-    Without a `status` among them, they are added to a cell that is done.
+    An array may come as its bytes. Without a `status`, they are added to a cell that is done.
     """
 
     position: tuple[int, ...]

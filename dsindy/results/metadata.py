@@ -17,7 +17,7 @@ from dsindy.results.location import Location
 from dsindy.results.schema import ALONG_METHOD, LABEL_NAMES, VARIABLES, Status, variable
 
 Documents = dict[str, Any]
-_CHUNK_CELLS, _CHUNK_NUMBERS, _CHUNK_REPLICATES, _CHUNK_LABELS = 1024, 2**17, 16, 1024
+_CHUNK_CELLS, _CHUNK_NUMBERS, _CHUNK_REPLICATES, _CHUNK_LABELS = 4096, 2**17, 16, 1024
 _SIGMA_UNITS = {
     "absolute": "",
     "pooled": " / pooled standard deviation",

@@ -14,7 +14,7 @@ from dsindy.experiments.metrics import Metric
 from dsindy.experiments.recordings import Recording
 from dsindy.experiments.resources import Needs
 from dsindy.experiments.systems import System
-from dsindy.sweep.messages import BATCH_SECONDS, Batch, Lost, Note, Pool, Report
+from dsindy.sweep.messages import BATCH_SECONDS, Batch, Lost, Note, Pool, Report, Result
 from dsindy.sweep.scheduler import Event
 from dsindy.sweep.tasks import Task
 from dsindy.sweep.worker import recall
@@ -112,10 +112,13 @@ class BatchExecutor:
             if isinstance(outcome, Lost):
                 events += self._lose(task, outcome, pending.cores)
                 continue
-            self._seconds[task.kind] = 0.7 * self._seconds.get(task.kind, seconds) + 0.3 * seconds
+            kind = task.kind
+            self._seconds[kind] = 0.7 * self._seconds.get(kind, seconds) + 0.3 * seconds
             self._count -= 1
             self._suspects.discard(task)
-            events.append((task, pickle.loads(outcome) if isinstance(outcome, bytes) else outcome))
+            events.append(
+                (task, Result.unpacked(outcome) if isinstance(outcome, bytes) else outcome)
+            )
         if report.lost and len(pending.tasks) == 1:
             events += self._lose(pending.tasks.pop(), report.lost, pending.cores)
         elif report.lost:  # any of them may be to blame, and none is until it dies alone

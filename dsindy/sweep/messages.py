@@ -1,5 +1,6 @@
 """What passes between the driver and the workers."""
 
+import pickle
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -9,6 +10,7 @@ from dsindy.results.schema import Status
 BATCH_SECONDS = 2.0  # of work that is sent at once, where fits are short
 REPORT_SECONDS = 0.5  # that a finished fit may wait for others
 MESSAGE_LENGTH = 1000
+_STATUSES = tuple(Status)
 STARTED, COMPILING, FINISHED = "started", "compiling", "finished"  # as a worker says them
 
 
@@ -18,6 +20,15 @@ class Result:
 
     status: Status
     values: dict[str, Any] = field(default_factory=dict)
+
+    def packed(self) -> bytes:
+        """With no class in it, which would have to be looked up for each cell."""
+        return pickle.dumps((int(self.status), self.values), pickle.HIGHEST_PROTOCOL)
+
+    @staticmethod
+    def unpacked(content: bytes) -> "Result":
+        status, values = pickle.loads(content)
+        return Result(_STATUSES[status], values)
 
     @staticmethod
     def failure(status: Status, message: str) -> "Result":
@@ -62,7 +73,7 @@ class Batch:
 
 @dataclass
 class Report:
-    """News of a batch: how its next tasks have ended, a result as its pickle, and in what time.
+    """News of a batch: how its next tasks have ended, a result maybe packed, and in what time.
 
     Once it has `ended`, the tasks not yet reported are handed back. If it is `lost`, so is the
     knowledge of which task was running.

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ class RayPool:
 
         self._ray, self._setting = ray, ray.put(setting)
         # The executor does the retrying: Ray would retry a task that exhausts memory for ever.
-        self._remote = ray.remote(max_retries=0)(_supervise)
+        self._remote = cache(ray.remote(max_retries=0)(_supervise).options)
         self._shared: dict[str, Any] = {}
         self._streams: dict[Any, int] = {}
         self._nodes: list[dict[str, float]] = []
@@ -43,7 +44,7 @@ class RayPool:
             # As an array, each node holds it once, and a task gets it without a copy.
             self._shared[key] = self._ray.put(np.frombuffer(batch.shared[key], np.uint8))
         needs, shared = batch.needs, [self._shared[key] for key in batch.shared]
-        remote = self._remote.options(
+        remote = self._remote(
             num_cpus=batch.cores, num_gpus=needs.gpus, memory=int(needs.memory) or None
         )
         bare = replace(batch, shared=dict.fromkeys(batch.shared))

@@ -29,8 +29,6 @@ from dsindy.results.schema import Status
 from dsindy.sweep.environment import ONE_THREAD
 from dsindy.sweep.messages import STARTED, Result
 
-_FEW = 50  # numbers
-
 
 @dataclass(frozen=True)
 class Draw:
@@ -109,7 +107,7 @@ class Fit(_OfMethod):
         with np.errstate(all="ignore"):
             scores = score(source, self.draw.n_samples, outcome)
             own = self._own_scores(Facts(source, sample, library, outcome, method.function))
-        doubts = (*outcome.warnings, *own["trouble"])
+        doubts = (*outcome.warnings, *own.get("trouble", ()))
         values: dict[str, Any] = scores | own | {
             "coefficients": outcome.field and outcome.field.coefficients,
             "standard_errors": outcome.standard_errors,
@@ -119,12 +117,7 @@ class Fit(_OfMethod):
             "revision": method.revision(len(sample.data.names)),
             "warnings": "\n".join(" ".join(text.split()) for text in doubts),
         }  # fmt: skip
-        # Lists and Python's own numbers cost the driver far less to unpickle than small arrays.
-        return {
-            name: value.tolist() if getattr(value, "size", _FEW) < _FEW else value
-            for name, value in values.items()
-            if value is not None
-        }
+        return {name: _light(value) for name, value in values.items() if value is not None}
 
     def _own_scores(self, facts: Facts) -> dict[str, Any]:
         """A metric that fails leaves the fit as it is, and is tried again by the next run."""
@@ -137,10 +130,18 @@ class Fit(_OfMethod):
                 trouble.append(
                     f"the metric {metric.name} failed: {_describe(error, metric.function)}"
                 )
-        return {"figures": figures, "codes": codes, "trouble": trouble}
+        found = {"figures": figures, "codes": codes, "trouble": trouble}
+        return found if any(found.values()) else {}
 
 
 Task = Limits | Denoise | Fit
+
+
+def _light(value: Any) -> Any:
+    """Bytes and Python's own numbers cost the driver far less to unpickle than NumPy's objects."""
+    if isinstance(value, np.ndarray):
+        return value.astype("<f8").tobytes()
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def perform(task: Task) -> Iterator[str | Result]:

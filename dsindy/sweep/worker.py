@@ -12,7 +12,7 @@ import zipfile
 from typing import Any
 
 from dsindy.sweep.child import NEW_TASK, Parent
-from dsindy.sweep.messages import BATCH_SECONDS, COMPILING, FINISHED, STARTED
+from dsindy.sweep.messages import BATCH_SECONDS, COMPILING, FINISHED
 
 _shared: dict[str, Any] = {}
 
@@ -48,11 +48,8 @@ def main() -> None:
                 os.write(2, NEW_TASK)
                 start = time.perf_counter()
                 for event in perform(task):
-                    if event == STARTED:
-                        parent.send(STARTED)
-                        start = time.perf_counter()
-                seconds = time.perf_counter() - start
-                parent.send((pickle.dumps(event, pickle.HIGHEST_PROTOCOL), seconds))
+                    seconds, start = time.perf_counter() - start, time.perf_counter()
+                    parent.send(event if isinstance(event, str) else (event.packed(), seconds))
                 if (spent := spent + seconds) > 2 * BATCH_SECONDS:
                     break  # the batch was misjudged, and others can help with the rest
         parent.send(FINISHED)

@@ -49,7 +49,7 @@ class Scripted:
 
 
 def done(tasks, seconds=0.035):
-    return Report([(pickle.dumps(Result(Status.DONE)), seconds) for _ in tasks], ended=True)
+    return Report([(Result(Status.DONE).packed(), seconds) for _ in tasks], ended=True)
 
 
 @pytest.fixture
@@ -115,10 +115,10 @@ import os, signal, subprocess, sys, time
 def fit(t, u, seed, folder):
     with open(f"{folder}/calls", "a") as log:
         print(seed, file=log)
-    if seed % 37 == 0:
+    if seed % 68 == 0:
         print("about to dereference nothing")
         os.kill(os.getpid(), signal.SIGSEGV)
-    if seed % 37 == 1:
+    if seed % 68 == 1:
         with open(f"{folder}/helpers", "a") as log:
             print(subprocess.Popen(["sleep", "600"]).pid, file=log)
         time.sleep(600)
@@ -138,7 +138,7 @@ def test_within_a_batch_a_crash_or_a_time_limit_falls_on_its_own_cell(
     )
     system = load_system("decay")
     seeds = np.array([system.sample(0.001, 50, k).seed for k in range(COUNT)])
-    expected = np.select([seeds % 37 == 0, seeds % 37 == 1], [Status.CRASHED, Status.TIMED_OUT], 1)
+    expected = np.select([seeds % 68 == 0, seeds % 68 == 1], [Status.CRASHED, Status.TIMED_OUT], 1)
     assert {Status.CRASHED, Status.TIMED_OUT} < set(expected[10:])
     start(f"system=decay methods=moody replicates={COUNT} executor={executor}").finish(status=1)
 
