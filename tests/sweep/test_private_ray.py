@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import tomllib
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -22,11 +23,24 @@ LINE = "+system=lorenz96 system.size=4 system.degree=2 sigma=0.01,0.1 n_samples=
 def traced(tmp_path_factory):
     """The words that run a command sealed off, and the file that gets its network calls."""
     trace = tmp_path_factory.mktemp("trace") / "calls"
-    calls = "trace=bind,connect,sendto,sendmsg,sendmmsg"
+    calls = "trace=bind,listen,connect,sendto,sendmsg,sendmmsg"
     words = [*SEALED, "strace", "-f", "--seccomp-bpf", "-qq", "-s0", "-e", calls, "-o", str(trace)]
     if not shutil.which("unshare") or subprocess.run([*words, "true"]).returncode:
         pytest.skip("needs unshare, ip and strace, and the right to make a network namespace")
     return words, trace
+
+
+def in_use(trace):
+    """Without the binds by which Ray 2.52 only asks whether a port is free, and never listens."""
+    bound, kept = {}, []
+    for line in trace.splitlines():
+        socket = re.match(r"(\d+) +(bind|listen)\((\d+)", line)
+        if socket and socket[2] == "bind" and '"0.0.0.0"' in line and version("ray") < "2.54":
+            bound[socket[1], socket[3]] = line
+            continue
+        earlier = bound.pop((socket[1], socket[3]), "") if socket else ""
+        kept += [line, earlier * bool(socket and socket[2] == "listen")]
+    return "\n".join(kept)
 
 
 def test_the_private_ray_stays_on_loopback_and_leaves_only_the_store(
@@ -35,7 +49,7 @@ def test_the_private_ray_stays_on_loopback_and_leaves_only_the_store(
     words, trace = traced
     home = tmp_path_factory.mktemp("home")
     start("system=spring", before=words, env={"HOME": str(home)}).finish()
-    found = re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"', trace.read_text())
+    found = re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"', in_use(trace.read_text()))
     addresses = {ipaddress.ip_address(each.removeprefix("::ffff:")) for each in found}
     assert addresses and all(address.is_loopback for address in addresses), addresses
     assert "htons(53)" not in trace.read_text()  # a resolver on loopback would pass a question on
