@@ -17,7 +17,8 @@ RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
 export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0 OMP_NUM_THREADS=1
 
 # Jobs may share a node, so every port is one that the system finds free, and none is Ray's default.
-port=$(python -c 'import socket; print(socket.create_server(("", 0)).getsockname()[1])')
+free_port() { python -c 'import socket; print(socket.create_server(("", 0)).getsockname()[1])'; }
+port=$(free_port)
 # Ray would take the whole node's cores and memory for its own.
 megabytes=${SLURM_MEM_PER_NODE:-$((SLURM_MEM_PER_CPU * SLURM_CPUS_PER_TASK))}
 node=(
@@ -25,7 +26,7 @@ node=(
     --memory=$((megabytes * 2 ** 20 * 8 / 10)) --object-store-memory=$((megabytes * 2 ** 20 / 10))
     --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0
 )
-"${node[@]}" --head --port="$port" --include-dashboard=false &
+"${node[@]}" --head --port="$port" --ray-client-server-port="$(free_port)" --include-dashboard=false &
 head=$(hostname):$port
 for attempt in {1..60}; do
     (: <>"/dev/tcp/${head%:*}/$port") 2>/dev/null && ray status --address="$head" &>/dev/null && break

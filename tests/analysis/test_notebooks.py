@@ -15,7 +15,7 @@ from PIL import Image
 from analysis.paper.figures import FIGURES
 
 ROOT = Path(__file__).parents[2]
-PICTURES = {"first_look": 1, "step_by_step": 3, "paper_figures": len(FIGURES)}
+PICTURES = {"first_look": 1, "own_sweep": 2, "step_by_step": 3, "paper_figures": len(FIGURES)}
 
 
 @pytest.fixture(scope="module")
@@ -55,6 +55,9 @@ def test_notebook_runs_and_draws_without_a_warning(name, project, monkeypatch):
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert sum("image/png" in output.get("data", {}) for output in outputs) == PICTURES[name]
     assert [output.text for output in outputs if "Warning" in output.get("text", "")] == []
+    if name == "own_sweep":
+        bars = [output.get("data", {}).get("text/html", "") for output in outputs]
+        assert sum(bar.startswith('<progress value="162" max="162">') for bar in bars) == 1
 
 
 def test_one_command_makes_one_figure(project):
