@@ -22,6 +22,7 @@ def run(arguments: argparse.Namespace) -> None:
     _check_outputs(arguments)
 
     from dsindy.data.files.reading import read
+    from dsindy.equations.posing import roles
     from dsindy.methods.fitting import fit
     from dsindy.model import printing, saving
 
@@ -31,6 +32,10 @@ def run(arguments: argparse.Namespace) -> None:
         settings |= fit_options.for_equations(arguments, data.names)
         with warnings.catch_warnings(record=True) as doubts:
             model = fit(data, method=arguments.method, **settings)
+        if model.estimate.solution is not None:
+            log.info(roles(data, model.dynamics))
+        for note in model.diagnostics.get("notes", ()) if arguments.json or arguments.latex else ():
+            log.info(note)
     if arguments.json:
         print(json.dumps(saving.results(model), indent=2))
     elif arguments.latex:

@@ -3,11 +3,13 @@
 import argparse
 import contextlib
 import json
+import os
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from dsindy.core.errors import InputError, unknown
 from dsindy.equations.expressions import spellings
+from dsindy.equations.statements import MAX_CHARACTERS
 from dsindy.methods import METHODS, default_options
 from dsindy.methods.options import FitOptions
 
@@ -23,6 +25,8 @@ _EXAMPLES = """\
 examples:
   dsindy fit data.csv
   dsindy fit pendulum.csv --terms "sin(theta)" --plot
+  dsindy fit angle.csv --order 2
+  dsindy fit decay.csv --equations "s' = -V s/(K + s)"
   dsindy fit runs.xlsx --group run --inputs voltage --degree 2 --save model.json
   dsindy fit pelts.csv --only "hare: hare, hare lynx" --only "lynx: lynx, hare lynx"
   dsindy fit data.csv --signs "x: +x, -x y" --constraints "x[x y] + y[x y] = 0\""""
@@ -59,8 +63,10 @@ def declare(parser: argparse.ArgumentParser) -> None:
         ("--encoding", "NAME", "a code page such as cp1251"),
         ("--sheet", "NAME", "the sheet of a workbook"),
     )
-    group(
+    equations = group(
         "equations",
+        ("--equations", "TEXT", "written equations: a file, or lines parted by ;"),
+        ("--order", "LIST", "search for x'' with 2, or by state as in x=2,z=1"),
         ("--degree", "N", "of the monomials (default: up to 3, as the data allow)"),
         ("--terms", "TERMS", "further candidates, such as sin(x) or x/(1+x)"),
         ("--require", "TERMS", "must be there"),
@@ -69,6 +75,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         ("--signs", "TERMS", 'each with its sign: "STATE: +x, -x y"'),
         ("--constraints", "RELATION", 'linear in STATE[TERM], such as "x[x] <= -0.1"'),
     )
+    equations.add_argument("--discrete", action="store_true", help="search for a map, x[n+1]")
     group(
         "method",
         ("--method", "NAME", f"{', '.join(METHODS)} (default: {DEFAULT_METHOD})"),
@@ -101,7 +108,15 @@ def for_method(arguments: argparse.Namespace) -> dict[str, Any]:
     options = {name: _value(text) for name, text in _pairs("--option", arguments.option)}
     for name in options.keys() - own.keys():
         raise unknown(f"option of {arguments.method}", name, own)
-    return options | {"degree": _value(arguments.degree), "sigma": _sigma(arguments.sigma)}
+    return (
+        options
+        | {"degree": _value(arguments.degree), "sigma": _by_name("--sigma", arguments.sigma)}
+        | {
+            "order": _by_name("--order", arguments.order),
+            "discrete": arguments.discrete or None,
+            "equations": _equations(arguments.equations),
+        }
+    )
 
 
 def for_equations(arguments: argparse.Namespace, states: Sequence[str]) -> dict[str, Any]:
@@ -153,10 +168,28 @@ def _value(text: str | None) -> Any:
     return text
 
 
-def _sigma(texts: list[str] | None) -> Any:
+def _equations(text: str | None) -> str | None:
+    """The text itself if it is an equation, and else what the file of that name holds."""
+    if text is None or ("=" in text and not os.path.isfile(text)):
+        return text
+    try:
+        with open(os.path.expanduser(text), "rb") as file:
+            raw = file.read(8 * MAX_CHARACTERS)
+    except OSError as error:
+        raise InputError(
+            f"--equations: {text} is no equation, and as a file: {str(error.strerror).lower()}"
+        ) from None
+    try:
+        return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")
+
+
+def _by_name(flag: str, texts: list[str] | None) -> Any:
+    """One value, a list of them, or one for each name."""
     items = _items(texts or ())
     if any("=" in item for item in items):
-        return {state: _value(text) for state, text in _pairs("--sigma", items)}
+        return {state: _value(text) for state, text in _pairs(flag, items)}
     values = [_value(item) for item in items]
     return values if len(values) > 1 else next(iter(values), None)
 
@@ -164,7 +197,7 @@ def _sigma(texts: list[str] | None) -> Any:
 def _by_state(texts: Iterable[str], states: Sequence[str]) -> dict[str, list[str]]:
     """The terms of each state. A name may hold a colon, and may be given without its unit."""
     known = {name: states[index] for name, index in spellings(states).items()}
-    known = {f"{name}'": state for name, state in known.items()} | known
+    known = {name + "'" * k: state for name, state in known.items() for k in (1, 2, 3)} | known
     terms: dict[str, list[str]] = {}
     for text in texts:
         cuts = [(text[:i].strip(), text[i + 1 :]) for i, sign in enumerate(text) if sign == ":"]

@@ -1,5 +1,6 @@
 """Measurements, as every method receives them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,13 +70,13 @@ class Measurements:
             return record
         raise InputError(f"{method} cannot take {obstacle}; the method dsindy_ml can")
 
-    def labelled(self, values: Floats) -> xr.DataArray:
-        """`values`, shaped like `u`, as (time, state); several trajectories get a coordinate."""
+    def labelled(self, values: Floats, names: Sequence[str] | None = None) -> xr.DataArray:
+        """`values` at the rows of `u`, as (time, state); several trajectories get a coordinate."""
         time = np.concatenate([record.t for record in self.records])
         attrs = {"units": self.time_unit, "origin": self.time_origin}
         coords = {
             "time": xr.Variable("time", time, {k: v for k, v in attrs.items() if v}),
-            "state": xr.Variable("state", list(self.names)),
+            "state": xr.Variable("state", list(names or self.names)),
         }
         if len(self.records) > 1:
             labels = [record.label for record in self.records]

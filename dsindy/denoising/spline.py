@@ -50,6 +50,10 @@ def smoothing_spline(steps: Floats, x: Floats, bandwidth: float | None = None) -
     if bandwidth is None:
         bounds = np.log([_NARROWEST, max(1, freedom / starts.sum() / 8)])
         best = scipy.optimize.minimize_scalar(deviance, bounds=bounds, options={"xatol": 0.3})
+        # A fast oscillation has a second optimum, in which it is taken for noise.
+        if best.x > bounds[0] + 1.5 and deviance(bounds[0]) < best.fun:
+            bounds[1] = bounds[0] + 1.5
+            best = scipy.optimize.minimize_scalar(deviance, bounds=bounds, options={"xatol": 0.3})
         bandwidth = float(np.exp(best.x))
     kalman, variance = filter_for(np.log(bandwidth))
     values, slopes = spread * smooth(kalman, np.zeros_like(measured), measured).states.T

@@ -10,7 +10,7 @@ Product = tuple[tuple[Node, int], ...]
 Sum = dict[Product, float]
 
 _MOST_PRODUCTS = 2000
-_HIGHEST_POWER = 20
+_POWERS = range(-20, 21)
 
 
 def expand(node: Node) -> Sum:
@@ -30,7 +30,7 @@ def expand(node: Node) -> Sum:
         factors = [expand(left), expand(right)]
     elif node.op == "/":
         factors = [expand(left), _reciprocal(right)]
-    elif right.op == "number" and right.value in range(-_HIGHEST_POWER, _HIGHEST_POWER + 1):
+    elif node.op == "^" and right.op == "number" and right.value in _POWERS:
         factors = [expand(left) if right.value > 0 else _reciprocal(left)] * abs(int(right.value))
     else:
         return whole

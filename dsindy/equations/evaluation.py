@@ -44,7 +44,11 @@ def apply(op: int, a: float, b: float) -> tuple[float, float, float]:
         return np.sqrt(a), 0.5 / np.sqrt(a) if a != 0 else 0.0, 0.0
     if op == tape.ABS:
         return abs(a), np.sign(a), 0.0
-    return np.sign(a), 0.0, 0.0
+    if op == tape.SIGN:
+        return np.sign(a), 0.0, 0.0
+    if op == tape.STEP:
+        return 1.0 * (a >= 0), 0.0, 0.0
+    return (b, 0.0, 1.0) if (b < a if op == tape.MIN else b > a) else (a, 1.0, 0.0)
 
 
 @compiled
@@ -84,16 +88,28 @@ def evaluate(code: Integers, numbers: Floats, outputs: Integers, points: Floats)
     return values
 
 
-@compiled
 def differentiate(
     code: Integers, numbers: Floats, outputs: Integers, coefficients: Floats, points: Floats
 ) -> Floats:
-    """The Jacobian of f = CΘ with respect to the states, (equation, state, sample).
+    """The Jacobian of f = CΘ with respect to the states, (equation, state, sample)."""
+    return gradients(code, numbers, outputs, coefficients, points, len(coefficients))
+
+
+@compiled
+def gradients(
+    code: Integers,
+    numbers: Floats,
+    outputs: Integers,
+    coefficients: Floats,
+    points: Floats,
+    width: int,
+) -> Floats:
+    """Of f = CΘ with respect to the first `width` variables, (equation, variable, sample).
 
     One backward pass over the tape per equation, which skips what the equation does not use.
     """
     m = len(coefficients)
-    jacobian = np.zeros((m, m, points.shape[1]))
+    jacobian = np.zeros((m, width, points.shape[1]))
     slots, adjoint = np.empty((len(code), _BLOCK)), np.zeros((len(code), _BLOCK))
     used = np.zeros(len(code), dtype=np.bool_)
     for start in range(0, points.shape[1], _BLOCK):
@@ -120,7 +136,7 @@ def differentiate(
                         _, by_a, by_b = apply(op, a[i], b[i])
                         to_a[i] += weight[i] * by_a
                         to_b[i] += weight[i] * by_b
-                elif s < m:
+                elif s < width:
                     target = jacobian[k, s, start:]
                     for i in range(count):
                         target[i] = weight[i]

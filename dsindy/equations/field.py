@@ -9,14 +9,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsindy.core.arrays import Floats
+from dsindy.core.arrays import Floats, Integers
 from dsindy.core.errors import InputError
 from dsindy.equations.algebra import expand, to_node
-from dsindy.equations.expressions import parse
+from dsindy.equations.expressions import parse, substitute, variable
 from dsindy.equations.library import Library
 
 if TYPE_CHECKING:
     from scipy.interpolate import PPoly
+
+MAX_ITERATES = 10_000_000
 
 
 class Status(enum.Enum):
@@ -37,10 +39,12 @@ class Trajectory:
 
 @dataclass(frozen=True, eq=False)
 class VectorField:
-    """A library and its coefficients C, (state, term)."""
+    """A library and its coefficients C, (state, term). If `step` is given it is a map, which
+    gives the state that much later in place of the derivative."""
 
     library: Library
     coefficients: Floats
+    step: float | None = None
 
     @staticmethod
     def parse(
@@ -68,12 +72,28 @@ class VectorField:
                 coefficients[:, library.columns[key]] = self.coefficients[:, column]
         return coefficients
 
+    def in_variables(self, states: Sequence[str], inputs: Sequence[str]) -> "VectorField | None":
+        """With its states in this order, and among these inputs; None if it has others."""
+        library, names = self.library, (*states, *inputs)
+        if library.variables == names:
+            return self
+        if set(library.states) != set(states) or not set(library.inputs) <= set(inputs):
+            return None
+        places = {k: variable(names.index(name)) for k, name in enumerate(library.variables)}
+        formulas = tuple(substitute(formula, places) for formula in library.formulas)
+        rows = [library.states.index(name) for name in states]
+        return VectorField(
+            Library(tuple(states), tuple(inputs), library.terms, formulas),
+            self.coefficients[rows],
+            self.step,
+        )
+
     @cached_property
     def active(self) -> "VectorField":
         """The same field without the terms that no equation uses."""
         used = np.flatnonzero(self.coefficients.any(axis=0))
         coefficients = np.array(self.coefficients[:, used], dtype=float, order="C")
-        return VectorField(self.library.subset(used), coefficients)
+        return VectorField(self.library.subset(used), coefficients, self.step)
 
     def __call__(self, u: ArrayLike, inputs: ArrayLike | None = None) -> Floats:
         """The derivatives (sample, state) at each row of `u`."""
@@ -123,6 +143,8 @@ class VectorField:
         cubics = np.empty((0, 0, 0)) if inputs is None else np.array(inputs.c, order="C")
         scale = max(1.0, np.abs(start).max()) if scale is None else scale
         sizes = np.maximum(np.abs(start), scale)
+        if self.step is not None:
+            return self._iterate(start, t, inputs, bound * sizes)
         steps = 5000 + 2 * len(t) if max_steps is None else int(max_steps)
         states = np.full((len(t), len(start)), np.nan)
         status = integrate(
@@ -130,6 +152,29 @@ class VectorField:
             sizes, float(tolerance), float(bound), steps, states,
         )  # fmt: skip
         return Trajectory(states, Status(status))
+
+    def _iterate(self, u: Floats, t: Floats, inputs: "PPoly | None", bounds: Floats) -> Trajectory:
+        from dsindy.equations.integration import iterate
+
+        counts = whole_steps(t, self.step or 1.0)
+        if counts[-1] > MAX_ITERATES:
+            raise InputError(f"a map is followed for at most {MAX_ITERATES:,} steps")
+        times = t[0] + (self.step or 1.0) * (np.arange(counts[-1]) + 1e-9)
+        values = np.empty((len(times), 0)) if inputs is None else inputs(times)
+        path = np.full((counts[-1] + 1, len(u)), np.nan)
+        path[0] = u
+        status = iterate(*self.active.library.tape, self.active.coefficients, values, bounds, path)
+        return Trajectory(path[counts], Status(status))
+
+
+def whole_steps(t: Floats, step: float) -> Integers:
+    """How many steps of a map lead to each of the times."""
+    counts = (t - t[0]) / step
+    if (off := np.abs(counts - counts.round()) > 0.05).any() or (np.diff(counts.round()) < 1).any():
+        raise InputError(
+            f"a map needs times that are whole steps of {step:g} apart, got {t[off.argmax()]:g}"
+        )
+    return counts.round().astype(np.int64)
 
 
 def interpolate_inputs(t: Floats, inputs: Floats) -> "PPoly":

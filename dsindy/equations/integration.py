@@ -100,6 +100,29 @@ def integrate(
 
 
 @compiled_strictly
+def iterate(
+    code: Integers,
+    numbers: Floats,
+    outputs: Integers,
+    coefficients: Floats,
+    inputs: Floats,
+    bounds: Floats,
+    path: Floats,
+) -> int:
+    """Fill `path` (step, state) from its first row by a map, for as long as it stays in `bounds`."""
+    slots, m = numbers.copy(), path.shape[1]
+    for i in range(len(inputs)):
+        for k in range(m + inputs.shape[1]):
+            slots[k] = path[i, k] if k < m else inputs[i, k - m]
+        _slope(code, outputs, coefficients, slots, path, i + 1)
+        for k in range(m):
+            if not abs(path[i + 1, k]) < bounds[k]:
+                path[i + 1] = np.nan
+                return BLEW_UP
+    return FINISHED
+
+
+@compiled_strictly
 def _slope(
     code: Integers, outputs: Integers, coefficients: Floats, slots: Floats, slopes: Floats, row: int
 ) -> None:

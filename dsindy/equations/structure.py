@@ -3,7 +3,8 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from dsindy.core.arrays import Floats, Mask
 from dsindy.core.errors import InputError, unknown
 from dsindy.data.measurements import Measurements
 from dsindy.equations.algebra import expand
-from dsindy.equations.expressions import parse, spellings
+from dsindy.equations.dynamics import Dynamics
+from dsindy.equations.expressions import parse, spellings, variables_in
 from dsindy.equations.library import Library
 
 Terms = str | Sequence[str] | Mapping[str, str | Sequence[str]] | None
@@ -54,9 +56,13 @@ def choose_terms(
     only: Terms = None,
     signs: Signs = None,
     constraints: str | Sequence[str] | None = None,
+    dynamics: Dynamics | None = None,
 ) -> tuple[Library, Structure]:
-    """The library and the structure that `fit`'s options describe."""
-    states = data.names
+    """The library and the structure that `fit`'s options describe.
+
+    With `dynamics` they are those of its open equations, each of which goes by its state's name.
+    """
+    states = data.names if dynamics is None else _open_rows(dynamics)
     extra, required, excluded, fixed = (
         _by_state(name, value, states)
         for name, value in zip(
@@ -67,12 +73,15 @@ def choose_terms(
     for weights, _, _ in relations:
         for k, term in weights:
             required.setdefault(k, []).append(term)
+    variables = data.names if dynamics is None else dynamics.states
     if degree is None and len(fixed) < len(states):
-        degree = _default_degree(data)
+        degree = _default_degree(data, len(variables))
     named = [term for part in (extra, required, fixed) for texts in part.values() for term in texts]
-    monomials = _distinct_monomials(data, degree)
+    monomials = _distinct_monomials(data, variables, degree)
+    if dynamics is not None:
+        monomials = replace(monomials, inputs=dynamics.variables[len(variables) :])
     library = monomials.including(dict.fromkeys(named))
-    if not len(library):
+    if states and not len(library):
         raise InputError("the library has no terms")
 
     def mask(part: Mapping[int, list[str]]) -> Mask:
@@ -96,22 +105,53 @@ def choose_terms(
         for (k, term), weight in weights.items():
             matrix[k, library.index(term)] += weight
         linear.append(Relation(matrix, bound, is_equality))
-    return library, Structure(may, must, _read_signs(signs, library), tuple(linear))
+    structure = Structure(may, must, _read_signs(signs, states, library), tuple(linear))
+    return library, structure if dynamics is None else _on_all_rows(structure, library, dynamics)
 
 
-def _distinct_monomials(data: Measurements, degree: int | None) -> Library:
+def _open_rows(dynamics: Dynamics) -> tuple[str, ...]:
+    """The state whose equation each open row is."""
+    owner = {k: dynamics.states[root] for root, chain in dynamics.chains.items() for k in chain}
+    return tuple(owner[k] for k, is_open in enumerate(dynamics.open) if is_open)
+
+
+def _on_all_rows(structure: Structure, library: Library, dynamics: Dynamics) -> Structure:
+    """With no terms in the other rows, and none that a written part already has a parameter for."""
+
+    def spread(values: Any) -> Any:
+        whole = np.zeros((len(dynamics.states), len(library)), values.dtype)
+        whole[list(dynamics.open)] = values
+        return whole
+
+    allowed, required = spread(structure.allowed), spread(structure.required)
+    for (k, term), weight in dynamics.multiplied_out().items():
+        if term in library.columns and variables_in(weight):
+            allowed[k, library.columns[term]] = required[k, library.columns[term]] = False
+    relations = tuple(replace(r, weights=spread(r.weights)) for r in structure.relations)
+    return Structure(allowed, required, spread(structure.signs), relations)
+
+
+def term_texts(*options: Terms) -> list[str]:
+    """All the terms in these options, whichever equation they are for."""
+    parts = [
+        p for each in options for p in (each.values() if isinstance(each, Mapping) else [each])
+    ]
+    return [text for part in parts for text in _texts("terms", part)]
+
+
+def _distinct_monomials(data: Measurements, states: Sequence[str], degree: int | None) -> Library:
     """Up to `degree`, without the powers of an on/off input, which say no more than the input."""
-    library = Library.build(data.names, degree, (), data.input_names)
+    library = Library.build(states, degree, (), data.input_names)
     inputs = np.concatenate([record.inputs for record in data.records])
-    switches = [len(data.names) + k for k, x in enumerate(inputs.T) if len(np.unique(x)) == 2]
-    if not switches:
+    switches = [len(states) + k for k, x in enumerate(inputs.T) if len(np.unique(x)) == 2]
+    if not switches or not len(library):
         return library
     return library.subset(np.flatnonzero(library.exponents[:, switches].max(axis=1) < 2))
 
 
-def _default_degree(data: Measurements) -> int:
+def _default_degree(data: Measurements, n_states: int) -> int:
     """3 or 2 if the record has enough samples for each term, and else 1."""
-    n = len(data.names) + len(data.input_names)
+    n = n_states + len(data.input_names)
     samples = min(int(np.isfinite(data.u).sum(axis=0).min()), 600)
     enough = [d for d, each in _SAMPLES_PER_TERM.items() if each * math.comb(n + d, d) <= samples]
     return max(enough, default=1)
@@ -128,9 +168,11 @@ def _texts(option: str, value: object) -> list[str]:
 
 def state_index(name: str, states: Sequence[str]) -> int:
     """Of the state with this name, which may leave out the unit."""
-    if name not in (known := spellings(states)):
-        raise unknown("state", name, states)
-    return known[name]
+    known = spellings(states)
+    for spelling in name, str(name).rstrip("'"):  # x'' names the equation of x
+        if spelling in known:
+            return known[spelling]
+    raise unknown("state", name, states)
 
 
 def _by_state(option: str, value: Terms, states: Sequence[str]) -> dict[int, list[str]]:
@@ -140,8 +182,8 @@ def _by_state(option: str, value: Terms, states: Sequence[str]) -> dict[int, lis
     return {k: list(texts) for k in range(len(states)) if texts}
 
 
-def _read_signs(signs: Signs, library: Library) -> Floats:
-    result = np.zeros((len(library.states), len(library)))
+def _read_signs(signs: Signs, states: Sequence[str], library: Library) -> Floats:
+    result = np.zeros((len(states), len(library)))
     signs = {} if signs is None else signs
     if not isinstance(signs, Mapping) or not all(isinstance(s, Mapping) for s in signs.values()):
         raise InputError(f'signs must look like {{state: {{term: "+"}}}}, got {signs!r}')
@@ -149,7 +191,7 @@ def _read_signs(signs: Signs, library: Library) -> Floats:
         for term, sign in by_term.items():
             if not isinstance(sign, str | int) or sign not in _SIGNS:
                 raise InputError(f'the sign of {name}[{term}] must be "+" or "-", got {sign!r}')
-            result[state_index(name, library.states), library.index(term)] = _SIGNS[sign]
+            result[state_index(name, states), library.index(term)] = _SIGNS[sign]
     return result
 
 

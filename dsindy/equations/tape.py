@@ -10,10 +10,10 @@ from dsindy.equations.expressions import Node
 
 OPERATIONS = (
     *("variable", "number", "*", "+", "-", "/", "^", "sin", "cos", "tan", "atan"),
-    *("sinh", "cosh", "tanh", "exp", "log", "sqrt", "abs", "sign"),
+    *("sinh", "cosh", "tanh", "exp", "log", "sqrt", "abs", "sign", "step", "min", "max"),
 )
 VARIABLE, NUMBER, MULTIPLY, ADD, SUBTRACT, DIVIDE, POWER, SIN, COS, TAN = range(10)
-ATAN, SINH, COSH, TANH, EXP, LOG, SQRT, ABS, SIGN = range(10, len(OPERATIONS))
+ATAN, SINH, COSH, TANH, EXP, LOG, SQRT, ABS, SIGN, STEP, MIN, MAX = range(10, len(OPERATIONS))
 
 
 class Tape(NamedTuple):

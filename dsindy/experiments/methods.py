@@ -23,7 +23,7 @@ from dsindy.methods.options import option_names
 KNOWN = "known"
 REFERENCE = "known_projection"
 DESCRIPTION = ("function", "role", "code", "imports")  # settings that follow from the function
-STRUCTURE = option_names("structure")
+STRUCTURE, DYNAMICS = option_names("structure"), option_names("dynamics")
 _ITERATION = ("alpha", "max_iterations", "check_divergence")
 _RESULTS = ("model", "coefficients", "states")
 _MOST_FIGURES = 100
@@ -64,6 +64,11 @@ def default_settings(function: Any, role: Any = None) -> dict[str, Any]:
     else:
         raise unknown("function", function, [*registry.METHODS, "module.function"])
     return {"function": function} | own | {"degree": None, "terms": None}
+
+
+def optional_settings(function: str) -> tuple[str, ...]:
+    """Options that a store holds only once they are given, so that older stores still match."""
+    return DYNAMICS if function in registry.METHODS and registry.METHODS[function].general else ()
 
 
 def takes(function: str, name: str) -> bool:
@@ -107,6 +112,11 @@ class Method:
         """The terms beside the monomials, with those that an equation is told to have."""
         told = [] if self.is_plugin else [self.options.get(key) for key in ("require", "only")]
         return [*self.options["terms"], *_leaves(told)]
+
+    @property
+    def dynamics(self) -> dict[str, Any]:
+        """What it says of orders, maps and written equations."""
+        return {} if self.is_plugin else {key: self.options.get(key) for key in DYNAMICS}
 
     def revision(self, n_states: int) -> int:
         """It rises when a correction changes the method's results under these options."""
@@ -227,6 +237,8 @@ def _parts(result: Any, library: Library) -> dict[str, Any]:
     if not isinstance(result, Model):
         return {"field": VectorField(library, _on_library(result, library))}
     errors = result.standard_errors
+    if (solution := result.estimate.solution) is not None:
+        return _written_parts(result, solution.symbolic(), library)
     return {
         "field": VectorField(library, _on_library(result.coefficients, library)),
         "states": result.estimate.states,
@@ -235,6 +247,25 @@ def _parts(result: Any, library: Library) -> dict[str, Any]:
         "standard_errors": None if errors is None else _on_library(errors, library, finite=False),
         "model": result,
         "fallbacks": result.diagnostics.get("fallbacks", 0),
+    }
+
+
+def _written_parts(model: Any, symbolic: VectorField, library: Library) -> dict[str, Any]:
+    """For the store, a term keeps the names of the parameters inside it."""
+    if symbolic.library.variables != library.variables:
+        raise InputError(
+            f"the method returned equations in {', '.join(symbolic.library.variables)}, not in "
+            f"{', '.join(library.variables)}; give order= or equations= as options of dsindy_ml"
+        )
+    noise = dict(zip(model.data.names, model.estimate.noise_level, strict=True))
+    errors = VectorField(symbolic.library, model.standard_errors.values)
+    return {
+        "field": VectorField(library, symbolic.coefficients_in(library), symbolic.step),
+        "states": model.estimate.states,
+        "derivatives": model.estimate.derivatives,
+        "noise_level": np.array([noise.get(name, np.nan) for name in library.states]),
+        "standard_errors": errors.coefficients_in(library),
+        "model": model,
     }
 
 

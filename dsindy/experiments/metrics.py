@@ -16,8 +16,8 @@ from dsindy.experiments import plugins
 from dsindy.experiments.fingerprints import digest
 from dsindy.experiments.methods import Outcome, figures_of
 from dsindy.experiments.sampling import Sample
-from dsindy.experiments.scoring import beside_the_truth
 from dsindy.experiments.sources import Source
+from dsindy.experiments.targets import beside_the_truth
 
 SUPPLIED = ("coefficients", "true_coefficients", "model", "t", "u", "truth", "states", "inputs")
 

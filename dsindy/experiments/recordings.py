@@ -16,6 +16,7 @@ from dsindy.core.errors import InputError, check_choice, check_integer, check_nu
 from dsindy.equations.library import Library
 from dsindy.experiments.instruments import Instrument
 from dsindy.experiments.sampling import NOISE_UNITS, Sample, generators, noise_unit
+from dsindy.experiments.written import method_library
 
 if TYPE_CHECKING:
     from dsindy.data.measurements import Measurements, Record
@@ -67,8 +68,8 @@ class Recording:
     def default_window(self) -> int:
         return round(_WINDOW * self.training_rows)
 
-    def library(self, degree: int, terms: list[str]) -> Library:
-        return Library.build(self.states, degree, terms, self.data.input_names)
+    def library(self, degree: int, terms: list[str], **dynamics: Any) -> Library:
+        return method_library(self.states, self.data.input_names, degree, terms, dynamics)
 
     def count(self, n_samples: int | None) -> int:
         """The samples in a data set, over all its trajectories."""

@@ -1,13 +1,13 @@
 """The inputs that drive a forced system, as piecewise cubics in time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError, check_choice, check_number
+from dsindy.equations.inputs import clock
 
 if TYPE_CHECKING:
     from scipy.interpolate import PPoly
@@ -36,7 +36,7 @@ class Signal:
 
         period = self.period or duration / 10
         if self.kind == "time":
-            return PPoly(np.array([[0.0], [0], [1], [0]]), [0, end])
+            return clock()
         count = np.ceil(end / period) * (_PIECES_PER_PERIOD if self.kind == "sines" else 1)
         if count > _MOST_PIECES:
             raise InputError(f"the input {self.name} changes too often; raise its period")
@@ -72,16 +72,3 @@ def signals_of(settings: Mapping[str, Any]) -> tuple[Signal, ...]:
         )
         for name, own in given.items()
     )
-
-
-def side_by_side(signals: Sequence["PPoly"], end: float) -> "PPoly":
-    """One polynomial with a column for each signal, and the knots of them all."""
-    from scipy.interpolate import PPoly
-
-    knots = np.unique(np.concatenate([signal.x for signal in signals]))
-    knots = np.append(knots[knots < end], end)
-    cubics: list[Floats] = [
-        np.column_stack([signal(knots[:-1], power) / factorial for signal in signals])
-        for power, factorial in ((3, 6), (2, 2), (1, 1), (0, 1))
-    ]
-    return PPoly(np.array(cubics), knots)

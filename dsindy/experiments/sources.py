@@ -17,5 +17,7 @@ def source_from(name: str, settings: Mapping[str, Any]) -> Source:
 
 def completed(settings: Mapping[str, Any]) -> dict[str, Any]:
     """With the default of each setting that a store of format 1 does not have."""
-    added = instruments.DEFAULTS | ({} if "holdout" in settings else {"unseen_states": None})
+    added = instruments.DEFAULTS | (
+        {} if "holdout" in settings else {"unseen_states": None, "times": None}
+    )
     return {**settings, **{key: value for key, value in added.items() if key not in settings}}

@@ -1,7 +1,5 @@
 """A system whose equations are known, and its true solution."""
 
-import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -12,22 +10,31 @@ import numpy as np
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError, check_choice, check_integer, check_number
 from dsindy.equations.field import Status, Trajectory, VectorField
+from dsindy.equations.inputs import apart, side_by_side
 from dsindy.equations.library import Library
+from dsindy.equations.solution import Solution
 from dsindy.experiments import plugins
 from dsindy.experiments.functions import Flow
 from dsindy.experiments.instruments import Instrument
 from dsindy.experiments.sampling import NOISE_UNITS, Sample, generators, noise_unit, stream
-from dsindy.experiments.signals import Signal, side_by_side, signals_of
+from dsindy.experiments.settings import MAX_STATES as MAX_STATES
+from dsindy.experiments.settings import (
+    read_equations,
+    read_finite,
+    read_schedule,
+    read_starts,
+    read_state_names,
+)
+from dsindy.experiments.signals import Signal, signals_of
+from dsindy.experiments.written import known_solution, method_library, stated_start
 
 if TYPE_CHECKING:
     from scipy.interpolate import PPoly
 
 PARAMETER = "parameters."
-MAX_STATES = 200
 TRUTH_TOLERANCE = 1e-12
 TRUTH_STEPS = 20_000_000
 HORIZON = 4  # training times, over which models are compared with the truth
-_ON_RING = re.compile(r"(\w+)\[\s*i\s*(?:([+-])\s*(\d+))?\s*\]")
 Start = tuple[float, ...]
 
 
@@ -35,7 +42,8 @@ Start = tuple[float, ...]
 class System:
     """Equations, where they start, and how they are sampled: up to `t_end`, or every `dt`.
 
-    With a Python `function` for the right-hand side, `equations` only names the states.
+    With a Python `function` for the right-hand side, or with written equations as `text`,
+    `equations` only names the states. A `schedule` lists the times of each column, or under "" of all.
     """
 
     name: str
@@ -51,35 +59,49 @@ class System:
     unseen_states: tuple[Start, ...] = ()
     function: str | None = None
     terms: tuple[str, ...] = ()  # beside monomials, of which the function may be a sum
+    text: str | None = None
+    schedule: tuple[tuple[str, tuple[float, ...]], ...] = ()
 
     @staticmethod
     def from_settings(name: str, settings: Mapping[str, Any]) -> "System":
         """Check the settings of a system's file, with each parameter as "parameters.NAME"."""
         function, ring = settings.get("function"), settings.get("size") is not None
-        if function is None:
-            equations = _equations(settings["equations"], settings["size"])
-        else:
-            equations = dict.fromkeys(
-                _state_names(settings["states"], settings["initial_states"]), ""
+        parameters = {
+            key.removeprefix(PARAMETER): read_finite(key.removeprefix(PARAMETER), value)
+            for key, value in settings.items()
+            if key.startswith(PARAMETER)
+        }
+        signals, given, text, outputs = signals_of(settings), settings["initial_states"], None, []
+        if function is not None:
+            equations = dict.fromkeys(read_state_names(settings["states"], given), "")
+        elif isinstance(settings["equations"], str):
+            text, observed = settings["equations"], settings.get("observed") or []
+            names = (
+                tuple(signal.name for signal in signals),
+                tuple(np.atleast_1d(observed).tolist()),
             )
-        starts = _starts(settings["initial_states"], list(equations), ring)
+            solution = known_solution(text, tuple(parameters.items()), *names, None)
+            equations, outputs = (
+                dict.fromkeys(solution.dynamics.states, ""),
+                [o.name for o in solution.dynamics.outputs],
+            )
+            given = stated_start(solution) if given is None else given
+        else:
+            equations = read_equations(settings["equations"], settings["size"])
+        starts = read_starts(given, list(equations), ring)
         count = len(starts) if settings["trajectories"] is None else settings["trajectories"]
         starts, unseen = (
             starts[: check_integer("trajectories", count, 1, len(starts))],
             starts[count:],
         )
         if settings.get("unseen_states") is not None:
-            unseen = _starts(settings["unseen_states"], list(equations), ring)
-        parameters = {
-            key.removeprefix(PARAMETER): _finite(key.removeprefix(PARAMETER), value)
-            for key, value in settings.items()
-            if key.startswith(PARAMETER)
-        }
-        signals = signals_of(settings)
+            unseen = read_starts(settings["unseen_states"], list(equations), ring)
         for kind, names in ("a state", equations), ("an input", [each.name for each in signals]):
             if both := sorted(parameters.keys() & names):
                 raise InputError(f"{both[0]!r} is both {kind} and a parameter; rename one")
         t_end, dt = settings["t_end"], settings["dt"]
+        if schedule := read_schedule(settings.get("times"), [*equations, *outputs]):
+            t_end, dt = max(times[-1] for _, times in schedule), None
         if (t_end is None) == (dt is None):
             raise InputError("give either t_end or dt")
         system = System(
@@ -91,11 +113,13 @@ class System:
             None if dt is None else check_number("dt", dt, 0, above=True),
             check_choice("noise", settings["noise"], NOISE_UNITS),
             check_integer("seed", settings["seed"], 0),
-            Instrument.from_settings(settings, list(equations)),
+            Instrument.from_settings(settings, [*equations, *outputs]),
             signals,
             unseen,
             function,
             tuple(settings.get("true_terms") or ()),
+            text,
+            schedule,
         )
         system.known_field  # noqa: B018  (a mistake in the equations shows here)
         return system
@@ -106,8 +130,32 @@ class System:
 
     @property
     def observed(self) -> tuple[str, ...]:
-        """The states that are measured."""
-        return self.instrument.observed or self.states
+        """The columns that are measured; by default the states that are no derivatives."""
+        if named := self.instrument.observed or tuple(
+            c for c in self.columns if c in dict(self.schedule)
+        ):
+            return named
+        return (
+            tuple(self.states[k] for k in self.solution.dynamics.chains)
+            if self.solution
+            else self.states
+        )
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The states, and then any formulas of them that are measured."""
+        return self.states + tuple(
+            o.name for o in (self.solution.dynamics.outputs if self.solution else ())
+        )
+
+    @cached_property
+    def solution(self) -> Solution | None:
+        """Of written equations."""
+        if self.text is None:
+            return None
+        return known_solution(
+            self.text, self.parameters, self.input_names, self.instrument.observed or (), self.dt
+        )
 
     @property
     def input_names(self) -> tuple[str, ...]:
@@ -116,6 +164,8 @@ class System:
     @cached_property
     def known_field(self) -> VectorField | None:
         """The true right-hand side as a sum of terms; None for a function that is no such sum."""
+        if self.solution:
+            return self.solution.vector_field()
         if self.function is None:
             return _field(self.equations, self.parameters, self.input_names)
         t, inputs = self._grid(200), self.forcing(200, 0)
@@ -137,8 +187,8 @@ class System:
             return 3
         return int(self.field.library.exponents.sum(axis=1).max(initial=1))
 
-    def library(self, degree: int, terms: list[str]) -> Library:
-        return Library.build(self.observed, degree, terms, self.input_names)
+    def library(self, degree: int, terms: list[str], **dynamics: Any) -> Library:
+        return method_library(self.observed, self.input_names, degree, terms, dynamics)
 
     def count(self, n_samples: int | None) -> int:
         """The samples in a data set, over all its trajectories."""
@@ -146,6 +196,8 @@ class System:
 
     def times(self, n_samples: int) -> Floats:
         """Uneven ones belong to the design: all noise levels and replicates have the same."""
+        if self.schedule:
+            return np.unique(np.concatenate([[0.0], *(times for _, times in self.schedule)]))
         t = self._grid(n_samples)
         if self.instrument.uneven:
             shifts = stream(self.seed, self.name, "times", n_samples).uniform(-0.499, 0.499, len(t))
@@ -161,12 +213,42 @@ class System:
         t, count = self.times(n_samples), len(self.initial_states)
         return np.array([_sampled(self.forcing(n_samples, k), t) for k in range(count)])
 
+    def driven(self, inputs: "PPoly | None", t: Floats) -> "PPoly | None":
+        """What drives the true `field` over these times: also the time, and delayed inputs."""
+        if self.solution is None:
+            return inputs
+        return self.solution.dynamics.forcing(apart(inputs), self.solution.of(0), t[0], t[-1])
+
+    def signal_values(self, n_samples: int) -> list[Floats]:
+        """Those at `times`, for each trajectory."""
+        t = self.times(n_samples)
+        return [
+            _sampled(self.driven(self.forcing(n_samples, k), t), t)
+            for k in range(len(self.initial_states))
+        ]
+
+    def true_columns(self, n_samples: int) -> Floats:
+        """`truth`, with any measured formulas."""
+        paths = self.truth(n_samples)
+        if self.solution is None or not self.solution.dynamics.outputs:
+            return paths
+        dynamics, values = self.solution.dynamics, self.solution.of(0)
+        pairs = zip(paths, self.signal_values(n_samples), strict=True)
+        return np.array(
+            [np.column_stack([u, dynamics.readings(u, signals, values)]) for u, signals in pairs]
+        )
+
     def solve(self, start: Start, t: Floats, inputs: "PPoly | None") -> Trajectory:
         """The true solution, as far as it can be followed."""
         if self.known_field is None:
             return self._flow.integrate(start, t, TRUTH_TOLERANCE, inputs)
         return self.field.integrate(
-            start, t, TRUTH_TOLERANCE, inputs=inputs, bound=1e30, max_steps=TRUTH_STEPS
+            start,
+            t,
+            TRUTH_TOLERANCE,
+            inputs=self.driven(inputs, t),
+            bound=1e30,
+            max_steps=TRUTH_STEPS,
         )
 
     def truth(self, n_samples: int) -> Floats:
@@ -176,7 +258,7 @@ class System:
     def slopes(self, n_samples: int) -> Floats:
         """The derivatives of `truth`."""
         t, paths = self.times(n_samples), self.truth(n_samples)
-        pairs = zip(paths, self.inputs(n_samples), strict=True)
+        pairs = zip(paths, self.signal_values(n_samples), strict=True)
         if self.known_field is None:
             return np.array([self._flow(t, u, inputs) for u, inputs in pairs])
         return np.array([self.field(u, inputs) for u, inputs in pairs])
@@ -185,11 +267,14 @@ class System:
         """The data of one cell of a sweep: the truth as the `instrument` measures it."""
         from dsindy.data.measurements import Measurements, Record
 
-        paths, t = self.truth(n_samples), self.times(n_samples)
+        paths, t = self.true_columns(n_samples), self.times(n_samples)
         truth = np.concatenate(paths)
         generator, seed = generators(self.seed, self.name, sigma, n_samples, replicate)
-        unit, seen = noise_unit(self.noise, truth), np.isin(self.states, self.observed)
-        measured = self.instrument.measure(list(paths), self.states, sigma, unit, generator)
+        unit, seen = noise_unit(self.noise, truth), np.isin(self.columns, self.observed)
+        measured = self.instrument.measure(list(paths), self.columns, sigma, unit, generator)
+        for name, times in self.schedule:
+            for u in measured:
+                u[~np.isin(t, times), self.columns.index(name) if name else slice(None)] = np.nan
         records = (
             Record(t, u.compress(seen, axis=1), inputs, str(k + 1))
             for k, (u, inputs) in enumerate(zip(measured, self.inputs(n_samples), strict=True))
@@ -248,51 +333,3 @@ def _truth(system: System, n_samples: int) -> Floats:
     )
     truth.flags.writeable = False
     return truth
-
-
-def _state_names(given: Any, starts: Any) -> list[str]:
-    """Of a function's states: as given, or else u1, u2, … for the first initial state."""
-    if given is None:
-        first = starts[0] if isinstance(starts, list) and starts else starts
-        row = first if isinstance(first, list) else starts
-        return [f"u{k + 1}" for k in range(len(row) if isinstance(row, list) else 1)]
-    if not isinstance(given, list) or len(set(map(str, given))) != len(given):
-        raise InputError(f"states must be a list of distinct names, got {given!r}")
-    return [str(name) for name in given]
-
-
-def _finite(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
-        raise InputError(f"{name} must be a finite number, got {value!r}")
-    return float(value)
-
-
-def _equations(given: Any, size: Any) -> dict[str, str]:
-    """Each state's right-hand side, with `u[i]` written out around a ring of `size`."""
-    if not isinstance(given, Mapping) or not given:
-        raise InputError(f"equations must give each state's right-hand side, got {given!r}")
-    if size is None and not any(_ON_RING.fullmatch(state) for state in given):
-        return {state: str(text) for state, text in given.items()}
-    size = check_integer("size", size, 1, MAX_STATES)
-
-    def at(i: int, text: str) -> str:
-        def neighbour(match: re.Match) -> str:
-            shift = int(match[2] + match[3]) if match[2] else 0
-            return f"{match[1]}{(i + shift) % size + 1}"
-
-        return _ON_RING.sub(neighbour, text)
-
-    return {at(i, state): at(i, str(text)) for state, text in given.items() for i in range(size)}
-
-
-def _starts(given: Any, states: list[str], ring: bool) -> tuple[tuple[float, ...], ...]:
-    rows = given if isinstance(given, list) else [given]
-    starts = []
-    for row in rows if rows and all(isinstance(row, list) for row in rows) else [rows]:
-        start = row + row[-1:] * (len(states) - len(row)) if ring else row
-        if len(start) != len(states):
-            raise InputError(
-                f"initial_states needs one number for each of {', '.join(states)}, got {row}"
-            )
-        starts.append(tuple(_finite("an initial state", value) for value in start))
-    return tuple(starts)

@@ -58,7 +58,7 @@ class Climb:
             self._challenge(Proposals(self.setting, guess, self.temper), guess)
             if (leader := self._leader) is None or leader is before:
                 break
-            if (finer := resolve(self.setting, leader)) is not leader:
+            if (finer := resolve(self.setting, leader, lambda _: self.temper)) is not leader:
                 self._start_afresh(leader := finer)  # scores on two meshes do not compare
                 self.ceiling = np.inf
             elif self.exact and before is None and _confirms(leader, guess):

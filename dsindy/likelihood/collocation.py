@@ -1,28 +1,37 @@
 """The equations as a recurrence between nodes, and its linearisation.
 
-A step is Hermite and Simpson's, of fourth order and stable however stiff the equations are:
+A step is Hermite and Simpson's, of fourth order:
 
     defect = x₁ − x₀ − h/6 (f₀ + 4 f(x½) + f₁),    x½ = (x₀ + x₁)/2 + h/8 (f₀ − f₁).
+
+A step that is far longer than the fastest decay would leave that undamped, and throw x½ far off
+for the least error in x. There it is Euler's implicit step, x₁ − x₀ − h f₁. A map's is x₁ − f₀.
 
 Arrays have the node as their last axis, and a step belongs to the node at its end.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from dsindy.core.arrays import Floats, Integers
+from dsindy.core.arrays import Floats, Integers, Mask
 from dsindy.core.compiled import compiled
-from dsindy.equations.evaluation import differentiate, evaluate
+from dsindy.equations.evaluation import evaluate
 from dsindy.equations.library import Library
+from dsindy.likelihood.drive import Drive, Stage
 from dsindy.likelihood.mesh import Mesh
+
+_STIFF = 10.0  # the step over a state's time of decay
 
 
 @dataclass(frozen=True, eq=False)
 class Recurrence:
     """δx₁ = F δx₀ + correction + Σ δc_kj (direct[:, k] integral_j + indirect[:, k] bend_j).
 
-    F is `transitions`, (node, m, m), and `correction` removes the defect.
+    F is `transitions`, (node, m, m), and `correction` removes the defect. A change of the parameters
+    adds `by_parameter`, (m, parameter, node). The steps that are `stiff` are Euler's.
     """
 
     transitions: Floats
@@ -31,6 +40,8 @@ class Recurrence:
     indirect: Floats
     integral: Floats
     bend: Floats
+    by_parameter: Floats
+    stiff: Mask
 
     def columns(self, equations: Integers, terms: Integers, start: int, stop: int) -> Floats:
         """The forcing (node, m, column) of each δc_kj, then the correction, on a stretch."""
@@ -45,50 +56,102 @@ class Recurrence:
         return (total + np.einsum("akn,kn->an", self.indirect, change @ self.bend)).T
 
 
-def linearise(mesh: Mesh, library: Library, coefficients: Floats, x: Floats) -> Recurrence:
-    """About the states `x` (state, node) and the `coefficients` (state, term)."""
-    h, m = mesh.steps, len(x)
-    points = np.concatenate([x, mesh.inputs[0]])
-    values = evaluate(*library.tape, points)
-    earlier = _before(values)
-    bend = h**2 / 12 * (earlier - values)
-    middle = (_before(x) + x) / 2 + h / 8 * (coefficients @ (earlier - values))
-    middle[:, mesh.starts] = x[:, mesh.starts]
-    middle = np.concatenate([middle, mesh.inputs[1]])
-    integral = h / 6 * (earlier + 4 * evaluate(*library.tape, middle) + values)
-    defect = x - _before(x) - coefficients @ integral
+@dataclass(frozen=True, eq=False)
+class _Point:
+    """The terms at one place in each step, with ∂f/∂x and ∂f/∂θ there."""
 
-    mean = h * differentiate(*library.tape, coefficients, middle)
-    jacobian = differentiate(*library.tape, coefficients, points)
-    identity = np.eye(m)[:, :, None]
-    start, end = h * _before(jacobian), h * jacobian
-    direct = _inverse(identity - end / 6 - mean / 3 + _product(mean, end) / 12)
-    direct[:, :, mesh.starts] = 0.0
-    transitions = _product(direct, identity + start / 6 + mean / 3 + _product(mean, start) / 12)
-    return Recurrence(
-        np.ascontiguousarray(transitions.transpose(2, 0, 1)),
-        -np.einsum("akn,kn->an", direct, defect),
-        direct,
-        _product(direct, mean / np.where(mesh.starts, 1.0, h)),
-        integral,
-        bend,
+    values: Floats
+    jacobian: Floats
+    by_parameter: Floats
+
+    @staticmethod
+    def at(library: Library, coefficients: Floats, x: Floats, stage: Stage) -> "_Point":
+        points = np.concatenate([x, stage.values])
+        return _Point(
+            evaluate(*library.tape, points), *stage.derivatives(library, coefficients, points)
+        )
+
+    def before(self) -> "_Point":
+        return _Point(_before(self.values), _before(self.jacobian), _before(self.by_parameter))
+
+
+def linearise(
+    mesh: Mesh, library: Library, coefficients: Floats, x: Floats, drive: Drive | None = None
+) -> Recurrence:
+    """About the states `x` (state, node) and the `coefficients` (state, term).
+
+    The `drive` gives the library's other variables, by default the mesh's inputs.
+    """
+    drive, at = drive or Drive.of_inputs(mesh), partial(_Point.at, library, coefficients)
+    end = at(x, drive.end)
+    start = end.before() if drive.start is None else at(_before(x), drive.start)
+    if mesh.is_map:
+        return _of_map(mesh, coefficients, x, start)
+
+    h, identity = mesh.steps, np.eye(len(x))[:, :, None]
+    stiff = h * end.jacobian.diagonal().min(axis=1) < -_STIFF
+    between = (_before(x) + x) / 2 + h / 8 * (coefficients @ (start.values - end.values))
+    middle = at(np.where(mesh.starts | stiff, x, between), drive.middle)
+    # Simpson's weights on the start, the middle and the end; or Euler's.
+    first, last = (
+        (np.where(stiff, 0.0, h / 6), np.where(stiff, h, h / 6)) if stiff.any() else (h / 6,) * 2
     )
+    integral = first * (start.values + 4 * middle.values) + last * end.values
+    bend = first * h / 2 * (start.values - end.values)
+
+    mean = first * middle.jacobian
+    curving = _product(mean, h / 2 * end.jacobian)
+    direct = _inverse(identity - last * end.jacobian - 2 * mean + curving)
+    direct[:, :, mesh.starts] = 0.0
+    carried = identity + first * start.jacobian + 2 * mean + _product(mean, h / 2 * start.jacobian)
+    indirect = _product(direct, middle.jacobian)
+    by_parameter = end.by_parameter
+    if by_parameter.size:
+        summed = first * (start.by_parameter + 4 * middle.by_parameter) + last * by_parameter
+        bent = first * h / 2 * (start.by_parameter - by_parameter)
+        by_parameter = _product(direct, summed) + _product(indirect, bent)
+    defect = x - _before(x) - coefficients @ integral
+    return Recurrence(
+        np.ascontiguousarray(_product(direct, carried).transpose(2, 0, 1)),
+        -np.einsum("akn,kn->an", direct, defect),
+        direct, indirect, integral, bend, by_parameter, stiff,
+    )  # fmt: skip
 
 
-def slopes(mesh: Mesh, library: Library, coefficients: Floats, x: Floats) -> Floats:
+def _of_map(mesh: Mesh, coefficients: Floats, x: Floats, start: _Point) -> Recurrence:
+    follows = ~mesh.starts
+    direct = np.eye(len(x))[:, :, None] * follows
+    return Recurrence(
+        np.ascontiguousarray((follows * start.jacobian).transpose(2, 0, 1)),
+        follows * (coefficients @ start.values - x),
+        direct, 0 * direct, start.values, 0 * start.values, follows * start.by_parameter,
+        np.zeros_like(follows),
+    )  # fmt: skip
+
+
+def slopes(
+    mesh: Mesh, library: Library, coefficients: Floats, x: Floats, drive: Drive | None = None
+) -> Floats:
     """f at the nodes, (state, node)."""
-    return coefficients @ evaluate(*library.tape, np.concatenate([x, mesh.inputs[0]]))
+    others = (drive or Drive.of_inputs(mesh)).end.values
+    return coefficients @ evaluate(*library.tape, np.concatenate([x, others]))
 
 
-def step_errors(mesh: Mesh, library: Library, coefficients: Floats, x: Floats) -> Floats:
+def step_errors(
+    mesh: Mesh,
+    library: Library,
+    coefficients: Floats,
+    x: Floats,
+    drive_on: Callable[[Mesh], Drive] = Drive.of_inputs,
+) -> Floats:
     """The error of each step, (state, node), from its difference to two steps of half the size."""
-    whole = linearise(mesh, library, coefficients, x).correction
-    halves = np.full(len(mesh.parts), 2)
-    finer, between = mesh.divided(halves, x, slopes(mesh, library, coefficients, x))
-    fine = linearise(finer, library, coefficients, between)
+    whole = linearise(mesh, library, coefficients, x, drive := drive_on(mesh))
+    velocity = np.where(whole.stiff, np.nan, slopes(mesh, library, coefficients, x, drive))
+    finer, between = mesh.divided(np.full(len(mesh.parts), 2), x, velocity)
+    fine = linearise(finer, library, coefficients, between, drive_on(finer))
     second = np.cumsum(np.where(mesh.starts, 1, 2)) - 1
     carried = np.einsum("nab,bn->an", fine.transitions[second], fine.correction[:, second - 1])
-    return carried + fine.correction[:, second] - whole
+    return (1 + whole.stiff) * (carried + fine.correction[:, second] - whole.correction)
 
 
 def _before(values: Floats) -> Floats:

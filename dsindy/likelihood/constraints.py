@@ -1,4 +1,4 @@
-"""A Gauss–Newton step that respects the user's linear relations and signs."""
+"""A Gauss–Newton step that respects the user's linear relations, signs and bounds."""
 
 import numpy as np
 from scipy.linalg import lapack
@@ -7,8 +7,10 @@ from dsindy.core.arrays import Floats, Mask
 from dsindy.core.errors import InputError
 from dsindy.equations.structure import Structure
 from dsindy.solvers.cone import SolverError
+from dsindy.solvers.triangular import triangular_factor
 
 _CONTRADICTION = "the constraints and signs contradict each other"
+_MANY = 20  # unknowns, of which all that overstep are held at once
 
 
 def constrained_step(
@@ -48,3 +50,41 @@ def constrained_step(
         if np.count_nonzero(row) == 1:  # a coefficient on its bound is exactly there
             best[row != 0], root[row != 0] = bound / row.sum(), 0.0
     return best, root
+
+
+def bounded_step(
+    system: Floats,
+    low: Floats,
+    high: Floats,
+    coefficients: Floats,
+    support: Mask,
+    structure: Structure,
+) -> tuple[Floats, Floats, Floats]:
+    """As `constrained_step`, for a `system` whose first unknowns must stay from `low` to `high`.
+
+    Returns their step, the coefficients, and the square root of the covariance of both, which
+    ignores those bounds. The unknown that oversteps most is held at its bound, until none does.
+    """
+    step, free, root = np.where(low == high, low, 0.0), low < high, None
+    while True:
+        q, part = int(free.sum()), system
+        if q < len(free):
+            target = system[:, -1] - system[:, : len(free)] @ np.where(free, 0.0, step)
+            kept = np.append(free, np.ones(len(system) - len(free) - 1, dtype=bool))
+            part = triangular_factor(np.column_stack([system[:, :-1][:, kept], target]))
+        best, own = constrained_step(part[q:, q:], coefficients, support, structure)
+        if not len(free):
+            return step, best, own
+        inverse = lapack.dtrtri(part[:q, :q])[0] if q else np.empty((0, 0))
+        step[free] = inverse @ (part[:q, -1] - part[:q, q:-1] @ (best - coefficients[support]))
+        if root is None:
+            root = np.zeros((len(system) - 1, len(part) - 1))
+            root[: len(free)][free] = np.column_stack([inverse, -inverse @ part[:q, q:-1] @ own])
+            root[len(free) :, q:] = own
+        excess = np.where(step < low, step / (low - 1e-300), 0) + np.where(
+            step > high, step / (high + 1e-300), 0
+        )
+        if not excess.max() > 0:
+            return step, best, root
+        held = excess >= (excess.max() if len(free) < _MANY else min(excess.max(), 1))
+        step, free = step.clip(low, high), free & ~held

@@ -3,8 +3,10 @@
 import numpy as np
 
 from dsindy.core.arrays import Floats, Mask
+from dsindy.equations.expressions import Node
+from dsindy.likelihood.profiles import open_directions
 from dsindy.likelihood.refinement import Fit
-from dsindy.likelihood.residuals import correlation_lengths, drift_significance
+from dsindy.likelihood.residuals import unexplained
 from dsindy.likelihood.selection import Selection
 
 _CONFIDENT = 0.75
@@ -16,13 +18,13 @@ def doubts(selection: Selection, sigma: Floats) -> list[str]:
     """Each with its remedy. `sigma` is what the user gave, NaN for nothing."""
     best = selection.fits[0]
     found = _outlier(best), _noisier(best, sigma), _misfit(selection), _undecided(selection)
-    return [message for message in found if message]
+    return [message for message in (*found, *_open_parameters(best), _twin(selection)) if message]
 
 
 def _outlier(fit: Fit) -> str | None:
-    mesh = fit.guess.mesh
-    misfit = np.abs(mesh.data.u - fit.guess.states.T[mesh.samples])
-    errors = misfit * (misfit > 0.1 * fit.last.setting.spread) / np.sqrt(fit.guess.noise)
+    mesh, setting = fit.guess.mesh, fit.last.setting
+    misfit = np.abs(mesh.data.u - setting.predicted(fit.guess).T[mesh.samples]) * setting.measured
+    errors = misfit * (misfit > 0.1 * setting.spread) / np.sqrt(fit.guess.noise)
     row, k = np.unravel_index(np.nanargmax(errors), errors.shape)
     if not errors[row, k] > _OUTLIER:
         return None
@@ -46,20 +48,19 @@ def _noisier(fit: Fit, sigma: Floats) -> str | None:
 def _misfit(selection: Selection) -> str | None:
     best = selection.fits[0]
     setting, guess = best.last.setting, best.guess
+    cure = "raise degree= or order=, offer more with terms="
+    if not setting.prior.allowed.any():
+        cure = "end an equation in + ... to search for it"
     if not best.exact:
-        freedom, size = drift_significance(best), guess.drift / setting.spread**2
-        notable = size >= 1e-3 * size.max()
-        drifting = notable & (freedom >= 0.2 * freedom[notable].max())
         return (
-            f"the equations do not explain {_states(best, drifting)} down to the noise: a term or "
-            "a state may be missing; raise degree=, offer more with terms=, or read the model as "
-            "an approximation"
+            f"the equations do not explain {_states(best, unexplained(best))} down to the noise: a "
+            f"term or a state may be missing; {cure}, or read the model as an approximation"
         )
     if selection.temper > 1:
         return (
-            f"the equations do not explain {_states(best, correlation_lengths(best) > 1)} down to "
-            "white noise: either the noise is correlated, for which the errors were widened, or a "
-            "term is missing; try a higher degree= or more terms="
+            f"the equations do not explain {_states(best, unexplained(best))} down to white noise: "
+            "either the noise is correlated, for which the errors were widened, or a term or a "
+            f"state is missing; {cure}"
         )
     if not best.converged:
         return "the fit did not converge; offer fewer terms, or sample the record more finely"
@@ -86,8 +87,61 @@ def _undecided(selection: Selection) -> str | None:
     )
 
 
+def _open_parameters(fit: Fit) -> list[str]:
+    if (written := fit.last.setting.written) is None:
+        return []
+    names = np.empty(len(written.low), dtype=object)
+    for parameter, slots in zip(written.dynamics.parameters, written.slots, strict=True):
+        names[slots] = parameter.name
+    matters = np.isin(
+        names, [written.dynamics.parameters[j].name for j in written.dynamics.used(_chosen(fit))]
+    )
+    alone, together = [], []
+    for direction in open_directions(fit) * matters:
+        involved = list(dict.fromkeys(names[direction != 0]))
+        if len(involved) == 1:
+            alone += involved
+        elif involved:
+            together.append(_combination(involved, direction[direction != 0]))
+    found = [f"the data do not determine {', '.join(dict.fromkeys(alone))}"] * bool(
+        alone
+    ) + together
+    cure = "; fix a parameter or an initial value, as in k = 2 or x(0) = 1, or measure more states"
+    return [message + cure for message in dict.fromkeys(found)]
+
+
+def _twin(selection: Selection) -> str | None:
+    if (twin := selection.twin) is None:
+        return None
+    written, own = twin.last.setting.text, selection.fits[0].guess.parameters
+    other = twin.guess.parameters
+    changed = [
+        f"{parameter.name} = {other[slots[far][0]]:.4g}"
+        for parameter, slots in zip(written.dynamics.parameters, written.slots, strict=True)
+        if (far := ~np.isclose(own[slots], other[slots], 0.05, 0)).any()
+    ]
+    return (
+        f"other values fit as well: {', '.join(changed)}; these were passed over for having larger "
+        "terms or unmeasured states, and a bound such as k < 1 would decide"
+    )
+
+
+def _combination(names: list[str], shares: Floats) -> str:
+    """`shares` are the relative changes of the parameters that cancel."""
+    message = f"the data do not determine {', '.join(names[:-1])} and {names[-1]} separately"
+    if len(shares) == 2 and abs(abs(shares[0] / shares[1]) - 1) < 0.05:
+        return f"{message}, only {('/' if shares.prod() > 0 else ' ').join(names)}"
+    return f"{message}, only in combination"
+
+
+def _chosen(fit: Fit) -> list[Node]:
+    return [
+        fit.last.setting.library.formulas[j] for j in np.flatnonzero(fit.guess.support.any(axis=0))
+    ]
+
+
 def _states(fit: Fit, mask: Mask) -> str:
-    return ", ".join(np.array(fit.guess.mesh.data.names)[mask])
+    return ", ".join(np.array(fit.guess.mesh.data.names)[np.flatnonzero(mask)])
 
 
 def _terms(fit: Fit, mask: Mask) -> str:

@@ -35,18 +35,31 @@ def degrees(library: Library) -> Integers:
     return np.where(library.exponents.min(axis=1) < 0, 1, library.exponents.sum(axis=1))
 
 
-def build_prior(library: Library, structure: Structure, points: Floats, speeds: Floats) -> Prior:
-    """From the states and inputs, `points` (variable, node), and the states' rms slopes."""
+def build_prior(
+    library: Library,
+    structure: Structure,
+    points: Floats,
+    speeds: Floats,
+    kin: Mask | None = None,
+    tops: Floats | None = None,
+) -> Prior:
+    """From the states and inputs, `points` (variable, node), and the states' rms slopes.
+
+    `kin` (state, state) marks the derivatives of one state, all of which count as its own. A
+    map's terms may be as small as its changes, and as large as its states: the `tops`.
+    """
     values = evaluate(*library.tape, points)
     size = np.sqrt(np.mean(values**2, axis=1))
     allowed = structure.allowed & ((size > 0) | structure.required)
     typical = speeds[:, None] / np.where(size > 0, size, 1.0)
     largest = typical * _cancellation(library, points, values)
+    largest *= 1 if tops is None else (tops / speeds)[:, None]
 
     # Naming a term takes the log of the number of candidates that are as simple.
     degree = degrees(library)
     rivals = np.array([(allowed & (degree <= d)).sum() for d in range(degree.max() + 1)])[degree]
     own = ((library.exponents[:, : len(speeds)] == 1) & (degree == 1)[:, None]).T
+    own = own if kin is None else kin @ own
     cost = _PER_TERM + _PER_DEGREE * degree + 2 * np.log(np.maximum(rivals, 1))
     cost = np.where(own, _OWN_RATE, cost)
     least = np.where(own, _LEAST_OWN, _LEAST) * typical

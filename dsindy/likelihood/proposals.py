@@ -21,15 +21,16 @@ class Proposals:
     def __init__(self, setting: Setting, guess: Guess, temper: float = 1.0) -> None:
         self._guess, self._allowed = guess, setting.prior.allowed
         allowed, mesh = self._allowed, guess.mesh
-        self._system = Regression(setting, guess, allowed).system / np.sqrt(temper)
+        q = len(guess.parameters)  # these come first, so the rest has them eliminated
+        self._system = Regression(setting, guess, allowed).system[q:, q:] / np.sqrt(temper)
         self._system[:, -1] += self._system[:, :-1] @ guess.coefficients[allowed]
         self.ranked: list[tuple[float, Mask]] = []
         self.bold: list[Mask] = []
-        if not np.isfinite(np.square(self._system).sum()):  # the filter has overflowed
+        if not allowed.any() or not np.isfinite(np.square(self._system).sum()):
             return
 
         required, current = setting.structure.required[allowed], guess.support[allowed]
-        spare = mesh.counts.sum() - len(allowed) * mesh.starts.sum()
+        spare = mesh.counts.sum() - q - len(allowed) * mesh.starts.sum()
         most = int(
             max(required.sum(), min(spare // 2, required.sum() + _MOST_PER_EQUATION * len(allowed)))
         )
@@ -43,7 +44,7 @@ class Proposals:
         own, found = search(self._system, prior, required, starts, most, _PATIENCE)
         self.ranked = [(score - own, self._support(subset)) for score, subset in found]
         # On a short record σ is itself in doubt: a missing term hides behind the noise it causes.
-        if mesh.counts.min() < _SHORT:
+        if mesh.counts[setting.measured].min() < _SHORT:
             for boost in 2, 5:
                 _, found = search(boost * self._system, prior, required, starts, most, _PATIENCE)
                 self.bold += [self._support(subset) for _, subset in found[:2]]

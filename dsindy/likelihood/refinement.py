@@ -1,13 +1,16 @@
 """The most likely states, coefficients and variances for one choice of terms, by Gauss–Newton."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from dsindy.core.arrays import Floats
 from dsindy.likelihood.collocation import slopes, step_errors
-from dsindy.likelihood.constraints import constrained_step
+from dsindy.likelihood.constraints import bounded_step
+from dsindy.likelihood.parameters import PRIOR_WIDTH
 from dsindy.likelihood.regression import Guess, Regression, Setting
 from dsindy.likelihood.variances import is_sound, update_variances
 from dsindy.solvers.kalman import Smoothed, smooth
@@ -21,7 +24,8 @@ _MOST_NODES = 20_000  # or four for each sample, if that is more
 class Fit:
     """The best `guess` for its terms, with its `deviance`, −2 log likelihood.
 
-    If `exact`, the equations were taken to hold without drift. `last` is the final regression.
+    If `exact`, the equations were taken to hold without drift. `covariance` is that of the
+    parameters and then the coefficients, and `last` is the final regression.
     """
 
     guess: Guess
@@ -31,62 +35,95 @@ class Fit:
     converged: bool
     last: Regression
 
+    @property
+    def chi_squared(self) -> float:
+        """Of the errors of prediction, and of the priors."""
+        return self.deviance - self.last.kalman.log_determinant
+
+    @property
+    def misfit(self) -> float:
+        """The deviance of an exact fit with its initial states at their best, not averaged over."""
+        measured, guess = self.last.setting.measured, self.last.guess
+        return self.chi_squared + float(guess.mesh.counts[measured] @ np.log(guess.noise[measured]))
+
     def score(self, temper: float = 1.0) -> float:
         """−2 log of the posterior probability of these terms, if `temper` samples count as one."""
-        support, prior = self.guess.support, self.last.setting.prior.columns
+        support, prior, q = (
+            self.guess.support,
+            self.last.setting.prior.columns,
+            len(self.last.units),
+        )
         information = self.last.system.diagonal()[:-1] ** 2 / temper
         coefficients = self.guess.coefficients[support]
-        variances = np.maximum(temper * self.covariance.diagonal(), 1 / information)
-        cost = total_cost(prior.take(support), coefficients, variances)
+        variances = np.maximum(temper * self.covariance.diagonal()[q:], 1 / information[q:])
+        cost = total_cost(prior.take(support), coefficients, variances) + 2 * q * np.log(
+            PRIOR_WIDTH
+        )
         return self.deviance / temper + float(np.log(information).sum()) + cost
 
 
-def refine(setting: Setting, guess: Guess, exact: bool, hopeless: float = np.inf) -> Fit | None:
+def refine(
+    setting: Setting,
+    guess: Guess,
+    exact: bool,
+    hopeless: float = np.inf,
+    iterations: int = _MAX_ITERATIONS,
+    tolerance: float | None = None,
+) -> Fit | None:
     """Iterate from `guess`; None if its equations cannot even be evaluated.
 
     The merit of a point is its deviance with the states eliminated, so steps along the curved
-    set of solutions are not held back. The iteration ends early above the deviance `hopeless`.
+    set of solutions are not held back. The iteration ends early above the deviance `hopeless`,
+    and has converged once the deviance changes by less than `tolerance`.
     """
     fit, share, retreats, ceiling = None, 1.0, 0, np.inf
-    origin, shift, change = guess, np.zeros_like(guess.states), np.zeros_like(guess.coefficients)
-    for iteration in range(_MAX_ITERATIONS):
+    tolerance = tolerance or (0.1 if exact else 1.0)
+    retreat: Callable[[float], Guess] | None = None
+    for iteration in range(iterations):
         regression = Regression(setting, guess, guess.support)
         step = _step(regression, ceiling if retreats < 2 else np.inf)
-        if step is None and (fit is None or retreats > 5):
-            break
         if step is None:
+            if retreat is None or retreats > 5:
+                break
             retreats, share = retreats + 1, share / 3
-            guess = _moved(origin, share * shift, share * change)
+            guess = retreat(share)
             continue
 
-        here, there, best, root, smoothed = step
-        change = best - guess.coefficients
-        shift = smoothed.states.T
-        unsettled = float(np.sum(smoothed.states[guess.mesh.samples] ** 2 / guess.noise))
-        origin, gain = update_variances(setting, guess, smoothed, exact)
+        shift = step.smoothed.states
+        seen = shift[guess.mesh.samples] ** 2 / guess.noise[: shift.shape[1]]
+        unsettled = float(np.sum(seen))
+        origin, gain = update_variances(setting, guess, step.smoothed, exact)
 
-        # No state moves by more than its spread at once.
-        share = min(3 * share, 1 / max(1.0, np.abs(smoothed.states / setting.spread).max()))
-        guess = _moved(origin, share * shift, share * change)
-        converged = max(abs(here - there), gain, unsettled / 10) < (0.1 if exact else 1.0)
-        fit = Fit(
-            replace(guess, coefficients=best), exact, there, root @ root.T, converged, regression
-        )
-        if converged or (iteration > 0 and there - 3 * gain - unsettled > hopeless):
+        # No state moves by more than its size at once.
+        share = min(3 * share, 1 / max(1.0, np.abs(shift / setting.sizes(guess)).max()))
+        guess = (retreat := partial(step.moved, origin))(share)
+        converged = max(abs(step.here - step.there), gain, unsettled / 10) < tolerance
+        best = replace(guess, coefficients=step.best)
+        fit = Fit(best, exact, step.there, step.root @ step.root.T, converged, regression)
+        if converged or (iteration > 0 and step.there - 3 * gain - unsettled > hopeless):
             break
-        ceiling, retreats = max(here, there) + 10 + unsettled, 0
+        ceiling, retreats = max(step.here, step.there) + 10 + unsettled, 0
     return fit
 
 
 class _Step(NamedTuple):
-    """The deviance `here` and after the step, the `best` coefficients with a square `root` of their
-    covariance, and the change of the states that goes with them."""
+    """The deviance `here` and after the step; the `best` coefficients and the `shift` of the
+    parameters, with a square `root` of their covariance; and the change of the states."""
 
     here: float
     there: float
     best: Floats
+    shift: Floats
     root: Floats
     smoothed: Smoothed
+
+    def moved(self, guess: Guess, share: float) -> Guess:
+        return replace(
+            guess,
+            states=guess.states + share * self.smoothed.states.T,
+            coefficients=guess.coefficients + share * (self.best - guess.coefficients),
+            parameters=guess.parameters + share * self.shift,
+        )
 
 
 def _step(regression: Regression, ceiling: float) -> _Step | None:
@@ -95,42 +132,56 @@ def _step(regression: Regression, ceiling: float) -> _Step | None:
     here = level + float(system[:, -1] @ system[:, -1])
     if not np.isfinite(here + system.sum()) or here > ceiling:
         return None
-    best = np.zeros_like(guess.coefficients)
-    best[guess.support], root = constrained_step(
-        system, guess.coefficients, guess.support, regression.setting.structure
+    setting, units, best = regression.setting, regression.units, np.zeros_like(guess.coefficients)
+    low, high = (
+        (units, units) if setting.written is None else setting.written.reach(guess.parameters)
     )
+    shift, best[guess.support], root = bounded_step(
+        system, low / units, high / units, guess.coefficients, guess.support, setting.structure
+    )
+    root[: len(units)] *= units[:, None]
     change = best - guess.coefficients
-    there = level + float(np.sum((system @ np.append(change[guess.support], -1)) ** 2))
-    forcing = regression.recurrence.forcing(change[:, regression.used])
-    smoothed = smooth(regression.kalman, forcing, regression.misfit)
-    return _Step(here, there, best, root, smoothed) if is_sound(guess, smoothed) else None
+    there = level + float(
+        np.sum((system @ np.concatenate([shift, change[guess.support], [-1]])) ** 2)
+    )
+    smoothed = smooth(
+        regression.kalman, regression.forcing(change, shift * units), regression.misfit
+    )
+    return (
+        _Step(here, there, best, shift * units, root, smoothed)
+        if is_sound(guess, smoothed)
+        else None
+    )
 
 
-def _moved(guess: Guess, shift: Floats, change: Floats) -> Guess:
-    return replace(guess, states=guess.states + shift, coefficients=guess.coefficients + change)
-
-
-def resolve(setting: Setting, fit: Fit) -> Fit:
-    """Add nodes until the integration error is lost in the noise.
+def resolve(setting: Setting, fit: Fit, temper: Callable[[Fit], float] | None = None) -> Fit:
+    """Add nodes until the integration error is lost in the noise, of which `temper` samples count as one.
 
     Where that would take too many, the floor under the noise rises instead.
     """
-    for _ in range(6):
-        guess, mesh, used = fit.guess, fit.guess.mesh, fit.last.used
-        model = setting.library.subset(used), np.ascontiguousarray(guess.coefficients[:, used])
-        errors = step_errors(mesh, *model, guess.states).T
-        visible = np.sum(fit.last.innovations(errors, np.zeros_like(errors)) ** 2)
+    for _ in range(0 if fit.guess.mesh.is_map else 6):
+        guess, mesh, last = fit.guess, fit.guess.mesh, fit.last
+        model, drive_on = last.equations(guess), partial(setting.drive, guess.parameters)
+        errors = step_errors(mesh, *model, guess.states, drive_on).T
+        visible = np.sum(last.innovations(last.widened(errors), np.zeros_like(last.misfit)) ** 2)
+        visible /= temper(fit) if temper and 0.5 < visible < np.inf else 1
         if not 0.5 < visible < np.inf:
             break
-        sizes = np.sqrt((errors**2 / guess.noise).sum(axis=1))
-        sizes = np.add.reduceat(sizes, mesh.samples - mesh.parts + 1)
+        sizes = np.sqrt((errors**2 / guess.noise[: errors.shape[1]]).sum(axis=1))
+        firsts = mesh.samples - mesh.parts + 1
+        sizes, stiff = (
+            np.add.reduceat(sizes, firsts),
+            np.logical_or.reduceat(last.recurrence.stiff, firsts),
+        )
         excess = 5 * np.sqrt(visible) * sizes / sizes.max()
-        factors = np.clip(np.ceil(excess**0.25), 1, 4).astype(np.int64)
+        factors = np.clip(np.ceil(excess ** np.where(stiff, 0.5, 0.25)), 1, 4).astype(np.int64)
         if factors @ mesh.parts <= max(_MOST_NODES, 4 * len(mesh.parts)):
-            velocity = slopes(mesh, *model, guess.states)
-            finer, states = mesh.divided(factors, guess.states, velocity)
+            velocity = slopes(mesh, *model, guess.states, drive_on(mesh))
+            finer, states = mesh.divided(
+                factors, guess.states, np.where(last.recurrence.stiff, np.nan, velocity)
+            )
             guess = replace(guess, mesh=finer, states=states)
-        elif (guess.floor > 0.1 * guess.noise).any():
+        elif (guess.floor > 0.1 * guess.noise)[setting.measured].any():
             guess = replace(guess, floor=guess.floor * 4 * visible)
         else:
             break

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.fft
 
-from dsindy.core.arrays import Floats
+from dsindy.core.arrays import Floats, Mask
 from dsindy.likelihood.refinement import Fit
 from dsindy.solvers.kalman import smooth
 
@@ -17,14 +17,15 @@ def correlation_length(fit: Fit) -> float:
 
 def correlation_lengths(fit: Fit) -> Floats:
     last = fit.last
-    change = (fit.guess.coefficients - last.guess.coefficients)[:, last.used]
-    innovations = last.innovations(last.recurrence.forcing(change), last.misfit)
-    return np.array(
-        [
-            _length(e[seen])
-            for e, seen in zip(innovations.T, np.isfinite(last.misfit.T), strict=True)
-        ]
+    forcing = last.forcing(
+        fit.guess.coefficients - last.guess.coefficients,
+        fit.guess.parameters - last.guess.parameters,
     )
+    innovations, seen = last.innovations(forcing, last.misfit).T, np.isfinite(last.misfit.T)
+    lengths = np.ones(len(seen))
+    for k in np.flatnonzero(last.setting.measured):
+        lengths[k] = _length(innovations[k, seen[k]])
+    return lengths
 
 
 def _length(errors: Floats) -> float:
@@ -49,4 +50,18 @@ def drift_significance(fit: Fit) -> Floats:
     """How many degrees of freedom each state's drift spends on following the data."""
     last = fit.last
     expected = smooth(last.kalman, np.zeros_like(last.misfit), last.misfit).drift_expected
-    return last.guess.drift * (last.guess.mesh.steps @ expected)
+    return last.guess.drift * (last.guess.mesh.paces @ expected)
+
+
+def unexplained(fit: Fit) -> Mask:
+    """The measured channels that need a drift, or that leave correlated errors."""
+    if fit.exact:
+        return correlation_lengths(fit) > 1
+    setting, m = fit.last.setting, len(fit.guess.drift)
+    freedom, size = drift_significance(fit), fit.guess.drift / setting.spread[:m] ** 2
+    notable = size >= 1e-3 * size.max()
+    drifting = np.zeros(len(setting.measured), dtype=bool)
+    drifting[:m] = notable & (freedom >= 0.2 * freedom[notable].max())
+    for k, chain in setting.written.dynamics.chains.items() if setting.written else ():
+        drifting[k] = drifting[chain].any()
+    return drifting & setting.measured if (drifting & setting.measured).any() else setting.measured

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dsindy.likelihood.climbing import CLEAR, HASTY, HOPELESS, THOROUGH, Climb
+from dsindy.likelihood.proposals import Proposals
 from dsindy.likelihood.refinement import Fit, refine
 from dsindy.likelihood.regression import Guess, Setting
 from dsindy.likelihood.residuals import correlation_length
@@ -12,15 +13,18 @@ from dsindy.likelihood.start import trusting_guess
 from dsindy.likelihood.variances import without_drift
 
 _MAX_ALTERNATIONS = 3
+_FAINT = 0.02  # of the spread: a spline that leaves less has kept the signal
 _PRICE_OF_DRIFT = 15.0  # on the scale of χ²
 
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """Fits, best first, when `temper` samples count as one."""
+    """Fits, best first, when `temper` samples count as one. A `twin` of the best has the same terms
+    with other parameters, and fits as well."""
 
     fits: list[Fit]
     temper: float = 1.0
+    twin: Fit | None = None
 
     def rivals(self) -> list[tuple[Fit, float]]:
         """The runners-up, each with its odds against the best."""
@@ -36,8 +40,8 @@ class Selection:
 def select(setting: Setting, start: Guess) -> Selection | None:
     """The best terms and their runners-up; None if nothing could be fitted."""
     fits = _search(setting, start)
-    for second_try in _through_the_measurements, _with_free_noise:
-        if not _explains(fits):
+    for second_try in _through_the_measurements, _from_the_slopes, _with_free_noise:
+        if not explains(fits):
             fits = second_try(setting, start, fits)
     return _allowing_for_misfit(fits) if fits else None
 
@@ -71,7 +75,24 @@ def _still_drifting(setting: Setting, strict: Fit, loose: Fit) -> Fit | None:
 
 def _through_the_measurements(setting: Setting, start: Guess, fits: list[Fit]) -> list[Fit]:
     """The first start may have smoothed a coarse signal away."""
-    return min(fits, _search(setting, trusting_guess(start)), key=_standing)
+    if fits and (start.noise < (_FAINT * setting.spread) ** 2)[setting.measured].all():
+        return fits
+    return min(fits, _search(setting, trusting_guess(start, setting)), key=standing)
+
+
+def _from_the_slopes(setting: Setting, start: Guess, fits: list[Fit]) -> list[Fit]:
+    """A record sampled over decades of time is stiff: its long steps see only that fast terms
+    balance, and zeros balance best. So start from a regression in which the short steps count."""
+    mesh = start.mesh
+    if mesh.paces is mesh.steps or not setting.prior.allowed.any():
+        return fits
+    slopes = np.diff(start.states)[:, ~mesh.starts[1:]] / mesh.steps[~mesh.starts]
+    drift = start.drift + 1e-4 * np.mean(slopes**2, axis=1)
+    proposals = Proposals(setting, replace(start, mesh=replace(mesh, by_slope=True), drift=drift))
+    if not proposals.ranked:
+        return fits
+    guess = replace(proposals.start(proposals.ranked[0][1]), mesh=mesh, drift=start.drift)
+    return min(fits, _search(setting, guess), key=standing)
 
 
 def _with_free_noise(setting: Setting, start: Guess, fits: list[Fit]) -> list[Fit]:
@@ -79,7 +100,7 @@ def _with_free_noise(setting: Setting, start: Guess, fits: list[Fit]) -> list[Fi
     if np.isnan(setting.given).all():
         return fits
     free = _search(replace(setting, given=np.full_like(setting.given, np.nan)), start)
-    return free if _standing(free) < _standing(fits) - CLEAR else fits
+    return free if standing(free) < standing(fits) - CLEAR else fits
 
 
 def _allowing_for_misfit(fits: list[Fit]) -> Selection:
@@ -90,9 +111,11 @@ def _allowing_for_misfit(fits: list[Fit]) -> Selection:
     return Selection(fits, temper)
 
 
-def _explains(fits: list[Fit]) -> bool:
+def explains(fits: list[Fit]) -> bool:
+    """Whether the best leaves nothing but white noise."""
     return bool(fits) and fits[0].exact and fits[0].converged and correlation_length(fits[0]) == 1
 
 
-def _standing(fits: list[Fit]) -> float:
+def standing(fits: list[Fit]) -> float:
+    """The score of the best, with the price of any drift."""
     return fits[0].score() + _PRICE_OF_DRIFT * (not fits[0].exact) if fits else np.inf

@@ -9,17 +9,27 @@ from dsindy.core.arrays import Floats
 from dsindy.likelihood.regression import Guess, Setting
 from dsindy.solvers.kalman import Smoothed
 
+_MAP_DRIFT = 0.02  # of the noise's variance, in each step
 
-def least_drift(guess: Guess) -> Floats:
+
+def least_drift(setting: Setting, guess: Guess) -> Floats:
     """A drift too small to matter: over the whole record, a tenth of the error of a mean."""
-    return 0.01 * guess.noise / guess.mesh.counts / guess.mesh.steps.sum()
+    mesh, m = guess.mesh, len(guess.states)
+    least = 0.01 * guess.noise / np.maximum(mesh.counts, 1) / mesh.paces.sum()
+    if mesh.is_map:  # near a fold no orbit may pass exactly, and the iteration would not settle
+        least = np.maximum(least, _MAP_DRIFT * guess.noise / mesh.paces.max())
+    if setting.measured[:m].all():
+        return least[:m]
+    relative = (least / setting.spread**2)[setting.measured].min()
+    return np.where(setting.measured[:m], least[:m], 1e-4 * relative * setting.sizes(guess) ** 2)
 
 
 def without_drift(setting: Setting, guess: Guess) -> Guess:
     """The guess with its equations taken as exact, and the drift of a step counted as noise."""
-    spacing = guess.mesh.steps.sum() / guess.mesh.counts
-    guess = replace(guess, noise=_admissible(setting, guess, guess.noise + guess.drift * spacing))
-    return replace(guess, drift=least_drift(guess))
+    noise, m = guess.noise.copy(), len(guess.states)
+    noise[:m] += guess.drift * guess.mesh.paces.sum() / np.maximum(guess.mesh.counts[:m], 1)
+    guess = replace(guess, noise=admissible(setting, guess, noise))
+    return replace(guess, drift=least_drift(setting, guess))
 
 
 def is_sound(guess: Guess, smoothed: Smoothed) -> bool:
@@ -30,8 +40,8 @@ def is_sound(guess: Guess, smoothed: Smoothed) -> bool:
     """
     mesh = guess.mesh
     of_noise = guess.noise * smoothed.noise_expected
-    of_drift = guess.drift * (mesh.steps @ smoothed.drift_expected)
-    freedom = np.concatenate([of_noise / mesh.counts, of_drift / len(mesh)])
+    of_drift = guess.drift * (mesh.paces @ smoothed.drift_expected)
+    freedom = np.concatenate([of_noise / np.maximum(mesh.counts, 1), of_drift / len(mesh)])
     found = smoothed.states.sum() + smoothed.noise_found.sum() + smoothed.drift_found.sum()
     return bool(np.isfinite(found) and freedom.min() >= -1e-6 and freedom.max() <= 1.01)
 
@@ -42,24 +52,40 @@ def update_variances(
     """One step of MacKay's fixed point: scale each variance by what was found over what was
     expected. Also returns about how much deviance that gains."""
     mesh = guess.mesh
-    spare = np.maximum(1 - guess.support.sum(axis=1) / mesh.counts, 0.2)  # after the coefficients
+    spare = _spare(setting, guess)
     freedom = guess.noise * smoothed.noise_expected * spare
     noise = guess.noise * _ratio(guess.noise * smoothed.noise_found, freedom)
-    updated = replace(guess, noise=_admissible(setting, guess, noise))
+    updated = replace(guess, noise=admissible(setting, guess, noise))
     gain = freedom @ np.log(updated.noise / guess.noise) ** 2 / 2
     if exact:
-        return replace(updated, drift=least_drift(updated)), float(gain)
-    freedom = guess.drift * (mesh.steps @ smoothed.drift_expected) * spare
-    ratio = _ratio(guess.drift * (mesh.steps @ smoothed.drift_found), freedom)
+        return replace(updated, drift=least_drift(setting, updated)), float(gain)
+    freedom = guess.drift * (mesh.paces @ smoothed.drift_expected) * spare[: len(guess.drift)]
+    ratio = _ratio(guess.drift * (mesh.paces @ smoothed.drift_found), freedom)
     # A drift of zero is approached only geometrically, so it is hurried on the way down.
     drift = guess.drift * np.where(ratio < 1, np.maximum(ratio**2, 0.01), ratio)
-    gain += freedom @ ((ratio - 1) * np.log(ratio))
-    return replace(updated, drift=np.maximum(drift, least_drift(updated))), float(gain)
+    gain += (freedom * setting.drifting) @ ((ratio - 1) * np.log(ratio))
+    return replace(
+        updated, drift=np.maximum(drift * setting.drifting, least_drift(setting, updated))
+    ), float(gain)
+
+
+def _spare(setting: Setting, guess: Guess) -> Floats:
+    """The share of each channel's measurements that the coefficients and parameters leave over."""
+    counts, own = guess.mesh.counts, np.zeros(len(guess.noise))
+    own[: len(guess.support)] = guess.support.sum(axis=1)
+    shared = (len(guess.parameters) + own[~setting.measured].sum()) / counts[setting.measured].sum()
+    return np.maximum(1 - own * setting.measured / np.maximum(counts, 1) - shared, 0.2)
 
 
 def _ratio(found: Floats, expected: Floats) -> Floats:
     return np.clip(found / np.maximum(expected, 1e-300), 1e-2, 1e4)
 
 
-def _admissible(setting: Setting, guess: Guess, noise: Floats) -> Floats:
-    return np.maximum(np.where(np.isnan(setting.given), noise, setting.given**2), guess.floor)
+def admissible(setting: Setting, guess: Guess, noise: Floats) -> Floats:
+    """An unmeasured state has only a nominal noise, by which its errors are judged."""
+    noise = np.maximum(np.where(np.isnan(setting.given), noise, setting.given**2), guess.floor)
+    if setting.measured.all():
+        return noise
+    nominal = (noise / setting.spread**2)[setting.measured].min() * (3 * setting.sizes(guess)) ** 2
+    m = len(nominal)
+    return np.where(setting.measured, noise, np.append(nominal, guess.noise[m:]))

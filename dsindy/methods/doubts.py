@@ -17,7 +17,7 @@ def indistinguishable_terms(problem: Problem, estimate: Estimate) -> list[str]:
     data, library, structure = problem.data, problem.library, problem.structure
     choosing = structure.allowed.sum(axis=1) > 1
     offered = np.flatnonzero(structure.allowed[choosing].any(axis=0))
-    if not len(offered):
+    if not len(offered) or problem.dynamics is not None:
         return []
     inputs = np.concatenate([record.inputs for record in data.records])
     rows = np.flatnonzero(np.isfinite(data.u).all(axis=1))

@@ -7,52 +7,49 @@ their Bayesian evidence. See docs/likelihood.md.
 import numpy as np
 
 from dsindy.core.errors import InputError
-from dsindy.equations.field import VectorField
-from dsindy.likelihood.doubts import doubts
-from dsindy.likelihood.gaps import cut_at_gaps, fill_gaps
+from dsindy.equations.dynamics import Dynamics
+from dsindy.likelihood.channels import by_channel, in_channels
+from dsindy.likelihood.gaps import cut_at_gaps
+from dsindy.likelihood.outcome import as_estimate
+from dsindy.likelihood.preparation import Preparation
+from dsindy.likelihood.restarts import fit_written
 from dsindy.likelihood.selection import select
 from dsindy.likelihood.start import first_guess
 from dsindy.methods.problem import Problem
-from dsindy.model.estimate import Alternative, Estimate
+from dsindy.model.estimate import Estimate
 
 MAX_CANDIDATES = 3000
-_LEAST_ODDS = 0.01
+MAX_VALUES = 1000  # of parameters, over all trajectories
 
 
 def dsindy_ml(problem: Problem) -> Estimate:
-    """Takes any measurements and any structure, and has no options."""
+    """Takes any measurements, any structure and any dynamics, and has no options."""
     check(problem)
-    pieces, rows = cut_at_gaps(problem.data)
-    selection = select(*first_guess(pieces, problem.library, problem.structure, problem.sigma))
-    if selection is None and problem.library.exponents.min() >= 0:
-        raise problem.beyond_precision("dsindy_ml", "no equations could be fitted")
-    if selection is None:
+    data, dynamics, library, structure = (
+        problem.data,
+        problem.dynamics,
+        problem.library,
+        problem.structure,
+    )
+    if dynamics is None:
+        channels, rows = cut_at_gaps(data)
+        selection = select(*first_guess(channels, library, structure, problem.sigma))
+    else:
+        channels, rows = in_channels(data, dynamics)
+        sigma = by_channel(problem.sigma, data, channels)
+        selection = fit_written(Preparation(channels, dynamics, library, structure, sigma))
+    if selection is not None:
+        return as_estimate(selection, data, rows, library, problem.sigma)
+    if dynamics is not None and dynamics.parameters:
         raise InputError(
-            "no equations could be fitted: a term is not finite near the measurements; "
-            "drop the terms with a pole, root or logarithm there"
+            "the equations could not be evaluated from any start: look for a logarithm, root or "
+            "pole near the measurements, or give bounds or a guess, such as k ~ 0.5"
         )
-
-    best = selection.fits[0]
-    guess, field = best.guess, VectorField(problem.library, best.guess.coefficients)
-    states = fill_gaps(problem.data, rows, guess.states.T[guess.mesh.samples], field)
-    inputs = np.concatenate([record.inputs for record in problem.data.records])
-    nonzero = guess.coefficients[guess.support] != 0
-    alternatives = [Alternative(fit.guess.coefficients, odds) for fit, odds in selection.rivals()]
-    diagnostics = {
-        "probability": selection.probability,
-        "drift": [0.0 if best.exact else float(drift) ** 0.5 for drift in guess.drift],
-        "correlation_length": selection.temper,
-        "nodes": len(guess.mesh),
-    }
-    return Estimate(
-        guess.coefficients,
-        states,
-        field(states, inputs),
-        np.sqrt(guess.noise),
-        selection.temper * best.covariance[np.ix_(nonzero, nonzero)],
-        tuple(alternative for alternative in alternatives if alternative.odds > _LEAST_ODDS),
-        tuple(doubts(selection, problem.sigma)),
-        diagnostics,
+    if library.exponents.min(initial=0) >= 0:
+        raise problem.beyond_precision("dsindy_ml", "no equations could be fitted")
+    raise InputError(
+        "no equations could be fitted: a term is not finite near the measurements; "
+        "drop the terms with a pole, root or logarithm there"
     )
 
 
@@ -64,6 +61,9 @@ def check(problem: Problem, method: str = "dsindy_ml") -> None:
             f"{MAX_CANDIDATES} for dsindy_ml; lower the degree or exclude terms"
         )
     counts = np.isfinite(data.u).sum(axis=0)
+    if problem.dynamics is not None:
+        _check_dynamics(problem, problem.dynamics)
+        return
     for name, count in zip(data.names, counts, strict=True):
         if count < len(data.records) + 3:
             raise InputError(
@@ -75,4 +75,20 @@ def check(problem: Problem, method: str = "dsindy_ml") -> None:
         raise InputError(
             f"{counts.sum()} measurements cannot determine {unknowns} required coefficients and "
             "initial states; require fewer terms"
+        )
+
+
+def _check_dynamics(problem: Problem, dynamics: Dynamics) -> None:
+    data, counts = problem.data, np.isfinite(problem.data.u).sum(axis=0)
+    if counts.min() < 2:
+        raise InputError(f"{data.names[counts.argmin()]} needs at least 2 measurements")
+    if (values := len(np.unique(dynamics.slots(len(data.records))))) > MAX_VALUES:
+        raise InputError(
+            f"the parameters have {values} values in all, above the limit of {MAX_VALUES}"
+        )
+    free = max(len(dynamics.states) - len(dynamics.conditions), 0) * len(data.records)
+    if counts.sum() <= (unknowns := int(problem.structure.required.sum()) + values + free):
+        raise InputError(
+            f"{counts.sum()} measurements cannot determine {unknowns} parameters and initial "
+            "states; fix some, as in k = 2 or x(0) = 1, or lower the order"
         )

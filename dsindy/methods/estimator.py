@@ -43,9 +43,11 @@ class Estimator(FitOptions, BaseEstimator):
                 f"options must map the method's own options to values, got {self.options!r}"
             )
         t, u = _times_first(X, y)
+        if self.order is None and self.equations is None:
+            settings["order"] = 1  # every split of a cross-validation gets the same states
         self.model_ = fit(t, u, **settings, **options)
         self.coef_ = self.model_.coefficients.values
-        self.n_features_in_ = len(self.model_.library.variables)
+        self.n_features_in_ = len(self.model_.data.names + self.model_.data.input_names)
         self._new_names = self._renaming(X, y)
         return self
 

@@ -16,7 +16,8 @@ from dsindy.equations.structure import Terms, choose_terms
 from dsindy.methods import doubts
 from dsindy.methods.denoised import Denoised, denoise_first
 from dsindy.methods.options import FitOptions, option_names, option_values, shows_options
-from dsindy.methods.problem import Problem, read_sigma
+from dsindy.methods.orders import with_best_order
+from dsindy.methods.problem import Problem, pose, read_sigma
 from dsindy.methods.registry import DENOISERS, DENOISING, METHODS, check_options
 from dsindy.model.estimate import Estimate
 from dsindy.model.model import Model
@@ -60,6 +61,14 @@ def fit(
         {state: {term: "+" or "-"}}, for terms that may still be left out.
     constraints
         Linear relations such as "x[x y] + y[x y] = 0"; the terms named in them are kept.
+    order
+        Of the equations to search for: a number, or {state: order}. If nothing is said of the
+        terms and no first-order model explains the data, orders 2 and 3 are tried.
+    discrete
+        Search for a map, x[n+1] = f(x).
+    equations
+        Written equations such as "s' = -V s/(K + s)", which may have parameters and unmeasured
+        states. "+ ..." asks for a search for further terms. See docs/equations.md.
     denoised
         The result of `dsindy.methods.prepare`, for fits that share their denoising.
     **options
@@ -70,23 +79,17 @@ def fit(
     """
     # Trial values may overflow, and are dropped for it; it is the result that is checked.
     with one_blas_thread(), np.errstate(all="ignore"):
-        problem, options = _pose(t, u, method, input_names, degree=degree, **options)
-        entry, library, data = METHODS[method], problem.library, problem.data
-        if entry.denoises:
-            record = problem.single_record(method)
-            settings = {name: options.pop(name) for name in DENOISING}
-            options["denoised"] = denoised or denoise_first(problem, method, **settings)
-            if options["denoised"].states.shape != record.u.shape:
-                raise InputError("denoised was prepared from other measurements")
-        elif denoised is not None:
-            raise InputError(f"{method} does not start from denoised states")
-        estimate = _estimate(method, problem, options)
-        found = [*doubts.indistinguishable_terms(problem, estimate), *estimate.warnings]
-        if not entry.general and not estimate.warnings:
-            found += doubts.unexplained_states(problem, estimate)
-    for message in found:
+        data, given, own = _pose(t, u, method, input_names, degree=degree, **options)
+
+        def solved(**changes: Any) -> Model:
+            return _solve(pose(data, dataclasses.replace(given, **changes)), method, own, denoised)
+
+        model = solved()
+        if METHODS[method].general and given.asks_for_the_best:
+            model = with_best_order(model, lambda order: solved(order=order))
+    for message in model.warnings:
         warn(message)
-    return Model(method, library, data, dataclasses.replace(estimate, warnings=tuple(found)))
+    return model
 
 
 def check(data: Measurements, method: str, **options: Any) -> None:
@@ -95,21 +98,51 @@ def check(data: Measurements, method: str, **options: Any) -> None:
         data.regular(method)
         return
     like = "dsindy" if method in DENOISERS else method
-    problem, _ = _pose(data, None, like, None, **options)
-    METHODS[like].load("check")(problem, method)
+    data, given, _ = _pose(data, None, like, None, **options)
+    METHODS[like].load("check")(pose(data, given), method)
 
 
 def _pose(
     t: Any, u: Any, method: str, input_names: Any, **options: Any
-) -> tuple[Problem, dict[str, Any]]:
-    """The checked problem, and the method's own options."""
+) -> tuple[Measurements, FitOptions, dict[str, Any]]:
+    """The checked measurements, the options that all methods share, and the method's own."""
     given = FitOptions(
         method, **{name: options.pop(name) for name in option_names() if name in options}
     )
     options = check_options(method, options)
-    data = as_measurements(t, u, input_names=input_names, **option_values(given, "data"))
-    library, structure = choose_terms(data, **option_values(given, "library", "structure"))
-    return Problem(data, library, structure, read_sigma(given.sigma, data)), options
+    return (
+        as_measurements(t, u, input_names=input_names, **option_values(given, "data")),
+        given,
+        options,
+    )
+
+
+def _solve(
+    problem: Problem, method: str, options: dict[str, Any], denoised: Denoised | None
+) -> Model:
+    entry = METHODS[method]
+    if entry.denoises:
+        record = problem.single_record(method)
+        settings = {name: options.pop(name) for name in DENOISING}
+        options["denoised"] = denoised or denoise_first(problem, method, **settings)
+        if options["denoised"].states.shape != record.u.shape:
+            raise InputError("denoised was prepared from other measurements")
+    elif denoised is not None:
+        raise InputError(f"{method} does not start from denoised states")
+    estimate = _estimate(method, problem, options)
+    found = [
+        *problem.doubts,
+        *doubts.indistinguishable_terms(problem, estimate),
+        *estimate.warnings,
+    ]
+    if not entry.general and not estimate.warnings:
+        found += doubts.unexplained_states(problem, estimate)
+    library = (
+        problem.library if estimate.solution is None else estimate.solution.vector_field().library
+    )
+    return Model(
+        method, library, problem.data, dataclasses.replace(estimate, warnings=tuple(found))
+    )
 
 
 def _estimate(method: str, problem: Problem, options: dict[str, Any]) -> Estimate:

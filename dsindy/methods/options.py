@@ -5,14 +5,14 @@ and a sweep's settings all follow this class. Importing it loads nothing heavy.
 """
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 if TYPE_CHECKING:
     from dsindy.equations.structure import Signs, Terms
 
-Topic = Literal["data", "noise", "library", "structure"]
+Topic = Literal["data", "noise", "library", "structure", "dynamics"]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -35,6 +35,17 @@ class FitOptions:
     only: "Terms" = field(default=None, metadata={"on": "structure"})
     signs: "Signs" = field(default=None, metadata={"on": "structure"})
     constraints: str | Sequence[str] | None = field(default=None, metadata={"on": "structure"})
+    order: int | Mapping[str, int] | None = field(default=None, metadata={"on": "dynamics"})
+    equations: str | Sequence[str] | None = field(default=None, metadata={"on": "dynamics"})
+    discrete: bool | None = field(default=None, metadata={"on": "dynamics"})
+
+    @property
+    def asks_for_the_best(self) -> bool:
+        """Whether nothing is said of the form of the equations."""
+        said = option_values(self, "library", "structure", "dynamics").values()
+        return all(
+            each is None or each is False or (isinstance(each, tuple) and not each) for each in said
+        )
 
 
 def option_names(*topics: Topic) -> tuple[str, ...]:

@@ -11,23 +11,32 @@ from dsindy.core.errors import InputError, check_number
 from dsindy.data.measurements import Measurements, Record
 from dsindy.data.tables.table import listed
 from dsindy.denoising.noise import estimate_noise
+from dsindy.equations.dynamics import Dynamics
 from dsindy.equations.library import Library
-from dsindy.equations.structure import Structure, state_index
+from dsindy.equations.posing import choose_dynamics, misspellings, select_columns
+from dsindy.equations.structure import Structure, choose_terms, state_index, term_texts
+from dsindy.methods.options import FitOptions, option_values
+from dsindy.methods.registry import METHODS
 
 MIN_SAMPLES = 5
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Measurements, candidate terms, what is known of them, and σ by state (NaN if unknown)."""
+    """Measurements, candidate terms, what is known of them, and σ by state (NaN if unknown).
+
+    With `dynamics`, the terms are those of their open equations, in their variables.
+    """
 
     data: Measurements
     library: Library
     structure: Structure
     sigma: Floats
+    dynamics: Dynamics | None = None
+    doubts: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        for record in self.data.records:
+        for record in self.data.records if self.dynamics is None else ():
             complete = np.isfinite(record.u).all(axis=1)
             with np.errstate(all="ignore"):
                 values = self.library(record.u[complete], record.inputs[complete])
@@ -65,6 +74,31 @@ class Problem:
     def noise_level(self, record: Record) -> Floats:
         """σ as given, or else from differences."""
         return np.where(np.isnan(self.sigma), estimate_noise(record.u), self.sigma)
+
+
+def pose(data: Measurements, given: FitOptions) -> Problem:
+    """The problem that the options describe."""
+    texts = term_texts(given.terms, given.require, given.only)
+    general, doubts = METHODS[given.method].general, []
+    if not general and (
+        given.order not in (None, 1) or given.discrete or given.equations is not None
+    ):
+        raise InputError(
+            f"{given.method} finds first-order equations of the measured states alone; the method "
+            "dsindy_ml takes order, discrete and equations"
+        )
+    if dynamics := choose_dynamics(data, texts, **option_values(given, "dynamics")):
+        if not general:
+            new = listed(
+                name for name in dynamics.variables if name not in data.names + data.input_names
+            )
+            raise InputError(
+                f"{given.method} takes terms of the columns alone, and those have no {new}; the "
+                "method dsindy_ml takes parameters and the time"
+            )
+        doubts, data = misspellings(data, dynamics), select_columns(data, dynamics)
+    terms = choose_terms(data, **option_values(given, "library", "structure"), dynamics=dynamics)
+    return Problem(data, *terms, read_sigma(given.sigma, data), dynamics, tuple(doubts))
 
 
 def read_sigma(sigma: Any, data: Measurements) -> Floats:

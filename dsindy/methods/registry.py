@@ -37,7 +37,7 @@ _OPTIONS: dict[str, tuple[Any, Callable[[str, Any], Any]]] = {
 }
 DENOISING = ("denoiser", "alpha", "max_iterations", "check_divergence")
 # Arguments of `fit` itself, which a sweep lists among a method's options.
-_LIBRARY, _STRUCTURE = option_names("library", "noise"), option_names("structure")
+_LIBRARY, _STRUCTURE = option_names("library", "noise"), option_names("structure", "dynamics")
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from dsindy.core.arrays import Floats
+from dsindy.equations.solution import Solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,7 @@ class Estimate:
 
     `covariance` is that of the nonzero coefficients, in the order of `numpy.nonzero`.
     `warnings` are the method's doubts, and `diagnostics` holds plain numbers and text.
+    Higher orders, maps and written equations also have a `solution`, which names their states.
     """
 
     coefficients: Floats
@@ -30,3 +32,4 @@ class Estimate:
     alternatives: tuple[Alternative, ...] = ()
     warnings: tuple[str, ...] = ()
     diagnostics: dict[str, Any] = field(default_factory=dict)
+    solution: Solution | None = None

@@ -2,11 +2,12 @@
 
 import operator
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
+from dsindy.equations.dynamics import Output
 from dsindy.equations.expressions import FUNCTIONS, Node
 from dsindy.equations.field import VectorField
 from dsindy.model.printing import number_text, signed_sum
@@ -55,11 +56,17 @@ _ESCAPES = str.maketrans(
     | {letter: f"$\\{name}$" for letter, name in _LETTERS.items()}
 )
 _ENCLOSING = {"sqrt": r"\sqrt{%s}", "abs": r"\left|%s\right|"}
-_COMMANDS = {"atan": r"\arctan", "sign": r"\operatorname{sign}"}
+_COMMANDS = {"atan": r"\arctan", "sign": r"\operatorname{sign}", "step": r"\operatorname{step}"}
+_SYMPY = {"abs": "Abs", "min": "Min", "max": "Max", "step": "Heaviside"}
 
 
-def to_latex(field: VectorField, digits: int) -> str:
-    """An `aligned` environment with one equation on each line."""
+def to_latex(
+    field: VectorField,
+    digits: int,
+    rows: Iterable[int] | None = None,
+    outputs: Sequence[Output] = (),
+) -> str:
+    """An `aligned` environment with the equations in these `rows`, and then the `outputs`."""
     symbols = [_symbol(name) for name in field.library.variables]
 
     def product(size: float, j: int) -> str:
@@ -69,19 +76,21 @@ def to_latex(field: VectorField, digits: int) -> str:
         return _joined(number, _latex(formula, symbols, 2))
 
     lines = []
-    for symbol, row in zip(symbols, field.coefficients, strict=False):
-        letter = re.fullmatch(r"(\\?[A-Za-z]+)(_\{\d+\})?", symbol)
-        left = rf"\dot{{{letter[1]}}}{letter[2] or ''}" if letter else rf"\frac{{d}}{{dt}}{symbol}"
-        lines.append(f"{left} &= {signed_sum(row, product)}")
+    for k in range(len(field.coefficients)) if rows is None else rows:
+        name = field.library.states[k]
+        left = _symbol(name) + "[n+1]" if field.step else _symbol(name + "'")
+        lines.append(f"{left} &= {signed_sum(field.coefficients[k], product)}")
+    lines += [f"{_symbol(name)} &= {_latex(formula, symbols)}" for name, formula in outputs]
     return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
 
 
-def to_sympy(field: VectorField) -> dict[Any, Any]:
+def to_sympy(field: VectorField, outputs: Sequence[Output] = ()) -> dict[Any, Any]:
     """Each state's symbol with the right-hand side of its equation."""
     import sympy
 
     symbols = [sympy.Symbol(name) for name in field.library.variables]
-    operations = {name: getattr(sympy, "Abs" if name == "abs" else name) for name in FUNCTIONS}
+    operations = {name: getattr(sympy, _SYMPY.get(name, name)) for name in FUNCTIONS}
+    operations["step"] = lambda x: sympy.Heaviside(x, 1)
     operations |= {"+": operator.add, "-": operator.sub, "*": operator.mul}
     operations |= {"/": operator.truediv, "^": operator.pow}
 
@@ -99,11 +108,19 @@ def to_sympy(field: VectorField) -> dict[Any, Any]:
             *(sympy.Float(row[j]) * convert(formulas[j]) for j in np.flatnonzero(row))
         )
         for symbol, row in zip(symbols, field.coefficients, strict=False)
-    }
+    } | {sympy.Symbol(name): convert(formula) for name, formula in outputs}
 
 
 def _symbol(name: str) -> str:
     """A letter or Greek name with its index as mathematics, and anything else as text."""
+    if order := len(name) - len(name.rstrip("'")):
+        symbol = _symbol(name[:-order])
+        if order < 4 and (letter := re.fullmatch(r"(\\?[A-Za-z]+)(_\{\d+\})?", symbol)):
+            return rf"\{'d' * order}ot{{{letter[1]}}}{letter[2] or ''}"
+        power = f"^{order}" * (order > 1)
+        return rf"\frac{{d{power}}}{{dt{power}}}{symbol}"
+    if call := re.fullmatch(r"(.+?)(\(t [-+] [\d.e+-]+\)|\[n-\d\])", name):
+        return _symbol(call[1]) + _scientific(call[2])
     parts = re.fullmatch(r"([^\W\d_]+)_?([0-9]*)", name)
     word = _LETTERS.get(parts[1], parts[1]) if parts else ""
     if parts and (word in _GREEK or (len(word) == 1 and word.isascii())):
@@ -125,7 +142,10 @@ def _latex(node: Node, symbols: Sequence[str], binding: int = 0) -> str:
         return symbols[int(node.value)]
     if node.op in FUNCTIONS:
         form = _COMMANDS.get(node.op, "\\" + node.op) + r"\left(%s\right)"
-        text, own = _ENCLOSING.get(node.op, form) % _latex(node.args[0], symbols), 3
+        text, own = (
+            _ENCLOSING.get(node.op, form) % ", ".join(_latex(a, symbols) for a in node.args),
+            3,
+        )
     elif node.op == "number":
         text = _scientific(f"{node.value:.15g}")
         own = 1 if node.value < 0 else 2 if "times" in text else 4

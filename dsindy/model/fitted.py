@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError, check_number
 from dsindy.data.measurements import Measurements
+from dsindy.equations.dynamics import Dynamics
+from dsindy.equations.expressions import number
 from dsindy.equations.field import VectorField
 from dsindy.equations.library import Library
 from dsindy.model.estimate import Estimate
@@ -24,7 +27,14 @@ class Fitted:
 
     @cached_property
     def field(self) -> VectorField:
-        return VectorField(self.library, self.estimate.coefficients)
+        return VectorField(self.library, self.estimate.coefficients, self.dynamics.step)
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        if self.estimate.solution is not None:
+            return self.estimate.solution.dynamics
+        names, m = self.data.names, len(self.data.names)
+        return Dynamics(names, (number(0),) * m, (True,) * m, (-1,) * m, self.data.input_names)
 
 
 def standard_errors(estimate: Estimate) -> Floats | None:
@@ -38,14 +48,48 @@ def standard_errors(estimate: Estimate) -> Floats | None:
 
 def intervals(model: Fitted, level: float) -> Floats:
     """The low and high bound of each coefficient, (state, term, 2), by Student's t."""
+    reach = _reach(model, level) * np.array([-1, 1])
+    if (errors := standard_errors(model.estimate)) is None:
+        raise InputError(f"{model.method} gives no intervals; the method dsindy_ml does")
+    return model.estimate.coefficients[..., None] + errors[..., None] * reach
+
+
+class Value(NamedTuple):
+    """Of a parameter: in one trajectory, or for None in all."""
+
+    name: str
+    trajectory: str | None
+    value: float
+    error: float
+    low: float
+    high: float
+
+
+def parameter_values(model: Fitted, level: float = 0.95) -> list[Value]:
+    reach, solution, found = _reach(model, level), model.estimate.solution, []
+    for j in solution.used if solution else ():
+        assert solution is not None
+        parameter = solution.dynamics.parameters[j]
+        labels = [record.label for record in model.data.records] if parameter.each else [None]
+        for label, slot in zip(labels, solution.slots[j].tolist(), strict=False):
+            value, error = (
+                float(solution.values[slot]),
+                float(np.sqrt(solution.covariance[slot, slot])),
+            )
+            found.append(
+                Value(parameter.name, label, value, error, *solution.interval(slot, reach))
+            )
+    return found
+
+
+def _reach(model: Fitted, level: float) -> float:
+    """How many standard errors an interval reaches to either side."""
     from scipy.special import stdtrit
 
     if check_number("level", level, 0, 1, above=True) == 1:
         raise InputError("level must be below 1, such as 0.95")
-    if (errors := standard_errors(model.estimate)) is None:
-        raise InputError(f"{model.method} gives no intervals; the method dsindy_ml does")
-    data = model.data
-    unknowns = np.count_nonzero(errors) + len(data.names) * len(data.records)
-    freedom = max(1, np.count_nonzero(~np.isnan(data.u)) - unknowns)
-    reach = stdtrit(freedom, (1 + level) / 2) * np.array([-1, 1])
-    return model.estimate.coefficients[..., None] + errors[..., None] * reach
+    data, estimate, dynamics = model.data, model.estimate, model.dynamics
+    covariance = estimate.solution.covariance if estimate.solution else estimate.covariance
+    unknowns = 0 if covariance is None else np.count_nonzero(covariance.diagonal())
+    unknowns += (len(dynamics.states) - len(dynamics.conditions)) * len(data.records)
+    return float(stdtrit(max(1, np.count_nonzero(~np.isnan(data.u)) - unknowns), (1 + level) / 2))

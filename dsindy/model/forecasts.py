@@ -17,11 +17,11 @@ from dsindy.data.coercion import as_measurements
 from dsindy.data.measurements import Measurements, Record
 from dsindy.data.tables.clock import SECONDS
 from dsindy.data.tables.table import listed
-from dsindy.equations.field import interpolate_inputs
 from dsindy.model.fitted import Fitted
-from dsindy.model.simulation import typical_sizes
+from dsindy.model.running import Run, measured_states, typical_sizes
 
 _LEAST_SAMPLES = 8  # in a window, where the record has as many
+_LOOKALIKES = 8
 _WORST = 10.0  # the error that a blown-up forecast is charged, in standard deviations
 
 
@@ -32,11 +32,15 @@ def score(model: Fitted, data: Measurements, horizon: float | None) -> float:
     varies = spread > 1e-12 * typical_sizes(data)
     spread = np.where(varies, spread, scale)
     missed, total = np.zeros((2, len(scale)))
+    labels = [record.label for record in model.data.records]
     for record in data.records:
+        run = Run(model, labels.index(record.label) if record.label in labels else 0)
+        history = run.forcing(record.t, record.inputs) if model.estimate.solution else None
         for window in _windows(record, spread, horizon):
             measured = np.ma.masked_invalid(window.u / spread)
             total += np.square(measured.anom(axis=0).filled(0)).sum(axis=0)
-            missed += np.square(_errors(model, window, spread, scale)).sum(axis=0)
+            forcing = run.forcing(window.t, window.inputs) if history is None else history
+            missed += np.square(_errors(run, window, forcing, spread)).sum(axis=0)
     if horizon and not total.any() and varies.any():
         raise InputError(f"horizon must span at least two samples, got {horizon:g}")
     if not (counted := varies & (total > 0)).any():
@@ -62,7 +66,9 @@ def matched(
         pace = SECONDS[data.time_unit] / SECONDS[fitted.time_unit]
     states = _positions("states", fitted.names, data.names, "u")
     controls = _positions("inputs", fitted.input_names, data.input_names, "input")
-    records = (Record(pace * r.t, r.u[:, states], r.inputs[:, controls]) for r in data.records)
+    records = (
+        Record(pace * r.t, r.u[:, states], r.inputs[:, controls], r.label) for r in data.records
+    )
     return replace(fitted, records=tuple(records))
 
 
@@ -103,20 +109,27 @@ def _memory(u: Floats) -> int:
     return len(u)
 
 
-def _errors(model: Fitted, window: Record, spread: Floats, scale: Floats) -> Floats:
+def _errors(run: Run, window: Record, forcing: Any, spread: Floats) -> Floats:
     """Forecast minus measurement in units of `spread`, from the best initial state."""
     from scipy.optimize import least_squares
 
-    present = ~np.isnan(window.u)
-    first = window.u[present.argmax(axis=0), np.arange(len(spread))]
-    guess = np.where(present.any(axis=0), first, np.nanmean(model.data.u, axis=0))
-    forcing = interpolate_inputs(window.t, window.inputs) if window.inputs.size else None
+    present, n = ~np.isnan(window.u), len(measured_states(run.model))
+    unit = np.append(spread[:n], run.scale[n:] / 2)
 
-    def errors(shift: Floats) -> Floats:
-        start = guess + shift * spread
-        forecast = model.field.integrate(start, window.t, inputs=forcing, scale=scale).states
+    def errors_from(start: Floats) -> Floats:
+        forecast = run.columns(window.t, run.follow(start, window.t, forcing).states, forcing)
         error = np.nan_to_num((forecast - window.u) / spread, nan=_WORST).clip(-_WORST, _WORST)
         return np.where(present, error, 0.0).ravel()
+
+    starts = _starts(run, window, spread)
+    guess = (
+        starts[0]
+        if len(starts) == 1
+        else min(starts, key=lambda x: np.square(errors_from(x)).sum())
+    )
+
+    def errors(shift: Floats) -> Floats:
+        return errors_from(guess + shift * unit)
 
     def slopes(shift: Floats) -> Floats:
         base = errors(shift)
@@ -126,3 +139,14 @@ def _errors(model: Fitted, window: Record, spread: Floats, scale: Floats) -> Flo
 
     best = least_squares(errors, np.zeros(len(guess)), slopes, ftol=1e-6, max_nfev=30)
     return best.fun.reshape(window.u.shape)
+
+
+def _starts(run: Run, window: Record, spread: Floats) -> list[Floats]:
+    """The first measurements. With unmeasured states, the fitted states that look most like them."""
+    present, fitted = ~np.isnan(window.u), run.model.estimate.states
+    first = window.u[present.argmax(axis=0), np.arange(len(spread))]
+    first = np.where(present.any(axis=0), first, np.nanmean(run.model.data.u, axis=0))
+    if run.model.library.states == run.model.data.names:
+        return [first]
+    apart = np.nan_to_num(np.square((run.model.data.u - first) / spread), nan=1.0).sum(axis=1)
+    return [*run.fitted_at(window.t[:1]), *fitted[np.argsort(apart)[:_LOOKALIKES]]]

@@ -1,7 +1,6 @@
 """Reading a saved model, and refusing a damaged one."""
 
 import json
-import math
 import os
 from pathlib import Path
 from typing import Any
@@ -15,9 +14,10 @@ from dsindy.data.measurements import Measurements, Record
 from dsindy.data.tables.clock import check_unit
 from dsindy.equations.expressions import parse
 from dsindy.equations.library import MAX_TERMS, Library
+from dsindy.model.documents import array_of, solution_of, stand_ins, texts_of
 from dsindy.model.estimate import Alternative, Estimate
 from dsindy.model.model import Model
-from dsindy.model.saving import FORMAT, FORMAT_VERSION, stand_ins
+from dsindy.model.saving import FORMAT, FORMAT_VERSION
 
 
 def load(path: str | os.PathLike[str]) -> Model:
@@ -36,40 +36,35 @@ def load(path: str | os.PathLike[str]) -> Model:
             f"{path} has format_version {version!r}, and this dsindy reads up to "
             f"{FORMAT_VERSION}; upgrade dsindy"
         )
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(f"{path} is damaged: its format_version is {version!r}")
     try:
         return _model(document)
     except KeyError as error:
         raise InputError(f"{path} is damaged: it has no entry for {error}") from None
-    except (ValueError, TypeError, AttributeError, OverflowError) as error:
+    except (
+        ValueError,
+        TypeError,
+        AttributeError,
+        OverflowError,
+        IndexError,
+        RecursionError,
+    ) as error:
         raise InputError(f"{path} is damaged: {error}") from None
 
 
-def _array(what: str, values: Any, *shape: int, finite: bool = False) -> Floats:
-    array = np.array(values, dtype=float)
-    if array.shape != shape and (array.size or math.prod(shape)):
-        raise ValueError(f"{what} has shape {array.shape} in place of {shape}")
-    if finite and not np.isfinite(array).all():
-        raise ValueError(f"{what} holds something other than finite numbers")
-    return array.reshape(shape)
-
-
-def _texts(what: str, values: Any) -> tuple[str, ...]:
-    if not isinstance(values, list) or not all(isinstance(item, str) and item for item in values):
-        raise TypeError(f"{what} is not a list of text")
-    return tuple(values)
-
-
 def _measurements(document: dict[str, Any]) -> Measurements:
-    names, inputs = _texts("states", document["states"]), _texts("inputs", document["inputs"])
+    names, inputs = (
+        texts_of("states", document.get("columns", document["states"])),
+        texts_of("inputs", document["inputs"]),
+    )
     records = []
     for entry in document["trajectories"]:
         n = len(entry["t"])
-        t, u = _array("t", entry["t"], n, finite=True), _array("u", entry["u"], n, len(names))
+        t, u = array_of("t", entry["t"], n, finite=True), array_of("u", entry["u"], n, len(names))
         if n < 2 or (np.diff(t) <= 0).any():
             raise ValueError("a trajectory's times do not increase")
-        controls = _array("inputs", entry["inputs"], n, len(inputs), finite=True)
+        controls = array_of("inputs", entry["inputs"], n, len(inputs), finite=True)
         records.append(Record(t, u, controls, str(entry["label"])))
     if not (records and names):
         raise ValueError("it holds no measurements")
@@ -81,34 +76,42 @@ def _measurements(document: dict[str, Any]) -> Measurements:
 
 def _model(document: dict[str, Any]) -> Model:
     data = _measurements(document)
-    terms = _texts("terms", [entry["name"] for entry in document["terms"]])
+    terms = texts_of("terms", [entry["name"] for entry in document["terms"]])
     if len(terms) > MAX_TERMS:
         raise ValueError(f"it has more terms than the limit of {MAX_TERMS}")
-    slots = stand_ins(len(data.names + data.input_names))
-    formulas = tuple(parse(entry["formula"], slots) for entry in document["terms"])
-    library = Library(data.names, data.input_names, terms, formulas)
+    states, solution = texts_of("states", document["states"]), None
+    if "solution" in document:
+        solution = solution_of(document["solution"], states, data.input_names, len(data.records))
+        library = solution.vector_field().library
+    else:
+        slots = stand_ins(len(data.names + data.input_names))
+        formulas = tuple(parse(entry["formula"], slots) for entry in document["terms"])
+        library = Library(data.names, data.input_names, terms, formulas)
+    if (library.states, library.terms) != (states, terms):
+        raise ValueError("its terms do not match its equations")
 
     def matrix(named: dict[str, dict[str, float]]) -> Floats:
         if strays := {term for row in named.values() for term in row} - set(terms):
             raise ValueError(f"the term {min(strays)!r} has a coefficient but no formula")
-        rows = [[named[state].get(term, 0.0) for term in terms] for state in data.names]
-        return _array("coefficients", rows, len(data.names), len(terms), finite=True)
+        rows = [[named[state].get(term, 0.0) for term in terms] for state in states]
+        return array_of("coefficients", rows, len(states), len(terms), finite=True)
 
     coefficients, covariance = matrix(document["coefficients"]), document["covariance"]
     size = int(np.count_nonzero(coefficients))
     estimate = Estimate(
         coefficients,
-        _array("fitted_states", document["fitted_states"], *data.u.shape),
-        _array("derivatives", document["derivatives"], *data.u.shape),
-        _array(
+        array_of("fitted_states", document["fitted_states"], len(data.u), len(states)),
+        array_of("derivatives", document["derivatives"], len(data.u), len(states)),
+        array_of(
             "noise_level", [document["noise_level"][name] for name in data.names], len(data.names)
         ),
-        None if covariance is None else _array("covariance", covariance, size, size),
+        None if covariance is None else array_of("covariance", covariance, size, size),
         tuple(
-            Alternative(matrix(other["coefficients"]), float(_array("odds", other["odds"])))
+            Alternative(matrix(other["coefficients"]), float(array_of("odds", other["odds"])))
             for other in document["alternatives"]
         ),
-        _texts("warnings", document["warnings"]),
+        texts_of("warnings", document["warnings"]),
         dict(document["diagnostics"]),
+        solution,
     )
     return Model(str(document["method"]), library, data, estimate)

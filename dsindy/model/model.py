@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import check_integer, check_number
 from dsindy.model import exports, forecasts, printing, saving, simulation
-from dsindy.model.fitted import Fitted, intervals, standard_errors
+from dsindy.model.fitted import Fitted, intervals, parameter_values, standard_errors
+from dsindy.model.running import Run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,6 +45,22 @@ class Model(Fitted):
         return xr.DataArray(intervals(self, level), labels, ("state", "term", "bound"))
 
     @cached_property
+    def parameters(self) -> xr.DataArray:
+        """The value of each parameter, (parameter); with `each:`, (parameter, trajectory)."""
+        return self._by_parameter("value")
+
+    @cached_property
+    def parameter_errors(self) -> xr.DataArray:
+        """Their standard errors."""
+        return self._by_parameter("error")
+
+    def parameter_intervals(self, level: float = 0.95) -> xr.DataArray:
+        """Their confidence intervals, with a last dimension `bound`. For a parameter with a large
+        error they follow the likelihood's profile, and may be lopsided or infinite."""
+        ends = [self._by_parameter(end, level) for end in ("low", "high")]
+        return xr.concat(ends, "bound").assign_coords(bound=["low", "high"]).transpose(..., "bound")
+
+    @cached_property
     def alternatives(self) -> xr.DataArray:
         """The runners-up's coefficients (rank, state, term), and as the coordinate `odds` how
         probable each is relative to this model."""
@@ -58,13 +75,13 @@ class Model(Fitted):
 
     @cached_property
     def states(self) -> xr.DataArray:
-        """The denoised states, (time, state)."""
-        return self.data.labelled(self.estimate.states)
+        """The denoised states, (time, state): the measured ones, and then any others."""
+        return self.data.labelled(self.estimate.states, self.library.states)
 
     @cached_property
     def derivatives(self) -> xr.DataArray:
         """The method's estimate of the time derivatives, (time, state)."""
-        return self.data.labelled(self.estimate.derivatives)
+        return self.data.labelled(self.estimate.derivatives, self.library.states)
 
     @cached_property
     def noise_level(self) -> xr.DataArray:
@@ -81,42 +98,31 @@ class Model(Fitted):
         """What the method did: iterations, chosen parameters, solver fallbacks."""
         return self.estimate.diagnostics
 
-    def simulate(self, u0: Any, t: Any, inputs: Any = None) -> xr.DataArray:
+    def simulate(
+        self, u0: Any, t: Any, inputs: Any = None, *, trajectory: Any = None
+    ) -> xr.DataArray:
         """Solve the equations from `u0` at `t[0]`; NaN after a blow-up, with a warning.
 
         `t` may hold dates if the model's time has a unit. `inputs` are their values at `t`,
         constants, or a function of time. Labelled states and inputs are matched by name.
+        Unmeasured states that `u0` leaves out, or all for None, are as fitted at `t[0]` in the
+        `trajectory` with that label, by default the first; its parameters apply.
         """
-        return simulation.simulate(self, u0, t, inputs)
+        return simulation.simulate(self, u0, t, inputs, trajectory)
 
     def predict(self, u: Any, inputs: Any = None) -> xr.DataArray:
         """The derivatives that the equations give at each row of `u`, (time, state).
 
-        A data frame may hold the inputs beside the states.
+        A data frame may hold the inputs beside the states. A map gives the next states.
         """
-        states = simulation.by_name("u", u, self.data.names)
-        if (
-            inputs is None
-            and self.data.input_names
-            and set(self.data.input_names) <= set(getattr(u, "keys", tuple)())
-        ):
-            inputs = u
-        controls = simulation.input_rows(inputs, len(states), self.data.input_names)
-        coords: dict[Any, Any] = {"state": list(self.data.names)}
-        if isinstance(u, xr.DataArray | xr.Dataset):
-            coords |= {name: c.variable for name, c in u.coords.items() if c.dims == ("time",)}
-        return xr.DataArray(self.field(states, controls), coords, ("time", "state"))
+        return simulation.predict(self, u, inputs)
 
     def rhs(self, t: float, u: ArrayLike, inputs: Any = None) -> Floats:
         """The right-hand side for `scipy.integrate.solve_ivp(model.rhs, ...)`.
 
         Give inputs there as `args=(inputs,)`: constants, or a function of time.
         """
-        u = np.atleast_1d(np.asarray(u, dtype=float))
-        states = u.reshape(len(u), -1).T  # several columns when vectorised
-        values = inputs(t) if callable(inputs) else inputs
-        controls = simulation.input_rows(values, len(states), self.data.input_names)
-        return self.field(states, controls).T.reshape(u.shape)
+        return simulation.right_hand_side(self, t, u, inputs)
 
     def score(
         self,
@@ -160,11 +166,16 @@ class Model(Fitted):
 
     def to_latex(self, digits: int = 4) -> str:
         """The equations as an `aligned` environment, which needs amsmath."""
-        return exports.to_latex(self.field, check_integer("digits", digits, 1, 17))
+        return exports.to_latex(
+            self.field,
+            check_integer("digits", digits, 1, 17),
+            self.dynamics.heads,
+            Run(self).outputs,
+        )
 
     def to_sympy(self) -> dict[Any, Any]:
         """Each state's SymPy symbol with the right-hand side of its equation."""
-        return exports.to_sympy(self.field)
+        return exports.to_sympy(self.field, Run(self).outputs)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model and its measurements as JSON, for `dsindy.load`."""
@@ -176,6 +187,20 @@ class Model(Fitted):
     def _repr_html_(self) -> str:
         return printing.summary_html(self)
 
+    def _by_parameter(self, what: str, level: float = 0.95) -> xr.DataArray:
+        found = {(v.name, v.trajectory): getattr(v, what) for v in parameter_values(self, level)}
+        names = list(dict.fromkeys(name for name, _ in found))
+        if all(label is None for _, label in found):
+            return xr.DataArray(
+                np.array([*found.values()]), {"parameter": np.array(names, dtype=str)}
+            )
+        labels = [record.label for record in self.data.records]
+        values = [
+            [found.get((name, label), found.get((name, None))) for label in labels]
+            for name in names
+        ]
+        return xr.DataArray(values, {"parameter": names, "trajectory": labels})
+
     def _by_term(self, values: ArrayLike) -> xr.DataArray:
-        labels = {"state": list(self.data.names), "term": list(self.library.terms)}
+        labels = {"state": list(self.library.states), "term": list(self.library.terms)}
         return xr.DataArray(values, labels, ("state", "term"))

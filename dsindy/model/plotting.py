@@ -17,10 +17,11 @@ from matplotlib.ticker import MaxNLocator
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError
 from dsindy.core.files import write_whole
-from dsindy.data.measurements import Measurements, Record
+from dsindy.data.measurements import Measurements
 from dsindy.data.tables.roles import as_list
 from dsindy.equations.structure import state_index
 from dsindy.model.fitted import Fitted
+from dsindy.model.running import Run, measured_states
 from dsindy.model.simulation import follow
 
 _MOST_STATES = 20
@@ -46,7 +47,7 @@ def image_format(path: str | os.PathLike[str]) -> str:
 def plot(
     model: Fitted, path: str | os.PathLike[str] | None, states: Sequence[str] | None
 ) -> Figure:
-    names = model.data.names
+    names = _panels(model)
     chosen = [state_index(name, names) for name in as_list("states", states)]
     shown = chosen or list(range(min(len(names), _MOST_STATES)))
     kind = None if path is None else image_format(path)
@@ -68,6 +69,11 @@ def plot(
     return figure
 
 
+def _panels(model: Fitted) -> tuple[str, ...]:
+    """The columns, and then the unmeasured states."""
+    return tuple(dict.fromkeys(model.data.names + model.library.states))
+
+
 def _colours(count: int, index: int) -> tuple[str, str, str]:
     """For the data, the fit and the simulation of one of `count` trajectories."""
     own = _COLOURS[index % len(_COLOURS)]
@@ -78,18 +84,20 @@ def _draw(model: Fitted, axes: Any, shown: list[int]) -> None:
     data = model.data
     ends = np.cumsum([len(record.t) for record in data.records])
     dots = _DATA | {"markersize": 4 if ends[-1] < 300 else 2, "rasterized": ends[-1] > 5000}
-    fits = np.split(model.estimate.states, ends[:-1])
-    for index, (record, fitted) in enumerate(zip(data.records, fits, strict=True)):
+    extents = []
+    for index, record in enumerate(data.records):
         measured, fit, simulation = _colours(len(data.records), index)
-        t, simulated = _simulation(model, record, fitted[0])
+        fitted, t, simulated = _curves(Run(model, index))
+        u = np.column_stack([record.u, np.full_like(fitted[:, len(data.names) :], np.nan)])
+        extents.append(np.column_stack([record.u, fitted[:, len(data.names) :]]))
         some = slice(None, None, 1 + len(record.t) // _MOST_POINTS)
         for (left, right), k in zip(axes, shown, strict=True):
-            left.plot(record.t[some], record.u[some, k], color=measured, alpha=0.7, **dots)
+            left.plot(record.t[some], u[some, k], color=measured, alpha=0.7, **dots)
             left.plot(*_broken(record.t[some], fitted[some, k]), color=fit, **_fit_style(data))
             left.plot(t, simulated[:, k], color=simulation, **_SIMULATION)
-            right.plot(record.t[some], (record.u - fitted)[some, k], color=measured, **dots)
+            right.plot(record.t[some], (u - fitted)[some, k], color=measured, **dots)
     for (left, right), k in zip(axes, shown, strict=True):
-        _frame(left, right, model, k)
+        _frame(left, right, model, k, np.concatenate(extents)[:, k])
     axes[0, 1].set_title("data − fit, and ±2σ", fontsize="medium")
     since = f" since {data.time_origin}".removesuffix("T00:00:00") * bool(data.time_origin)
     for panel, ticks in zip(axes[-1], (7, 3), strict=True):
@@ -110,23 +118,34 @@ def _broken(t: Floats, values: Floats) -> tuple[Floats, Floats]:
     return np.insert(t, gaps, np.nan), np.insert(values, gaps, np.nan)
 
 
-def _simulation(model: Fitted, record: Record, start: Floats) -> tuple[Floats, Floats]:
-    """From the fitted initial state, at enough times to look smooth."""
-    if not np.isfinite(start).all():
-        return record.t, np.full_like(record.u, np.nan)
+def _curves(run: Run) -> tuple[Floats, Floats, Floats]:
+    """For each panel the fit; and enough times to look smooth, with the simulation at those."""
+    record, forcing = run.record, run.forcing(run.record.t, run.record.inputs)
+
+    def by_panel(t: Floats, states: Floats) -> Floats:
+        hidden = states[:, len(measured_states(run.model)) :]
+        return np.column_stack([run.columns(t, states, forcing), hidden])
+
+    fitted = by_panel(record.t, run.fitted)
+    if not np.isfinite(run.fitted[0]).all():
+        return fitted, record.t, np.full_like(fitted, np.nan)
     t = np.linspace(record.t[0], record.t[-1], np.clip(3 * len(record.t), 1000, _MOST_POINTS))
-    return t, follow(model, record, start, t).states
+    t = record.t if run.field.step else np.union1d(t, record.t[:100])
+    return fitted, t, by_panel(t, follow(run.model, record, run.fitted[0], t).states)
 
 
-def _frame(left: Axes, right: Axes, model: Fitted, k: int) -> None:
+def _frame(left: Axes, right: Axes, model: Fitted, k: int, values: Floats) -> None:
     """Limits that follow the data, so that a runaway simulation leaves the panel."""
-    low, high = np.nanmin(model.data.u[:, k]), np.nanmax(model.data.u[:, k])
+    low, high = np.nanmin(values), np.nanmax(values)
     margin = 0.12 * (high - low) or 0.1 * abs(high) or 1.0
     left.set_ylim(low - margin, high + margin)
-    left.set_ylabel(model.data.names[k], parse_math=False)
+    left.set_ylabel(_panels(model)[k], parse_math=False)
     right.ticklabel_format(axis="y", scilimits=(-3, 4))
-    right.axhline(0, color="black", linewidth=0.6)
-    if np.isfinite(sigma := model.estimate.noise_level[k]):
+    if k >= len(model.data.names):
+        right.text(0.5, 0.5, "not measured", color="0.45", ha="center", transform=right.transAxes)
+        right.set_yticks([])
+    elif np.isfinite(sigma := model.estimate.noise_level[k]):
+        right.axhline(0, color="black", linewidth=0.6)
         right.axhspan(-2 * sigma, 2 * sigma, color="0.9", zorder=0)
     for panel in left, right:
         panel.spines[["top", "right"]].set_visible(False)

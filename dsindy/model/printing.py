@@ -7,8 +7,10 @@ import numpy as np
 
 from dsindy.core.arrays import Floats
 from dsindy.data.measurements import Measurements
+from dsindy.equations.expressions import Node, to_text
 from dsindy.equations.library import Library
-from dsindy.model.fitted import Fitted, intervals, standard_errors
+from dsindy.equations.solution import Solution
+from dsindy.model.fitted import Fitted, intervals, parameter_values, standard_errors
 
 _RUNNERS_UP = 5  # the most that a summary lists
 
@@ -45,14 +47,52 @@ def right_side(library: Library, row: Floats, digits: int = 4) -> str:
 
 
 def right_sides(model: Fitted, digits: int = 4) -> dict[str, str]:
-    rows = zip(model.data.names, model.estimate.coefficients, strict=True)
+    rows = zip(model.library.states, model.estimate.coefficients, strict=True)
     return {name: right_side(model.library, row, digits) for name, row in rows}
 
 
 def equations_text(model: Fitted) -> str:
     """One line for each equation, and the unit of time."""
-    lines = [f"{name}' = {side}" for name, side in right_sides(model).items()]
+    dynamics, solution = model.dynamics, model.estimate.solution
+    if solution is not None and (dynamics.used(()) or dynamics.outputs):
+        lines = [*_as_written(solution), *_values(model)]
+    else:
+        sides = list(right_sides(model).values())
+        lines = [f"{head} = {sides[k]}" for k, head in dynamics.heads.items()]
     return "\n".join([*lines, time_note(model.data)]).rstrip()
+
+
+def _as_written(solution: Solution) -> list[str]:
+    """The equations with their parameters by name, and then whatever a search has added."""
+    dynamics, lines = solution.dynamics, []
+
+    def text(formula: Node) -> str:
+        return to_text(formula, dynamics.variables, digits=8)
+
+    for k, head in dynamics.heads.items():
+        side, found = text(dynamics.sides[k]), right_side(solution.terms, solution.found[k])
+        if found != "0":
+            side = (
+                found
+                if side == "0"
+                else f"{side} + {found}".replace(f" + {found}", f" - {found[1:]}", found[0] == "-")
+            )
+        lines.append(f"{head} = {side}")
+    lines += [f"{output.name} = {text(output.formula)}" for output in dynamics.outputs]
+    return lines + [
+        f"{dynamics.states[c.state]}({c.time:.10g}) = {text(c.value)}" for c in dynamics.conditions
+    ]
+
+
+def _values(model: Fitted) -> list[str]:
+    values: dict[str, list[float]] = {}
+    for each in parameter_values(model):
+        values.setdefault(each.name, []).append(each.value)
+    return [
+        f"{name} = {number_text(min(own))}"
+        + f" to {number_text(max(own))}, by trajectory" * (len(own) > 1)
+        for name, own in values.items()
+    ]
 
 
 def time_note(data: Measurements) -> str:
@@ -80,11 +120,13 @@ def summary_text(model: Fitted, level: float) -> str:
 
 def summary_details(model: Fitted, level: float) -> str:
     """Each coefficient with its uncertainty, the noise and the runners-up."""
-    blocks = [f"{model.method}, {len(model.library)} candidate terms, {data_note(model.data)}"]
-    head, *rows = _coefficient_rows(model, level)
-    if rows:
-        blocks.append(_aligned([head, *rows]))
-    blocks.append(_noise_note(model))
+    solution = model.estimate.solution
+    count = len(model.library if solution is None else solution.terms)
+    blocks = [
+        f"{model.method}, {f'{count} candidate terms, ' * bool(count)}{data_note(model.data)}"
+    ]
+    blocks += [_aligned(rows) for rows in tables(model, level)]
+    blocks.append("\n".join(notes(model)))
     if lines := _runners_up(model):
         blocks.append("\n".join(["Runners-up:", *(f"  {line}" for line in lines)]))
     return "\n\n".join(blocks)
@@ -98,51 +140,67 @@ def summary_html(model: Fitted) -> str:
         escaped = (html.escape(text).replace("$", "<span>$</span>") for text in texts)
         return "".join(f"<{tag}>{text}</{tag}>" for text in escaped)
 
-    head, *rows = _coefficient_rows(model, 0.95)
-    table = "".join(f"<tr>{tagged('td', row)}</tr>" for row in rows)
-    notes = [_noise_note(model), *(f"Runner-up, {line}" for line in _runners_up(model))]
-    notes += [f"Warning: {message}" for message in model.estimate.warnings]
+    def table(head: list[str], *rows: list[str]) -> str:
+        body = "".join(f"<tr>{tagged('td', row)}</tr>" for row in rows)
+        return f"<table><tr>{tagged('th', head)}</tr>{body}</table>"
+
+    lines = [*notes(model), *(f"Runner-up, {line}" for line in _runners_up(model))]
+    lines += [f"Warning: {message}" for message in model.estimate.warnings]
     return (
         f'<div class="tex2jax_ignore mathjax_ignore">{tagged("pre", [equations_text(model)])}'
-        f"<table><tr>{tagged('th', head)}</tr>{table}</table>{tagged('p', notes)}</div>"
+        f"{''.join(table(*rows) for rows in tables(model, 0.95))}{tagged('p', lines)}</div>"
     )
 
 
-def _coefficient_rows(model: Fitted, level: float) -> list[list[str]]:
-    coefficients, errors = model.estimate.coefficients, standard_errors(model.estimate)
-    rows = [["equation", "term", "coefficient"]]
-    if errors is not None:
-        rows[0] += ["standard error", f"{100 * level:g}% interval"]
-        bounds = intervals(model, level)
-    for k, j in zip(*np.nonzero(coefficients), strict=True):
-        value, error = coefficients[k, j], 0 if errors is None else errors[k, j]
-        # Enough digits to show the error's first two.
-        digits = int(np.clip(np.log10(abs(value) / error) + 3, 4, 12)) if 0 < error < np.inf else 4
-        rows.append([f"{model.data.names[k]}'", model.library.terms[j], number_text(value, digits)])
-        if errors is not None:
-            low, high = (number_text(bound, digits) for bound in bounds[k, j])
-            rows[-1] += ["fixed", ""] if error == 0 else [f"{error:.2g}", f"{low} to {high}"]
-    return rows
+def tables(model: Fitted, level: float) -> list[list[list[str]]]:
+    """Of the parameters and of the coefficients, each with its heading, unless it has no rows."""
+    uncertainty = ["standard error", f"{100 * level:g}% interval"]
+    parameters = [["parameter", "value", *uncertainty]]
+    for name, label, *numbers in parameter_values(model, level):
+        parameters.append([name if label is None else f"{name} ({label})", *_uncertain(*numbers)])
+    estimate, errors = model.estimate, standard_errors(model.estimate)
+    coefficients = [["equation", "term", "coefficient", *uncertainty * (errors is not None)]]
+    bounds = None if errors is None else intervals(model, level)
+    for k, j in np.argwhere(
+        estimate.solution.found if estimate.solution else estimate.coefficients
+    ):
+        value = estimate.coefficients[k, j]
+        cells = (
+            [number_text(value)]
+            if bounds is None or errors is None
+            else _uncertain(value, errors[k, j], *bounds[k, j])
+        )
+        coefficients.append([model.dynamics.heads[k], model.library.terms[j], *cells])
+    return [rows for rows in (parameters, coefficients) if len(rows) > 1]
 
 
-def _noise_note(model: Fitted) -> str:
+def _uncertain(value: float, error: float, low: float, high: float) -> list[str]:
+    """With enough digits to show the error's first two."""
+    digits = (
+        int(np.clip(np.log10(abs(value) / error) + 3, 4, 12)) if value and 0 < error < np.inf else 4
+    )
+    ends = f"{number_text(low, digits)} to {number_text(high, digits)}"
+    return [number_text(value, digits), *(["fixed", ""] if error == 0 else [f"{error:.2g}", ends])]
+
+
+def notes(model: Fitted) -> list[str]:
+    """The noise, and what the fit decided unasked."""
     levels = zip(model.data.names, model.estimate.noise_level, strict=True)
-    return "Noise (standard deviation): " + ", ".join(f"{name} {s:.3g}" for name, s in levels)
+    noise = "Noise (standard deviation): " + ", ".join(f"{name} {s:.3g}" for name, s in levels)
+    return [noise, *map(str, model.estimate.diagnostics.get("notes", ()))]
 
 
 def _runners_up(model: Fitted) -> list[str]:
     """Each close alternative by the equations whose terms differ from the model's."""
     lines = []
-    for alternative in model.estimate.alternatives[:_RUNNERS_UP]:
-        rows = zip(
-            model.data.names, alternative.coefficients, model.estimate.coefficients, strict=True
-        )
+    for other in model.estimate.alternatives[:_RUNNERS_UP]:
+        differs = ((other.coefficients != 0) != (model.estimate.coefficients != 0)).any(axis=1)
         changed = [
-            f"{name}' = {right_side(model.library, row)}"
-            for name, row, chosen in rows
-            if ((row != 0) != (chosen != 0)).any()
+            f"{head} = {right_side(model.library, other.coefficients[k])}"
+            for k, head in model.dynamics.heads.items()
+            if differs[k]
         ]
-        lines.append(f"{alternative.odds:.2g} times as probable: {'; '.join(changed)}")
+        lines.append(f"{other.odds:.2g} times as probable: {'; '.join(changed)}")
     return lines
 
 

@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +13,11 @@ from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError
 from dsindy.core.files import write_whole
 from dsindy.equations.expressions import to_text
-from dsindy.model.fitted import Fitted, intervals, standard_errors
+from dsindy.model.documents import describe, stand_ins
+from dsindy.model.fitted import Fitted, Value, intervals, parameter_values, standard_errors
 
 FORMAT = "dsindy-model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # a model that version 1 can hold is saved in that, for older readers
 
 
 def results(model: Fitted) -> dict[str, Any]:
@@ -26,8 +27,17 @@ def results(model: Fitted) -> dict[str, Any]:
     def by_name(values: Floats, used: Floats) -> dict[str, dict[str, Any]]:
         return {
             state: {model.library.terms[j]: row[j] for j in np.flatnonzero(terms)}
-            for state, row, terms in zip(data.names, values, used, strict=True)
+            for state, row, terms in zip(model.library.states, values, used, strict=True)
         }
+
+    def by_parameter(pick: Callable[[Value], Any]) -> dict[str, Any]:
+        named: dict[str, Any] = {}
+        for each in parameter_values(model):
+            if each.trajectory is None:
+                named[each.name] = pick(each)
+            else:
+                named.setdefault(each.name, {})[each.trajectory] = pick(each)
+        return named
 
     errors = standard_errors(estimate)
     bounds = None if errors is None else intervals(model, 0.95)
@@ -35,6 +45,9 @@ def results(model: Fitted) -> dict[str, Any]:
         "coefficients": by_name(estimate.coefficients, estimate.coefficients),
         "standard_errors": None if errors is None else by_name(errors, estimate.coefficients),
         "intervals": None if bounds is None else by_name(bounds, estimate.coefficients),
+        "parameters": by_parameter(lambda each: each.value),
+        "parameter_errors": by_parameter(lambda each: each.error),
+        "parameter_intervals": by_parameter(lambda each: [each.low, each.high]),
         "noise_level": dict(zip(data.names, estimate.noise_level, strict=True)),
         "alternatives": [
             {"odds": other.odds, "coefficients": by_name(other.coefficients, other.coefficients)}
@@ -42,7 +55,7 @@ def results(model: Fitted) -> dict[str, Any]:
         ],
         "warnings": estimate.warnings,
         "method": model.method,
-        "states": data.names,
+        "states": model.library.states,
         "inputs": data.input_names,
         "time_unit": data.time_unit,
         "time_origin": data.time_origin,
@@ -75,14 +88,12 @@ def save(model: Fitted, path: str | os.PathLike[str]) -> None:
         "fitted_states": estimate.states,
         "derivatives": estimate.derivatives,
     }
-    document = {"format": FORMAT, "format_version": FORMAT_VERSION} | results(model) | _plain(rest)
+    if estimate.solution is not None:
+        rest |= {"columns": model.data.names, "solution": describe(estimate.solution)}
+    version = FORMAT_VERSION if estimate.solution else 1
+    document = {"format": FORMAT, "format_version": version} | results(model) | _plain(rest)
     lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items())
     write_whole(path, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
-
-
-def stand_ins(count: int) -> list[str]:
-    """Stand-ins for the states and then the inputs, so that no name can confuse a formula."""
-    return [f"v{k + 1}" for k in range(count)]
 
 
 def _plain(value: Any) -> Any:

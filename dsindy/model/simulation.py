@@ -1,7 +1,7 @@
 """Running a model forward, from states, times and inputs in the forms that users have them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,26 +16,22 @@ from dsindy.data.tables.frames import as_cells
 from dsindy.data.tables.numerals import read_numbers
 from dsindy.data.tables.table import Cells, Table, count_from_zero, listed
 from dsindy.equations.expressions import spellings
-from dsindy.equations.field import Status, Trajectory, interpolate_inputs
+from dsindy.equations.field import Status, Trajectory
 from dsindy.model.fitted import Fitted
-
-if TYPE_CHECKING:
-    from scipy.interpolate import PPoly
+from dsindy.model.running import Run, measured_states, typical_sizes  # noqa: F401  (released here)
 
 MAX_STEPS = 2_000_000  # a few seconds
 _INPUT_SAMPLES = 20_000  # of an input given as a function
 
 
-def simulate(model: Fitted, u0: Any, t: Any, inputs: Any) -> xr.DataArray:
-    data = model.data
+def simulate(model: Fitted, u0: Any, t: Any, inputs: Any, trajectory: Any = None) -> xr.DataArray:
+    data, run = model.data, Run.labelled(model, trajectory)
     stamps, times = _clock(t, data)
-    start = by_name("u0", u0, data.names)
+    start = run.fitted_at(times[:1]) if u0 is None else all_states(run, "u0", u0, times[:1])
     if len(start) != 1:
-        raise InputError(f"u0 needs one number for each of {listed(data.names)}")
-    forcing = _forcing(inputs, times, data.input_names)
-    result = model.field.integrate(
-        start[0], times, inputs=forcing, scale=typical_sizes(data), max_steps=MAX_STEPS + len(times)
-    )
+        raise InputError(f"u0 needs one number for each of {listed(model.library.states)}")
+    forcing = run.forcing(*_sampled_inputs(inputs, times, data.input_names))
+    result = run.follow(start[0], times, forcing, MAX_STEPS + len(times))
     if result.status is not Status.FINISHED:
         reached = stamps[np.isfinite(result.states[:, 0])][-1]
         warn(
@@ -46,22 +42,84 @@ def simulate(model: Fitted, u0: Any, t: Any, inputs: Any) -> xr.DataArray:
             "is NaN from there; if the model is stiff, pass model.rhs to solve_ivp with Radau"
         )
     attrs = {"units": data.time_unit} if data.time_unit and stamps.dtype.kind == "f" else {}
-    coords = {"time": xr.Variable("time", stamps, attrs), "state": list(data.names)}
-    return xr.DataArray(result.states, coords, ("time", "state"))
+    coords = {"time": xr.Variable("time", stamps, attrs), "state": list(model.library.states)}
+    values = result.states
+    if outputs := [output.name for output in model.dynamics.outputs]:
+        values = np.column_stack([values, run.columns(times, values, forcing)[:, -len(outputs) :]])
+        coords["state"] = [*model.library.states, *outputs]
+    return xr.DataArray(values, coords, ("time", "state"))
 
 
 def follow(model: Fitted, record: Record, start: Floats, t: Floats) -> Trajectory:
     """The model's solution at times `t`, under the inputs of `record`."""
-    forcing = interpolate_inputs(record.t, record.inputs) if record.inputs.size else None
-    steps = 100_000 + 20 * len(record.t)
-    scale = typical_sizes(model.data)
-    return model.field.integrate(start, t, inputs=forcing, scale=scale, max_steps=steps)
+    run = Run(model, next((k for k, own in enumerate(model.data.records) if own is record), 0))
+    return run.follow(start, t, run.forcing(record.t, record.inputs), 100_000 + 20 * len(record.t))
 
 
-def typical_sizes(data: Measurements) -> Floats:
-    """The scale of each state in its own units, for tolerances and for calling a blow-up."""
-    sizes = np.nanmax(np.abs(data.u), axis=0)
-    return np.where(sizes > 0, sizes, 1.0)
+def predict(model: Fitted, u: Any, inputs: Any) -> xr.DataArray:
+    run, names = Run(model), model.data.input_names
+    coords: dict[Any, Any] = {"state": list(model.library.states)}
+    if isinstance(u, xr.DataArray | xr.Dataset):
+        coords |= {name: c.variable for name, c in u.coords.items() if c.dims == ("time",)}
+    t = coords["time"].values if "time" in coords and coords["time"].dtype.kind == "f" else None
+    states = all_states(run, "u", u, t)
+    if inputs is None and names and set(names) <= set(getattr(u, "keys", tuple)()):
+        inputs = u
+    signals = input_rows(inputs, len(states), names)
+    if model.dynamics.signals != names:
+        t = run.record.t if t is None and len(states) == len(run.record.t) else t
+        if t is None or (np.diff(t) <= 0).any():
+            raise InputError(
+                "these equations depend on the time, so u needs a coordinate of increasing times"
+            )
+        signals = forcing(t) if (forcing := run.forcing(t, signals)) else signals
+    return xr.DataArray(run.field(states, signals), coords, ("time", "state"))
+
+
+def right_hand_side(model: Fitted, t: float, u: Any, inputs: Any) -> Floats:
+    run, u = Run(model), np.atleast_1d(np.asarray(u, dtype=float))
+    states, names = u.reshape(len(u), -1).T, model.data.input_names  # columns, when vectorised
+    if len(u) != len(model.library.states) and len(u) == len(measured_states(model)):
+        states = all_states(run, "u", states, np.full(len(states), t))
+
+    def inputs_at(time: float) -> Floats:
+        return input_rows(inputs(time) if callable(inputs) else inputs, len(states), names)
+
+    dynamics = model.dynamics
+    late = [
+        inputs_at(t - dynamics.filled(d.lag, run.values).value)[:, d.source]
+        for d in dynamics.delays
+    ]
+    signals = np.column_stack([inputs_at(t), *[np.full(len(states), t)] * dynamics.timed, *late])
+    return model.field(states, signals).T[: len(u)].reshape(u.shape)
+
+
+def all_states(run: Run, what: str, values: Any, t: Floats | None) -> Floats:
+    """Rows of all states. Unmeasured ones that are not given are as fitted: at the times `t`, or
+    without those where the measured ones came nearest."""
+    states, measured = run.model.library.states, measured_states(run.model)
+    try:
+        return by_name(what, values, states)
+    except InputError:
+        if len(measured) == len(states) or not (given := _given(values, states, measured)):
+            raise
+    rows, columns = by_name(what, values, given), [states.index(name) for name in given]
+    if t is not None and len(t) == len(rows):
+        whole = run.fitted_at(t)
+    elif len(rows) == len(fitted := run.model.estimate.states):
+        whole = fitted.copy()
+    else:
+        from scipy.spatial import KDTree
+
+        scale = run.scale[columns]
+        whole = fitted[KDTree(fitted[:, columns] / scale).query(np.nan_to_num(rows) / scale)[1]]
+    whole[:, columns] = rows
+    return whole
+
+
+def _given(values: Any, states: Sequence[str], measured: Sequence[str]) -> list[str]:
+    labels = set(values.keys()) if hasattr(values, "keys") else set()
+    return [name for name in states if name in measured or name in labels]
 
 
 def by_name(what: str, values: Any, names: Sequence[str]) -> Floats:
@@ -137,19 +195,13 @@ def _clock(t: Any, data: Measurements) -> tuple[Cells, Floats]:
     return stamps, times
 
 
-def _forcing(inputs: Any, t: Floats, names: Sequence[str]) -> "PPoly | None":
+def _sampled_inputs(inputs: Any, t: Floats, names: Sequence[str]) -> tuple[Floats, Floats]:
+    """Times that include `t`, and the inputs at them."""
     if callable(inputs) and names:
         t = np.union1d(t, np.linspace(t[0], t[-1], _INPUT_SAMPLES)) if len(t) > 1 else t
         t = t[np.r_[True, np.diff(t) > 1e-9 * (t[-1] - t[0])]]
         inputs = _sampled(inputs, t)
-    rows = input_rows(inputs, len(t), names)
-    if not names:
-        return None
-    return (
-        interpolate_inputs(t, rows)
-        if len(t) > 1
-        else interpolate_inputs(np.arange(2.0), rows[[0, 0]])
-    )
+    return t, input_rows(inputs, len(t), names)
 
 
 def _sampled(function: Callable[[float], Any], t: Floats) -> Any:

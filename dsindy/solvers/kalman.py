@@ -1,4 +1,5 @@
-"""Kalman's filter and smoother for x_(i+1) = F_i x_i + forcing_i + w_i, with x itself measured.
+"""Kalman's filter and smoother for x_(i+1) = F_i x_i + forcing_i + w_i, with x itself measured,
+and after it any further combinations of x, the `rows`.
 
 Measurements are taken in one at a time (Koopman and Durbin, 2000), so a missing one is simply
 skipped. The gains do not depend on the data, and so one set of them whitens many forcings at
@@ -21,12 +22,14 @@ _ROUNDING = 4 * np.finfo(float).eps  # of a sum of products, for each of them
 
 class Filter(NamedTuple):
     """By node: F from the node before (0 where a trajectory starts), the gain of each
-    measurement, one over the size of its innovation (0 if missing), and the filtered covariance."""
+    measurement, one over the size of its innovation (0 if missing), the filtered covariance,
+    and the `rows` (node, row, m)."""
 
     transitions: Floats
     gains: Floats
     sharpness: Floats
     covariances: Floats
+    rows: Floats
 
     @property
     def log_determinant(self) -> float:
@@ -45,24 +48,53 @@ class Smoothed(NamedTuple):
     drift_expected: Floats
 
 
-def build_filter(transitions: Floats, drift: Floats, noise: Floats) -> Filter:
-    """From F (node, m, m) and the variances (node, m) of w and of the measurements (NaN: none)."""
-    return Filter(transitions, *_covariances(transitions, drift, noise))
+def build_filter(
+    transitions: Floats, drift: Floats, noise: Floats, rows: Floats | None = None
+) -> Filter:
+    """From F (node, m, m), the variances (node, m) of w, and those (node, m + row) of the
+    measurements, NaN for none."""
+    rows = _no_rows(transitions) if rows is None else rows
+    return Filter(transitions, *_covariances(transitions, drift, noise, rows), rows)
 
 
 def smooth(kalman: Filter, forcing: Floats, measured: Floats) -> Smoothed:
-    """The most likely states under one `forcing`, given what was `measured`; both (node, m)."""
-    column, filtered = forcing[:, :, None].copy(), np.empty_like(measured)
-    whiten(*kalman[:3], measured, column, np.zeros(column.shape[1:]), filtered)
+    """The most likely states under one `forcing`, given what was `measured`; both (node, m + row)."""
+    column, filtered = forcing[:, :, None].copy(), np.empty(kalman.transitions.shape[:2])
+    whiten(*kalman[:3], measured, column, np.zeros((filtered.shape[1], 1)), filtered, kalman.rows)
     return Smoothed(filtered, *_look_back(*kalman, column.reshape(measured.shape), filtered))
+
+
+def whiten(
+    transitions: Floats,
+    gains: Floats,
+    sharpness: Floats,
+    measured: Floats,
+    columns: Floats,
+    carried: Floats,
+    filtered: Floats,
+    rows: Floats | None = None,
+) -> None:
+    """Replace each forcing in `columns` (node, m + row, column) by its innovations, of unit variance.
+
+    The forcing of a row adds to what it measures. The last column is compared with `measured`,
+    and its states go to `filtered`; the others are compared with zero. `carried` (m, column) takes
+    the states from one stretch to the next.
+    """
+    rows = _no_rows(transitions) if rows is None else rows
+    _whiten(transitions, gains, sharpness, rows, measured, columns, carried, filtered)
+
+
+def _no_rows(transitions: Floats) -> Floats:
+    return np.empty((len(transitions), 0, transitions.shape[1]))
 
 
 @compiled
 def _covariances(
-    transitions: Floats, drift: Floats, noise: Floats
+    transitions: Floats, drift: Floats, noise: Floats, rows: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    n, m = noise.shape
-    gains, sharpness, covariances = np.zeros((n, m, m)), np.zeros((n, m)), np.empty((n, m, m))
+    (n, m), channels = drift.shape, noise.shape[1]
+    gains, sharpness = np.zeros((n, channels, m)), np.zeros((n, channels))
+    covariances = np.empty((n, m, m))
     now, half, lost = np.zeros((m, m)), np.empty((m, m)), np.empty(m)
     for i in range(n):
         for a in range(m):
@@ -94,6 +126,9 @@ def _covariances(
                     now[a, b] -= gains[i, k, a] * half[0, b]
             for a in range(m):  # the same, without cancellation
                 now[a, k] = now[k, a] = gains[i, k, a] * noise[i, k]
+        for k in range(m, channels):
+            if not np.isnan(noise[i, k]):
+                sharpness[i, k] = _measure_row(now, rows[i, k - m], noise[i, k], gains[i, k])
         for a in range(m):
             for b in range(m):
                 covariances[i, a, b] = now[a, b]
@@ -101,21 +136,35 @@ def _covariances(
 
 
 @compiled
-def whiten(
+def _measure_row(covariance: Floats, row: Floats, noise: float, gain: Floats) -> float:
+    """Shrink the `covariance` in place and set the `gain`; return the sharpness."""
+    m, variance = len(row), noise
+    for a in range(m):
+        gain[a] = 0.0
+        for b in range(m):
+            gain[a] += covariance[a, b] * row[b]
+        variance += row[a] * gain[a]
+    for a in range(m):
+        covariance[a, a] *= 1 + m * _ROUNDING
+        for b in range(m):
+            covariance[a, b] -= gain[a] * gain[b] / variance
+    for a in range(m):
+        gain[a] /= variance
+    return 1 / np.sqrt(variance)
+
+
+@compiled
+def _whiten(
     transitions: Floats,
     gains: Floats,
     sharpness: Floats,
+    rows: Floats,
     measured: Floats,
     columns: Floats,
     carried: Floats,
     filtered: Floats,
 ) -> None:
-    """Replace each forcing in `columns` (node, m, column) by its innovations, of unit variance.
-
-    The last column is compared with `measured`, and its states go to `filtered`; the others
-    are compared with zero. `carried` (m, column) takes the states from one stretch to the next.
-    """
-    n, m, width = columns.shape
+    (n, channels, width), m = columns.shape, len(carried)
     for i in range(n):
         for a in range(m):
             for b in range(m):
@@ -125,9 +174,12 @@ def whiten(
         for a in range(m):
             for j in range(width):
                 carried[a, j] = columns[i, a, j]
-        for k in range(m):
+        for k in range(channels):
             for j in range(width):
-                columns[i, k, j] = -carried[k, j]
+                columns[i, k, j] = -carried[k, j] if k < m else -columns[i, k, j]
+            for a in range(m * (k >= m)):
+                for j in range(width):
+                    columns[i, k, j] -= rows[i, k - m, a] * carried[a, j]
             if sharpness[i, k] > 0:
                 columns[i, k, width - 1] += measured[i, k]
                 for a in range(m):
@@ -146,12 +198,13 @@ def _look_back(
     gains: Floats,
     sharpness: Floats,
     covariances: Floats,
+    rows: Floats,
     innovations: Floats,
     states: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Bryson and Frazier's pass, with the costate r and its variance V; corrects `states`."""
-    n, m = states.shape
-    noise_found, noise_expected = np.zeros(m), np.zeros(m)
+    (n, m), channels = states.shape, sharpness.shape[1]
+    noise_found, noise_expected = np.zeros(channels), np.zeros(channels)
     drift_found, drift_expected = np.empty((n, m)), np.empty((n, m))
     r, variance = np.zeros(m), np.zeros((m, m))
     kept, pulled, half = np.empty(m), np.empty(m), np.empty((m, m))
@@ -159,6 +212,19 @@ def _look_back(
         for a in range(m):
             for b in range(m):
                 states[i, a] += covariances[i, a, b] * r[b]
+        for k in range(channels - 1, m - 1, -1):
+            if sharpness[i, k] > 0:
+                score, expected = _recall_row(
+                    r,
+                    variance,
+                    rows[i, k - m],
+                    gains[i, k],
+                    innovations[i, k],
+                    sharpness[i, k],
+                    pulled,
+                )
+                noise_found[k] += score**2
+                noise_expected[k] += expected
         for k in range(m - 1, -1, -1):
             if sharpness[i, k] == 0:
                 continue
@@ -201,3 +267,29 @@ def _look_back(
             for c in range(m):
                 variance[a, a] += m * _ROUNDING * transitions[i, c, a] ** 2 * pulled[c]
     return noise_found, noise_expected, drift_found, drift_expected
+
+
+@compiled
+def _recall_row(
+    r: Floats,
+    variance: Floats,
+    row: Floats,
+    gain: Floats,
+    innovation: float,
+    sharpness: float,
+    pulled: Floats,
+) -> tuple[float, float]:
+    """Take one row's measurement into r and V; return its score, and the variance of that."""
+    m, score, expected = len(r), innovation * sharpness, sharpness**2
+    for a in range(m):
+        pulled[a] = 0.0
+        for b in range(m):
+            pulled[a] += variance[a, b] * gain[b]
+        score -= gain[a] * r[a]
+        expected += gain[a] * pulled[a]
+    for a in range(m):
+        r[a] += score * row[a]
+        variance[a, a] += m * _ROUNDING * (variance[a, a] + expected * row[a] ** 2)
+        for b in range(m):
+            variance[a, b] += expected * row[a] * row[b] - row[a] * pulled[b] - pulled[a] * row[b]
+    return score, expected

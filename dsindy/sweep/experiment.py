@@ -128,7 +128,8 @@ def _experiment(
     replicates = check_integer("replicates", values["replicates"], 1, MAX_CELLS)
     system = {key: value for key, value in values.items() if key not in _NOT_STORED}
     if "equations" in system:
-        system["states"] = list(system["equations"] or ())  # a mapping would compare in any order
+        given = system["equations"]  # a mapping would compare in any order
+        system["states"] = list(given) if isinstance(given, Mapping) else []
     elif "function" in system:
         path = system["function"]
         system |= {"code": plugins.code(path), "imports": plugins.imports(path)}
@@ -143,6 +144,7 @@ def _experiment(
     sizes, degree = values["n_samples"], values["degree"]
     if isinstance(source, System):
         degree = _true_degree(source, values) if degree is None else degree
+        sizes = len(source.times(2)) if source.schedule else sizes
     elif sizes is None:
         sizes = source.default_window
     whole = [int(n) if isinstance(n, float) and n.is_integer() else n for n in values_of(sizes)]

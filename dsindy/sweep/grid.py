@@ -148,11 +148,15 @@ class Grid:
 
     def _library(self, variant: int, entrant: Entrant) -> Library:
         source, method = self.sources[variant], entrant.method
-        library = source.library(method.options["degree"], method.terms)
+        library = source.library(method.options["degree"], method.terms, **method.dynamics)
         if method.sees_truth and not isinstance(source, System):
             raise InputError(f"{entrant.label} needs the truth, which a measured file lacks")
         for n_samples in min(self.experiment.n_samples), max(self.experiment.n_samples):
-            if source.count(n_samples) < len(library) and method.function != "gp":
+            if (
+                source.count(n_samples) < len(library)
+                and method.function != "gp"
+                and not method.dynamics.get("equations")
+            ):
                 raise InputError(
                     f"n_samples={n_samples} is below the {len(library)} terms of degree "
                     f"{method.options['degree']}; use more samples or a lower degree"

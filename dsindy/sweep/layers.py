@@ -7,7 +7,13 @@ from typing import Any
 from dsindy.core.errors import InputError, check_choice, unknown
 from dsindy.experiments import instruments, plugins, signals
 from dsindy.experiments.functions import parameters_of
-from dsindy.experiments.methods import DESCRIPTION, STRUCTURE, default_settings, takes
+from dsindy.experiments.methods import (
+    DESCRIPTION,
+    STRUCTURE,
+    default_settings,
+    optional_settings,
+    takes,
+)
 from dsindy.experiments.resources import RESOURCES
 from dsindy.experiments.signals import INPUT
 from dsindy.experiments.systems import PARAMETER
@@ -16,7 +22,7 @@ from dsindy.sweep.arguments import axis
 from dsindy.sweep.catalog import resolved
 
 GRID_KEYS = ("methods", "sigma", "n_samples", "replicates", "noise", "seed", *instruments.DEFAULTS)
-_SAMPLING = ("t_end", "dt", "trajectories")
+_SAMPLING = ("t_end", "dt", "times", "trajectories")
 _STARTS = ("initial_states", "unseen_states")
 _KEYS_OF = {
     "equations": ("equations", "size", *_STARTS, *_SAMPLING),
@@ -24,9 +30,9 @@ _KEYS_OF = {
     "odebench": ("file", "ids", *_SAMPLING),
     "measured": ("file", "holdout"),
 }
-_LISTS = ("methods", *_STARTS, "states", "terms", "ids", *STRUCTURE)
+_LISTS = ("methods", *_STARTS, "states", "terms", "ids", "times", "equations", *STRUCTURE)
 _NAME_LISTS = ("observed", "clipped", "file")  # a list of lists is an axis
-_MAPPINGS = ("equations", "parameters", "read", "method", "inputs")
+_MAPPINGS = ("equations", "parameters", "read", "method", "inputs", "times")
 NEEDS = "(resources)"
 
 
@@ -138,9 +144,13 @@ class SystemSettings:
                 yield str(key), value
 
     def _set(self, key: str, value: Any) -> None:
-        if key == "equations":
-            held, value = self.values[key] or {}, _mapping(key, value)
-            value = held | value if value.keys() <= held.keys() else value
+        if key == "equations" and isinstance(value, str | list):
+            value = value if isinstance(value, str) else "\n".join(map(str, value))
+        elif key == "equations":
+            held, value = self.values[key], _mapping(key, value)
+            value = (
+                held | value if isinstance(held, dict) and value.keys() <= held.keys() else value
+            )
         elif key.startswith("read."):
             value = list(value) if isinstance(value, tuple) else value
         elif isinstance(value, list) and key in _NAME_LISTS:
@@ -177,6 +187,8 @@ def method_settings(sections: Sequence[Section]) -> Settings:
             if key == "resources" and key not in settings:
                 resources |= _mapping(key, value)
                 continue
+            if key in optional_settings(described["function"]):
+                settings.setdefault(key, None)
             if key in (*DESCRIPTION, "base") or (section.general and key not in settings):
                 continue
             if key not in settings and not (is_plugin and section.defining):

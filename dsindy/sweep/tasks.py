@@ -100,13 +100,15 @@ class Fit(_OfMethod):
 
     def run(self) -> dict[str, Any]:
         source, method, shared = self.draw.source, self.method, self.upstream
-        sample, library = self.draw.sample(), source.library(method.options["degree"], method.terms)
+        sample = self.draw.sample()
+        library = source.library(method.options["degree"], method.terms, **method.dynamics)
         start = time.perf_counter()
         outcome = method(sample, library, shared and pickle.loads(shared["denoised"]))
         seconds = time.perf_counter() - start + (shared["seconds"] if shared else 0.0)
         with np.errstate(all="ignore"):
             scores = score(source, self.draw.n_samples, outcome)
-            own = self._own_scores(Facts(source, sample, library, outcome, method.function))
+            facts = Facts(source, sample, library, outcome, method.function)
+            own = self._own_scores(facts, scores.pop("figures", {}))
         doubts = (*outcome.warnings, *own.get("trouble", ()))
         values: dict[str, Any] = scores | own | {
             "coefficients": outcome.field and outcome.field.coefficients,
@@ -119,9 +121,9 @@ class Fit(_OfMethod):
         }  # fmt: skip
         return {name: _light(value) for name, value in values.items() if value is not None}
 
-    def _own_scores(self, facts: Facts) -> dict[str, Any]:
+    def _own_scores(self, facts: Facts, more: dict[str, float]) -> dict[str, Any]:
         """A metric that fails leaves the fit as it is, and is tried again by the next run."""
-        figures, codes, trouble = dict(facts.outcome.figures), {}, []
+        figures, codes, trouble = more | dict(facts.outcome.figures), {}, []
         for metric in self.metrics:
             try:
                 figures |= metric(facts)

@@ -1,0 +1,152 @@
+"""What `order`, `discrete` and `equations` ask for, matched with the measurements."""
+
+import difflib
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dsindy.core.errors import InputError, check_integer, unknown
+from dsindy.data.measurements import Measurements, Record
+from dsindy.data.tables.table import listed
+from dsindy.equations.dynamics import TIME, Dynamics
+from dsindy.equations.expressions import FUNCTIONS, words
+from dsindy.equations.field import whole_steps
+from dsindy.equations.inputs import is_held
+from dsindy.equations.statements import MAX_ORDER, Statement, statements
+from dsindy.equations.structure import state_index
+from dsindy.equations.written import read_dynamics
+
+
+def choose_dynamics(
+    data: Measurements, terms: Sequence[str], order: Any, discrete: Any, equations: Any
+) -> Dynamics | None:
+    """None for first-order equations of the measured states, with no parameter in any term."""
+    dynamics = declare(data.names, data.input_names, terms, order, discrete, equations)
+    if dynamics is None:
+        return None
+    inputs = select_columns(data, dynamics).records
+    held = [all(is_held(r.inputs[:, k]) for r in inputs) for k in range(len(dynamics.inputs))]
+    names = tuple(name for name, yes in zip(dynamics.inputs, held, strict=True) if yes)
+    return replace(dynamics, held=names, step=dynamics.step and _map_step(data))
+
+
+def declare(
+    names: tuple[str, ...],
+    inputs: tuple[str, ...],
+    terms: Sequence[str],
+    order: Any = None,
+    discrete: Any = None,
+    equations: Any = None,
+) -> Dynamics | None:
+    """As much of that as follows from the names of the columns."""
+    if discrete not in (None, True, False):
+        raise InputError(f"discrete must be true or false, got {discrete!r}")
+    columns = names + inputs
+    if equations is not None:
+        if order is not None or discrete:
+            raise InputError("written equations state their own order, and whether they are a map")
+        lines = statements(equations)
+    else:
+        orders, kind = _orders(order, names), "map" if discrete else "equation"
+        if (
+            max(orders.values()) == 1
+            and not discrete
+            and all(w in columns for text in terms for w, _ in words(text, columns))
+        ):
+            return None
+        lines = [Statement(kind, "order", name, "0", k, open=True) for name, k in orders.items()]
+    searching = any(line.open for line in lines)
+    # A search may use every input, whether or not the text names it.
+    dynamics = read_dynamics(lines, columns, [*terms, *inputs * searching])
+    for name in set(dynamics.states) & set(inputs):
+        raise InputError(f"{name} is given as an input, so it can have no equation")
+    if equations is None:
+        _check_terms(dynamics, terms)
+    if not _measured(dynamics, columns):
+        raise InputError(f"the equations name none of the columns, which are {listed(columns)}")
+    return dynamics
+
+
+def select_columns(data: Measurements, dynamics: Dynamics) -> Measurements:
+    """The measured states, then the measured formulas; and the inputs, with any holes filled."""
+    columns, records = data.names + data.input_names, []
+    names = _measured(dynamics, columns)
+    for record in data.records:
+        table = np.column_stack([record.u, record.inputs])
+        u, inputs = (
+            table.take([columns.index(n) for n in part], 1) for part in (names, dynamics.inputs)
+        )
+        for name, values in zip(dynamics.inputs, inputs.T, strict=True):
+            if not (seen := ~np.isnan(values)).any():
+                raise InputError(f"the input {name} has no values in the trajectory {record.label}")
+            values[~seen] = np.interp(record.t[~seen], record.t[seen], values[seen])
+        records.append(Record(record.t, u, inputs, record.label))
+    return replace(data, records=tuple(records), names=names, input_names=dynamics.inputs)
+
+
+def roles(data: Measurements, dynamics: Dynamics) -> str:
+    """Which name took which role, in one line."""
+    measured = _measured(dynamics, columns := data.names + data.input_names)
+    parts = {
+        "measured": measured,
+        "unmeasured": [name for name in dynamics.states if name not in measured],
+        "inputs": [name + " (held)" * (name in dynamics.held) for name in dynamics.inputs],
+        "parameters": [each.name for each in dynamics.parameters],
+        "left out": [name for name in columns if name not in measured + dynamics.inputs],
+    }
+    return "; ".join(f"{role}: {listed(names, 30)}" for role, names in parts.items() if names)
+
+
+def misspellings(data: Measurements, dynamics: Dynamics) -> list[str]:
+    """Parameters and unmeasured states whose names are much like a column that is not used."""
+    columns = data.names + data.input_names
+    unused = {
+        c.casefold(): c for c in columns if c not in _measured(dynamics, columns) + dynamics.inputs
+    }
+    kinds = {p.name: "a parameter" for p in dynamics.parameters}
+    kinds |= {dynamics.states[k]: "an unmeasured state" for k in dynamics.chains}
+    return [
+        f"{name} is taken for {kind}, and the column {unused[close]} is left out; if they are the "
+        "same, spell them alike"
+        for name, kind in kinds.items()
+        if name not in columns
+        for close in difflib.get_close_matches(name.casefold(), unused, n=1, cutoff=0.75)
+    ]
+
+
+def _measured(dynamics: Dynamics, columns: Sequence[str]) -> tuple[str, ...]:
+    names = (*dynamics.states, *(output.name for output in dynamics.outputs))
+    return tuple(name for name in names if name in columns)
+
+
+def _orders(order: Any, names: Sequence[str]) -> dict[str, int]:
+    given = (
+        {names[state_index(k, names)]: v for k, v in order.items()}
+        if isinstance(order, Mapping)
+        else {}
+    )
+    usual = 1 if order is None or isinstance(order, Mapping) else order
+    return {name: check_integer("order", given.get(name, usual), 1, MAX_ORDER) for name in names}
+
+
+def _check_terms(dynamics: Dynamics, terms: Sequence[str]) -> None:
+    """A new name in a term is a parameter, unless it is more likely a mistake."""
+    known = [*dynamics.states, *dynamics.signals]
+    for text in terms:
+        names = [name for name, _ in words(text, known)]
+        for name in (name for name in names if name not in (*known, "time")):
+            close = len(name) > 2 and difflib.get_close_matches(name, [*known, *FUNCTIONS], 1, 0.7)
+            if close or not {*known, TIME, "time"} & set(names):
+                raise InputError(
+                    f"cannot read the formula {text[:60]!r}: {unknown('name', name, known)}"
+                )
+
+
+def _map_step(data: Measurements) -> float:
+    steps = np.concatenate([np.diff(record.t) for record in data.records])
+    step = float(np.mean(steps[steps < 1.1 * steps.min()]))
+    if sum(whole_steps(record.t, step)[-1] for record in data.records) > 20 * len(steps) + 1000:
+        raise InputError(f"a map needs most of its steps of {step:g} measured")
+    return step

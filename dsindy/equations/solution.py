@@ -1,0 +1,126 @@
+"""`Dynamics` with numbers: the values of their parameters, and the terms that a search added."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from dsindy.core.arrays import Floats, Integers
+from dsindy.equations.algebra import Product, to_node
+from dsindy.equations.dynamics import Dynamics
+from dsindy.equations.expressions import Node
+from dsindy.equations.field import VectorField
+from dsindy.equations.library import Library
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`found` (state, term) are the coefficients of the candidate `terms`, and `values` those of the
+    parameters, by slot. `covariance` is that of the values and then the nonzero coefficients.
+
+    A slot's profile has two rows: values, and how many standard deviations each is from the best.
+    """
+
+    dynamics: Dynamics
+    terms: Library
+    found: Floats
+    trajectories: int
+    values: Floats
+    covariance: Floats
+    profiles: dict[int, Floats] = field(default_factory=dict)
+
+    @staticmethod
+    def known(dynamics: Dynamics, values: Sequence[float]) -> "Solution":
+        """With no search, and with these values in every trajectory."""
+        found, exact = np.empty((len(dynamics.states), 0)), np.zeros((len(values), len(values)))
+        return Solution(
+            dynamics, dynamics.library(()), found, 1, np.array(values, dtype=float), exact
+        )
+
+    @cached_property
+    def slots(self) -> Integers:
+        return self.dynamics.slots(self.trajectories)
+
+    @cached_property
+    def used(self) -> list[int]:
+        """The parameters that matter: not those of a candidate that was left out."""
+        return self.dynamics.used(
+            [self.terms.formulas[j] for j in np.flatnonzero(self.found.any(axis=0))]
+        )
+
+    def of(self, trajectory: int) -> list[float]:
+        """The value of each parameter."""
+        return self.values[self.slots[:, trajectory]].tolist()
+
+    def vector_field(self, trajectory: int = 0) -> VectorField:
+        """The equations as sums of terms: the candidates, and then those of the written parts."""
+        symbolic = self.symbolic(trajectory)
+        return replace(
+            symbolic, library=self.dynamics.with_values(symbolic.library, self.of(trajectory))
+        )
+
+    def symbolic(self, trajectory: int = 0) -> VectorField:
+        """The same, with the parameters inside terms still as variables."""
+        values = self.of(trajectory)
+        coefficients = np.pad(self.found, ((0, 0), (0, len(self._library) - len(self.terms))))
+        for (k, term), weight in self._written.items():
+            coefficients[k, self._library.columns[term]] += self.dynamics.filled(
+                weight, values
+            ).value
+        return VectorField(self._library, coefficients, self.dynamics.step)
+
+    def coefficient_covariance(self) -> Floats:
+        """Of the nonzero coefficients of the first trajectory's `vector_field`, to first order."""
+        from dsindy.equations.evaluation import gradients
+
+        nonzero, dynamics = self.vector_field().coefficients != 0, self.dynamics
+        row, count = np.cumsum(nonzero).reshape(nonzero.shape) - 1, len(self.values)
+        slopes = np.zeros((nonzero.sum(), len(self.covariance)))
+        for column, (k, j) in enumerate(np.argwhere(self.found), count):
+            slopes[row[k, j], column] += nonzero[k, j]
+        if count and self._written:
+            weights, first = (
+                dynamics.library(list(self._written.values())),
+                len(dynamics.states + dynamics.signals),
+            )
+            point = np.append(np.zeros(first), self.of(0))[:, None]
+            by_parameter = gradients(*weights.tape, np.eye(len(weights)), point, len(point))[
+                :, first:, 0
+            ]
+            for (k, term), slope in zip(self._written, by_parameter, strict=True):
+                if nonzero[k, j := self._library.columns[term]]:
+                    slopes[row[k, j], self.slots[:, 0]] += slope
+        return slopes @ self.covariance @ slopes.T
+
+    def interval(self, slot: int, reach: float) -> tuple[float, float]:
+        """The values that are within `reach` standard deviations of the best, and in bounds."""
+        parameter = self.dynamics.parameters[
+            int(np.flatnonzero((self.slots == slot).any(axis=1))[0])
+        ]
+        ends = self.values[slot] + np.sqrt(self.covariance[slot, slot]) * np.array([-reach, reach])
+        if slot in self.profiles:
+            values, roots = self.profiles[slot]
+            ends = np.array(
+                [-_crossing(-values[::-1], -roots[::-1], reach), _crossing(values, roots, reach)]
+            )
+        return max(float(ends[0]), parameter.low), min(float(ends[1]), parameter.high)
+
+    @cached_property
+    def _written(self) -> dict[tuple[int, Product], Node]:
+        return self.dynamics.multiplied_out()
+
+    @cached_property
+    def _library(self) -> Library:
+        return self.terms.extended((None, to_node(term)) for _, term in self._written)
+
+
+def _crossing(values: Floats, roots: Floats, level: float) -> float:
+    """Where a profile passes `level`. It is continued if it was still rising, and else never does."""
+    if level <= roots[-1]:
+        return float(np.interp(level, roots, values))
+    if roots[-1] <= 0 or roots[-1] - roots[-2] < 0.3:
+        return np.inf
+    return float(
+        values[-1] + (level - roots[-1]) * (values[-1] - values[-2]) / (roots[-1] - roots[-2])
+    )

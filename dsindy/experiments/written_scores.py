@@ -1,0 +1,158 @@
+"""The scores of a model with states or parameters of its own, which meets the truth by their names."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dsindy.core.arrays import Floats
+from dsindy.equations.inputs import apart
+from dsindy.experiments.recordings import Recording
+from dsindy.experiments.systems import System
+from dsindy.experiments.targets import (
+    Target,
+    beside_the_truth,
+    futures,
+    held_out,
+    r_squared,
+    relative_error,
+    simulation_scores,
+)
+
+if TYPE_CHECKING:
+    from dsindy.model.fitted import Fitted
+    from dsindy.model.running import Run
+
+
+def score_written(source: System | Recording, n_samples: int, model: "Fitted") -> dict[str, Any]:
+    """Those by state are NaN for a state that the truth lacks."""
+    if isinstance(source, Recording):
+        return _on_held_out(source, model)
+    names = model.library.states
+    shared = [name for name in names if name in source.states]
+    own, theirs = (
+        [names.index(name) for name in shared],
+        [source.states.index(name) for name in shared],
+    )
+    found, true = model.estimate.states[:, own], np.concatenate(source.truth(n_samples))[:, theirs]
+    slopes = np.concatenate(source.slopes(n_samples))[:, theirs]
+    errors = np.sqrt(np.mean((found - true) ** 2, axis=0))
+    scores = {
+        "denoising_error": _by_state(model, own, relative_error(found, true)),
+        "derivative_error": _by_state(
+            model, own, relative_error(model.estimate.derivatives[:, own], slopes)
+        ),
+        "figures": _parameters(source, model)
+        | {f"rms_error_{_word(n)}": float(e) for n, e in zip(shared, errors, strict=True)},
+    }
+    return scores | _terms(source, model) | _simulations(source, n_samples, model)
+
+
+def _parameters(system: System, model: "Fitted") -> dict[str, float]:
+    from dsindy.model.fitted import parameter_values
+
+    truth, values = dict(system.parameters), parameter_values(model)
+    figures = {f"parameter_{_word(v.name)}": v.value for v in reversed(values)}
+    if known := [(v, truth[v.name]) for v in values if v.name in truth]:
+        figures["parameter_error"] = max(
+            abs(v.value - true) / (abs(true) or 1) for v, true in known
+        )
+        figures["parameter_coverage"] = float(
+            np.mean([v.low <= true <= v.high for v, true in known])
+        )
+    return figures
+
+
+def _terms(system: System, model: "Fitted") -> dict[str, Any]:
+    """A term with a fitted number inside equals no true term, so then nothing is said."""
+    solution, field = model.estimate.solution, model.field.active
+    if solution is None or field.library.formulas != solution.symbolic().active.library.formulas:
+        return {}
+    if pair := beside_the_truth(model.field, system):
+        found, true = pair
+        exact = float(np.array_equal(found != 0, true != 0))
+        return {"coefficient_error": relative_error(found.T, true.T), "exact_terms": exact}
+    return {}
+
+
+def _simulations(system: System, n_samples: int, model: "Fitted") -> dict[str, Any]:
+    from dsindy.model.running import Run
+
+    names = model.library.states
+    shared = [name for name in names if name in system.states]
+    compared = [name for name in shared if name in system.observed] or shared
+    if not compared or not set(model.dynamics.inputs) <= set(system.input_names):
+        return {}
+    columns = [names.index(name) for name in compared]
+    groups = futures(
+        system, n_samples, tuple(map(system.states.index, compared)), bool(model.field.step)
+    )
+
+    def adapted(target: Target, run: Run) -> Target:
+        """States that the truth lacks start as fitted."""
+        fitted, known = run.fitted_at(target.t[:1])[0], target.known or {}
+        start = np.array(
+            [known.get(name, value) for name, value in zip(names, fitted, strict=True)]
+        )
+        curves = dict(zip(system.input_names, apart(target.inputs), strict=True))
+        inputs = model.dynamics.forcing(
+            [curves[name] for name in model.dynamics.inputs], run.values, *target.t[[0, -1]]
+        )
+        return replace(target, scale=run.scale, inputs=inputs, start=start, columns=tuple(columns))
+
+    rebuilt, predicted = (
+        [adapted(t, Run(model, k)) for k, t in enumerate(group)] for group in groups[:2]
+    )
+    scores = simulation_scores(model.field, rebuilt, predicted)
+    if groups[2] and len(shared) == len(names):
+        scores["generalisation_r2"] = np.mean(
+            [r_squared(model.field, adapted(t, Run(model))) for t in groups[2]]
+        )
+    return scores | {
+        "reconstruction_error": _by_state(model, columns, scores["reconstruction_error"])
+    }
+
+
+def _on_held_out(recording: Recording, model: "Fitted") -> dict[str, Any]:
+    """The held-out time is reached from the last fitted state, where the unmeasured ones are known."""
+    from dsindy.equations.posing import select_columns
+    from dsindy.model.running import Run, measured_states
+
+    data, count = select_columns(recording.data, model.dynamics), len(measured_states(model))
+    whole = replace(recording, data=data)
+    if not count or len(parts := held_out(whole)) != len(data.records):
+        return {}
+    targets = [
+        _reached(Run(model, k), record.t, record.inputs, part, count)
+        for k, (record, part) in enumerate(zip(data.records, parts, strict=True))
+    ]
+    scores = simulation_scores(model.field, targets, targets, skip=1)
+    return scores | {
+        "reconstruction_error": _by_state(model, list(range(count)), scores["reconstruction_error"])
+    }
+
+
+def _reached(run: "Run", t: Floats, inputs: Floats, target: Target, count: int) -> Target:
+    forcing, last = run.forcing(t, inputs), run.record.t[-1]
+    later = target.t > last
+    u = np.concatenate([np.full((1, count), np.nan), target.u[later, :count]])
+    return Target(
+        np.append(last, target.t[later]),
+        u,
+        run.scale,
+        target.max_steps + 10 * len(t),
+        forcing,
+        None,
+        run.fitted[-1],
+        tuple(range(count)),
+    )
+
+
+def _by_state(model: "Fitted", columns: list[int], values: Floats) -> Floats:
+    whole = np.full(len(model.library.states), np.nan)
+    whole[columns] = values
+    return whole
+
+
+def _word(name: str) -> str:
+    return "".join(sign if sign.isalnum() else "p" if sign == "'" else "_" for sign in name)

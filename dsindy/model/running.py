@@ -1,0 +1,111 @@
+"""A model as it runs in one trajectory: with that one's parameters, and from inputs to columns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dsindy.core.arrays import Floats
+from dsindy.core.errors import unknown
+from dsindy.data.measurements import Measurements, Record
+from dsindy.equations.dynamics import Output
+from dsindy.equations.field import Trajectory, VectorField, interpolate_inputs
+from dsindy.model.fitted import Fitted
+
+if TYPE_CHECKING:
+    from scipy.interpolate import PPoly
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """With the parameters, and the fitted states, of the trajectory at `index`."""
+
+    model: Fitted
+    index: int = 0
+
+    @staticmethod
+    def labelled(model: Fitted, label: Any) -> "Run":
+        labels = [record.label for record in model.data.records]
+        if label is not None and str(label) not in labels:
+            raise unknown("trajectory", str(label), labels)
+        return Run(model, 0 if label is None else labels.index(str(label)))
+
+    @cached_property
+    def values(self) -> list[float]:
+        solution = self.model.estimate.solution
+        return [] if solution is None else solution.of(self.index)
+
+    @cached_property
+    def field(self) -> VectorField:
+        solution = self.model.estimate.solution
+        return solution.vector_field(self.index) if solution and self.index else self.model.field
+
+    @property
+    def outputs(self) -> list[Output]:
+        """The measured formulas, with numbers for their parameters."""
+        dynamics = self.model.dynamics
+        return [
+            Output(name, dynamics.filled(formula, self.values))
+            for name, formula in dynamics.outputs
+        ]
+
+    @property
+    def record(self) -> Record:
+        return self.model.data.records[self.index]
+
+    @cached_property
+    def fitted(self) -> Floats:
+        """The states at the times of the `record`."""
+        first = sum(len(record.t) for record in self.model.data.records[: self.index])
+        return self.model.estimate.states[first : first + len(self.record.t)]
+
+    @cached_property
+    def scale(self) -> Floats:
+        """Of each state in its own units, for tolerances and for calling a blow-up."""
+        if self.model.estimate.solution is None:
+            return typical_sizes(self.model.data)
+        sizes = np.abs(self.model.estimate.states).max(axis=0)
+        return np.where(sizes > 0, sizes, 1.0)
+
+    def forcing(self, t: Floats, inputs: Floats) -> "PPoly | None":
+        """What drives the states over the times `t`, given the inputs at those."""
+        if self.model.estimate.solution is not None:
+            dynamics = self.model.dynamics
+            return dynamics.forcing(dynamics.curves(t, inputs), self.values, t[0], t[-1])
+        if not inputs.size:
+            return None
+        return (
+            interpolate_inputs(t, inputs)
+            if len(t) > 1
+            else interpolate_inputs(np.arange(2.0), inputs[[0, 0]])
+        )
+
+    def follow(
+        self, start: Floats, t: Floats, forcing: "PPoly | None", steps: int | None = None
+    ) -> Trajectory:
+        return self.field.integrate(start, t, inputs=forcing, scale=self.scale, max_steps=steps)
+
+    def columns(self, t: Floats, states: Floats, forcing: "PPoly | None") -> Floats:
+        """What would be measured: the measured states, and then the measured formulas."""
+        dynamics = self.model.dynamics
+        measured = states[:, : len(self.model.data.names) - len(dynamics.outputs)]
+        if not dynamics.outputs:
+            return measured
+        signals = np.empty((len(t), 0)) if forcing is None else forcing(t)
+        return np.column_stack([measured, dynamics.readings(states, signals, self.values)])
+
+    def fitted_at(self, t: Floats) -> Floats:
+        """The fitted states at any times, by straight lines; beyond the record, those at its ends."""
+        return np.column_stack([np.interp(t, self.record.t, x) for x in self.fitted.T])
+
+
+def typical_sizes(data: Measurements) -> Floats:
+    """The scale of each column."""
+    sizes = np.nanmax(np.abs(data.u), axis=0)
+    return np.where(sizes > 0, sizes, 1.0)
+
+
+def measured_states(model: Fitted) -> Sequence[str]:
+    return [name for name in model.library.states if name in model.data.names]
