@@ -109,7 +109,7 @@ def iterate(
     bounds: Floats,
     path: Floats,
 ) -> int:
-    """Fill `path` (step, state) from its first row by a map, for as long as it stays in `bounds`."""
+    """Fill `path` (step, state) from its first row by a map, while it stays in `bounds`."""
     slots, m = numbers.copy(), path.shape[1]
     for i in range(len(inputs)):
         for k in range(m + inputs.shape[1]):

@@ -16,8 +16,8 @@ from dsindy.equations.library import Library
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`found` (state, term) are the coefficients of the candidate `terms`, and `values` those of the
-    parameters, by slot. `covariance` is that of the values and then the nonzero coefficients.
+    """`found` (state, term) are the coefficients of the candidate `terms`, and `values` those of
+    the parameters, by slot. `covariance` is that of the values and then the nonzero coefficients.
 
     A slot's profile has two rows: values, and how many standard deviations each is from the best.
     """
@@ -116,7 +116,7 @@ class Solution:
 
 
 def _crossing(values: Floats, roots: Floats, level: float) -> float:
-    """Where a profile passes `level`. It is continued if it was still rising, and else never does."""
+    """Where a profile passes `level`. If it has not, it is continued while it is rising."""
     if level <= roots[-1]:
         return float(np.interp(level, roots, values))
     if roots[-1] <= 0 or roots[-1] - roots[-2] < 0.3:

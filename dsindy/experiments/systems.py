@@ -43,7 +43,7 @@ class System:
     """Equations, where they start, and how they are sampled: up to `t_end`, or every `dt`.
 
     With a Python `function` for the right-hand side, or with written equations as `text`,
-    `equations` only names the states. A `schedule` lists the times of each column, or under "" of all.
+    `equations` only names the states. A `schedule` lists each column's times; "" is all.
     """
 
     name: str
@@ -76,11 +76,11 @@ class System:
             equations = dict.fromkeys(read_state_names(settings["states"], given), "")
         elif isinstance(settings["equations"], str):
             text, observed = settings["equations"], settings.get("observed") or []
-            names = (
+            columns = (
                 tuple(signal.name for signal in signals),
                 tuple(np.atleast_1d(observed).tolist()),
             )
-            solution = known_solution(text, tuple(parameters.items()), *names, None)
+            solution = known_solution(text, tuple(parameters.items()), *columns, None)
             equations, outputs = (
                 dict.fromkeys(solution.dynamics.states, ""),
                 [o.name for o in solution.dynamics.outputs],

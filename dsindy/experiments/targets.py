@@ -25,8 +25,8 @@ _FEWEST_STEPS, _EXTRA_WORK = 1000, 10
 class Target:
     """States that a model should follow from the first on, and the work it may spend on that.
 
-    `known` has every true state at the start. A model with more states than `u` gets a `start` of its
-    own, and is compared in these `columns`.
+    `known` has every true state at the start. A model with more states than `u` gets a `start`
+    of its own, and is compared in these `columns`.
     """
 
     t: Floats

@@ -1,4 +1,4 @@
-"""The scores of a model with states or parameters of its own, which meets the truth by their names."""
+"""The scores of a model with states or parameters of its own, matched with the truth by name."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -114,7 +114,7 @@ def _simulations(system: System, n_samples: int, model: "Fitted") -> dict[str, A
 
 
 def _on_held_out(recording: Recording, model: "Fitted") -> dict[str, Any]:
-    """The held-out time is reached from the last fitted state, where the unmeasured ones are known."""
+    """The held-out time is reached from the last fitted state, which has the unmeasured ones."""
     from dsindy.equations.posing import select_columns
     from dsindy.model.running import Run, measured_states
 

@@ -13,7 +13,9 @@ from dsindy.equations.dynamics import Dynamics
 def in_channels(data: Measurements, dynamics: Dynamics) -> tuple[Measurements, Integers]:
     """With a row at the time of each condition; and the rows that the samples have moved to."""
     names = dynamics.states + tuple(output.name for output in dynamics.outputs)
-    columns, records, rows = [names.index(name) for name in data.names], [], []
+    columns = np.array([names.index(name) for name in data.names])
+    records: list[Record] = []
+    rows: list[Integers] = []
     times = np.array([condition.time for condition in dynamics.conditions])
     for record in data.records:
         nearest = record.t[np.abs(record.t - times[:, None]).argmin(axis=1)]

@@ -30,8 +30,8 @@ _STIFF = 10.0  # the step over a state's time of decay
 class Recurrence:
     """δx₁ = F δx₀ + correction + Σ δc_kj (direct[:, k] integral_j + indirect[:, k] bend_j).
 
-    F is `transitions`, (node, m, m), and `correction` removes the defect. A change of the parameters
-    adds `by_parameter`, (m, parameter, node). The steps that are `stiff` are Euler's.
+    F is `transitions`, (node, m, m), and `correction` removes the defect. A change of the
+    parameters adds `by_parameter`, (m, parameter, node). The steps that are `stiff` are Euler's.
     """
 
     transitions: Floats

@@ -18,11 +18,8 @@ from dsindy.likelihood.drive import stage
 from dsindy.likelihood.mesh import Mesh
 
 PRIOR_WIDTH = 7.0  # in the natural logarithm
-_SHRINK, _GROW, _SLACK = (
-    0.75,
-    3.0,
-    0.02,
-)  # what one step may do to a parameter, relative to its size
+# What one step may do to a parameter, relative to its size.
+_SHRINK, _GROW, _SLACK = 0.75, 3.0, 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +89,7 @@ class Written:
 
 
 def readings_of(dynamics: Dynamics) -> Library:
-    """A condition is one more measurement, a nearly exact one: that its two sides differ by zero."""
+    """A condition is one more measurement, nearly exact: that its two sides differ by zero."""
     gaps = [Node("-", (variable(c.state), c.value)) for c in dynamics.conditions]
     return dynamics.library([guarded(f) for f in (*(o.formula for o in dynamics.outputs), *gaps)])
 
@@ -109,7 +106,7 @@ def guarded(node: Node) -> Node:
 
 
 def linear_parameters(dynamics: Dynamics, terms: Library) -> Mask:
-    """Some in which the equations are linear, all at once. With the others held, one step finds them."""
+    """Some in which the equations are jointly linear: with the others held, one step finds them."""
     first, chosen = len(dynamics.states + dynamics.signals), set[int]()
     inside = {
         j

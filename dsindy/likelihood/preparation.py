@@ -83,7 +83,7 @@ class Preparation:
         dynamics, mesh = self.dynamics, self.mesh
         inputs = _rms(np.concatenate([record.inputs for record in self.data.records]).T)
         late = inputs[[delay.source for delay in dynamics.delays]]
-        guesses = [abs(p.guess or np.nan) for p in dynamics.parameters]
+        guesses = np.array([abs(p.guess or np.nan) for p in dynamics.parameters])
         known = [
             _rms(self.paths),
             inputs,
@@ -184,9 +184,10 @@ class Preparation:
     def _structure(self, width: int) -> Structure:
         own = self.structure
         relations = tuple(replace(r, weights=_padded(r.weights, width)) for r in own.relations)
-        return Structure(
-            *(_padded(part, width) for part in (own.allowed, own.required, own.signs)), relations
+        allowed, required, signs = (
+            _padded(a, width) for a in (own.allowed, own.required, own.signs)
         )
+        return Structure(allowed, required, signs, relations)
 
     def _drift(self, states: Floats, noise: Floats, spread: Floats) -> Floats:
         """Only the highest derivative of a measured state drifts. An unmeasured one could explain

@@ -29,7 +29,7 @@ def profiles(fit: Fit, temper: float) -> dict[int, Floats]:
 
 
 def _walk(best: Fit, temper: float, slot: int, error: float) -> list[tuple[float, float]]:
-    """Hold one slot ever further from its best value, and fit all else again, with the same noise."""
+    """Hold one slot ever further from its best value, and refit all else with the same noise."""
     setting, fit, root = best.last.setting, best, 0.0
     written = setting.text
     centre, table = best.guess.parameters[slot], []

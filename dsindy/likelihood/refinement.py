@@ -155,7 +155,7 @@ def _step(regression: Regression, ceiling: float) -> _Step | None:
 
 
 def resolve(setting: Setting, fit: Fit, temper: Callable[[Fit], float] | None = None) -> Fit:
-    """Add nodes until the integration error is lost in the noise, of which `temper` samples count as one.
+    """Add nodes until the integration error is lost in the noise; `temper` samples count as one.
 
     Where that would take too many, the floor under the noise rises instead.
     """

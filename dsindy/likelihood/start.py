@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsindy.core.arrays import Floats
+from dsindy.core.arrays import Floats, Integers
 from dsindy.data.measurements import Measurements
 from dsindy.denoising.spline import Spline, smoothing_spline
 from dsindy.equations.library import Library
@@ -53,7 +53,7 @@ def speed(mesh: Mesh, slopes: Floats) -> float:
 
 
 def first_drift(
-    mesh: Mesh, noise: Floats, counts: Floats, bandwidth: Floats, order: int = 1
+    mesh: Mesh, noise: Floats, counts: Integers, bandwidth: Floats, order: int = 1
 ) -> Floats:
     """A drift that makes equations of this order hold over about twice a spline's bandwidth."""
     duration, memory = mesh.paces.sum(), 2 * bandwidth

@@ -1,6 +1,8 @@
 """Parts of a saved model: written as plain data, and checked when they are read."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,8 @@ from dsindy.equations.dynamics import Condition, Delay, Dynamics, Output, Parame
 from dsindy.equations.expressions import Node, parse, to_text
 from dsindy.equations.library import Library
 from dsindy.equations.solution import Solution
+
+_LISTS = ("delays", "parameters", "outputs", "conditions")
 
 
 def stand_ins(count: int) -> list[str]:
@@ -27,63 +31,73 @@ def describe(solution: Solution) -> dict[str, Any]:
             k: to_text(v, slots) if isinstance(v, Node) else v for k, v in record._asdict().items()
         }
 
-    lists = {
-        key: list(map(plain, getattr(dynamics, key)))
-        for key in ("delays", "parameters", "outputs", "conditions")
-    }
-    return lists | {key: getattr(dynamics, key) for key in ("open", "parents", "timed", "held", "step")} | {
+    lists = {key: list(map(plain, getattr(dynamics, key))) for key in _LISTS}
+    flags = {key: getattr(dynamics, key) for key in ("open", "parents", "timed", "held", "step")}
+    terms = zip(solution.terms.terms, solution.terms.formulas, strict=True)
+    formulas = {
         "sides": [to_text(side, slots) for side in dynamics.sides],
-        "terms": [plain(Output(*term)) for term in zip(solution.terms.terms, solution.terms.formulas, strict=True)],
-        "found": solution.found,
-        "values": solution.values,
-        "covariance": solution.covariance,
-        "profiles": solution.profiles,
-    }  # fmt: skip
+        "terms": [plain(Output(*term)) for term in terms],
+    }
+    numbers = {key: getattr(solution, key) for key in ("found", "values", "covariance", "profiles")}
+    return lists | flags | formulas | numbers
 
 
 def solution_of(
     entry: Any, states: tuple[str, ...], inputs: tuple[str, ...], trajectories: int
 ) -> Solution:
     """What `describe` wrote."""
-    m, timed = len(states), bool(entry["timed"])
-    slots = stand_ins(m + len(inputs) + timed + len(entry["delays"]) + len(entry["parameters"]))
-
-    def formula(text: Any) -> Node:
-        return parse(text, slots, roomy=True)
-
-    def bound(value: Any, otherwise: float) -> float:
-        return otherwise if value is None else float(value)
-
-    parents = tuple(_index(parent, -1, m) for parent in entry["parents"])
-    if not len(parents) == len(entry["sides"]) == len(entry["open"]) == m or any(
-        p >= k for k, p in enumerate(parents)
-    ):
-        raise ValueError("its equations do not match its states")
-    dynamics = Dynamics(
-        states, tuple(map(formula, entry["sides"])), tuple(map(bool, entry["open"])), parents, inputs, timed,
-        tuple(Delay(str(d["name"]), _index(d["source"], 0, len(inputs)), formula(d["lag"])) for d in entry["delays"]),
-        tuple(
-            Parameter(str(p["name"]), bound(p["low"], -math.inf), bound(p["high"], math.inf), p["guess"], bool(p["each"]))
-            for p in entry["parameters"]
-        ),
-        tuple(Output(str(o["name"]), formula(o["formula"])) for o in entry["outputs"]),
-        tuple(Condition(_index(c["state"], 0, m), float(c["time"]), formula(c["value"])) for c in entry["conditions"]),
-        texts_of("held", entry["held"]), entry["step"] and float(entry["step"]),
-    )  # fmt: skip
+    m, others = len(states), len(entry["delays"]) + len(entry["parameters"]) + bool(entry["timed"])
+    formula = partial(parse, variables=stand_ins(m + len(inputs) + others), roomy=True)
+    dynamics = _dynamics(entry, states, inputs, formula)
     names = texts_of("terms", [term["name"] for term in entry["terms"]])
-    terms = Library(
-        states, dynamics.variables[m:], names, tuple(formula(t["formula"]) for t in entry["terms"])
-    )
-    found, count = (
-        array_of("found", entry["found"], m, len(terms), finite=True),
-        len(np.unique(dynamics.slots(trajectories))),
-    )
+    formulas = tuple(formula(term["formula"]) for term in entry["terms"])
+    terms = Library(states, dynamics.variables[m:], names, formulas)
+    found = array_of("found", entry["found"], m, len(terms), finite=True)
+    count = len(np.unique(dynamics.slots(trajectories)))
     size = count + int(np.count_nonzero(found))
-    return Solution(
-        dynamics, terms, found, trajectories, array_of("values", entry["values"], count, finite=True),
-        array_of("covariance", entry["covariance"], size, size),
-        {int(k): array_of("a profile", rows, 2, len(rows[0])) for k, rows in entry["profiles"].items()},
-    )  # fmt: skip
+    values = array_of("values", entry["values"], count, finite=True)
+    covariance = array_of("covariance", entry["covariance"], size, size)
+    profiles = {
+        int(slot): array_of("a profile", rows, 2, len(rows[0]))
+        for slot, rows in entry["profiles"].items()
+    }
+    return Solution(dynamics, terms, found, trajectories, values, covariance, profiles)
+
+
+def _dynamics(
+    entry: Any, states: tuple[str, ...], inputs: tuple[str, ...], formula: Callable[[str], Node]
+) -> Dynamics:
+    m = len(states)
+    parents = tuple(_index(parent, -1, m) for parent in entry["parents"])
+    complete = len(parents) == len(entry["sides"]) == len(entry["open"]) == m
+    if not complete or any(parent >= k for k, parent in enumerate(parents)):
+        raise ValueError("its equations do not match its states")
+    return Dynamics(
+        states,
+        sides=tuple(map(formula, entry["sides"])),
+        open=tuple(map(bool, entry["open"])),
+        parents=parents,
+        inputs=inputs,
+        timed=bool(entry["timed"]),
+        delays=tuple(
+            Delay(str(d["name"]), _index(d["source"], 0, len(inputs)), formula(d["lag"]))
+            for d in entry["delays"]
+        ),
+        parameters=tuple(map(_parameter, entry["parameters"])),
+        outputs=tuple(Output(str(o["name"]), formula(o["formula"])) for o in entry["outputs"]),
+        conditions=tuple(
+            Condition(_index(c["state"], 0, m), float(c["time"]), formula(c["value"]))
+            for c in entry["conditions"]
+        ),
+        held=texts_of("held", entry["held"]),
+        step=entry["step"] and float(entry["step"]),
+    )
+
+
+def _parameter(entry: Any) -> Parameter:
+    """JSON has null for an infinite bound."""
+    bounds = {end: float(entry[end]) for end in ("low", "high") if entry[end] is not None}
+    return Parameter(str(entry["name"]), **bounds, guess=entry["guess"], each=bool(entry["each"]))
 
 
 def _index(value: Any, least: int, count: int) -> int:

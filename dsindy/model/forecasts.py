@@ -142,7 +142,7 @@ def _errors(run: Run, window: Record, forcing: Any, spread: Floats) -> Floats:
 
 
 def _starts(run: Run, window: Record, spread: Floats) -> list[Floats]:
-    """The first measurements. With unmeasured states, the fitted states that look most like them."""
+    """The first measurements. With unmeasured states, the fitted states most like them."""
     present, fitted = ~np.isnan(window.u), run.model.estimate.states
     first = window.u[present.argmax(axis=0), np.arange(len(spread))]
     first = np.where(present.any(axis=0), first, np.nanmean(run.model.data.u, axis=0))

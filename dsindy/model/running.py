@@ -97,7 +97,7 @@ class Run:
         return np.column_stack([measured, dynamics.readings(states, signals, self.values)])
 
     def fitted_at(self, t: Floats) -> Floats:
-        """The fitted states at any times, by straight lines; beyond the record, those at its ends."""
+        """The fitted states at any times, by straight lines; beyond the record, at its ends."""
         return np.column_stack([np.interp(t, self.record.t, x) for x in self.fitted.T])
 
 

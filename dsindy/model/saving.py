@@ -76,7 +76,7 @@ def save(model: Fitted, path: str | os.PathLike[str]) -> None:
     check_target(path)
     library, estimate = model.library, model.estimate
     slots = stand_ins(len(library.variables))
-    rest = {
+    rest: dict[str, Any] = {
         # A list, because the covariance follows this order and JSON tools reorder keys.
         "terms": [
             {"name": name, "formula": to_text(formula, slots)}

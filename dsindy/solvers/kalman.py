@@ -58,7 +58,7 @@ def build_filter(
 
 
 def smooth(kalman: Filter, forcing: Floats, measured: Floats) -> Smoothed:
-    """The most likely states under one `forcing`, given what was `measured`; both (node, m + row)."""
+    """The most likely states under one `forcing`, given the `measured`; both (node, m + row)."""
     column, filtered = forcing[:, :, None].copy(), np.empty(kalman.transitions.shape[:2])
     whiten(*kalman[:3], measured, column, np.zeros((filtered.shape[1], 1)), filtered, kalman.rows)
     return Smoothed(filtered, *_look_back(*kalman, column.reshape(measured.shape), filtered))
@@ -74,7 +74,7 @@ def whiten(
     filtered: Floats,
     rows: Floats | None = None,
 ) -> None:
-    """Replace each forcing in `columns` (node, m + row, column) by its innovations, of unit variance.
+    """Replace each forcing in `columns` (node, m + row, column) by its whitened innovations.
 
     The forcing of a row adds to what it measures. The last column is compared with `measured`,
     and its states go to `filtered`; the others are compared with zero. `carried` (m, column) takes
