@@ -4,7 +4,7 @@ import numpy as np
 
 from dsindy.core.arrays import Floats, Mask
 from dsindy.equations.expressions import Node
-from dsindy.likelihood.profiles import open_directions
+from dsindy.likelihood.written.profiles import open_directions
 from dsindy.likelihood.refinement import Fit
 from dsindy.likelihood.residuals import unexplained
 from dsindy.likelihood.selection import Selection

@@ -9,11 +9,11 @@ from dsindy.data.measurements import Measurements
 from dsindy.equations.field import VectorField
 from dsindy.equations.library import Library
 from dsindy.equations.solution import Solution
-from dsindy.likelihood.channels import by_channel
+from dsindy.likelihood.written.channels import by_channel
 from dsindy.likelihood.doubts import doubts
 from dsindy.likelihood.drive import stage
 from dsindy.likelihood.gaps import fill_gaps
-from dsindy.likelihood.profiles import profiles
+from dsindy.likelihood.written.profiles import profiles
 from dsindy.likelihood.refinement import Fit
 from dsindy.likelihood.residuals import unexplained
 from dsindy.likelihood.selection import Selection, standing

@@ -8,11 +8,11 @@ import numpy as np
 
 from dsindy.core.errors import InputError
 from dsindy.equations.dynamics import Dynamics
-from dsindy.likelihood.channels import by_channel, in_channels
+from dsindy.likelihood.written.channels import by_channel, in_channels
 from dsindy.likelihood.gaps import cut_at_gaps
 from dsindy.likelihood.outcome import as_estimate
-from dsindy.likelihood.preparation import Preparation
-from dsindy.likelihood.restarts import fit_written
+from dsindy.likelihood.written.preparation import Preparation
+from dsindy.likelihood.written.restarts import fit_written
 from dsindy.likelihood.selection import select
 from dsindy.likelihood.start import first_guess
 from dsindy.methods.problem import Problem

@@ -6,7 +6,7 @@ from dsindy.core.arrays import Floats
 from dsindy.equations.algebra import to_node
 from dsindy.equations.expressions import Node
 from dsindy.likelihood.drive import stage
-from dsindy.likelihood.profiles import open_directions
+from dsindy.likelihood.written.profiles import open_directions
 from dsindy.likelihood.refinement import Fit
 
 _APART = 4.0  # standard errors

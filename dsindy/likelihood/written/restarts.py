@@ -11,14 +11,14 @@ import numpy as np
 
 from dsindy.equations.expressions import variables_in
 from dsindy.likelihood.climbing import CLEAR, HOPELESS
-from dsindy.likelihood.draws import draws
-from dsindy.likelihood.preparation import Preparation
+from dsindy.likelihood.written.draws import draws
+from dsindy.likelihood.written.preparation import Preparation
 from dsindy.likelihood.prior import degrees
 from dsindy.likelihood.refinement import Fit, refine, resolve
 from dsindy.likelihood.regression import Guess, Setting
 from dsindy.likelihood.residuals import correlation_length
 from dsindy.likelihood.selection import Selection, explains, select, standing
-from dsindy.likelihood.twins import simplest
+from dsindy.likelihood.written.twins import simplest
 from dsindy.likelihood.variances import without_drift
 
 _FEWEST, _MOST, _HITS = 8, 48, 3  # starts, and how many of them must end at the best fit

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from dsindy.likelihood.regression import Guess, Setting
-from dsindy.likelihood.scales import Scales
+from dsindy.likelihood.written.scales import Scales
 from dsindy.likelihood.start import trusting_guess
 
 _PLAIN = 8  # starts that keep every sign positive

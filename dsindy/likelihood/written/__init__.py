@@ -1,0 +1,1 @@
+"""Starting and judging fits with higher orders, maps and written equations."""
