@@ -67,6 +67,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         "equations",
         ("--equations", "TEXT", "written equations: a file, or lines parted by ;"),
         ("--order", "LIST", "search for x'' with 2, or by state as in x=2,z=1"),
+        ("--shapes", "LIST", "true, false, or families such as hill,power (default: true)"),
         ("--degree", "N", "of the monomials (default: up to 3, as the data allow)"),
         ("--terms", "TERMS", "further candidates, such as sin(x) or x/(1+x)"),
         ("--require", "TERMS", "must be there"),
@@ -80,6 +81,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         "method",
         ("--method", "NAME", f"{', '.join(METHODS)} (default: {DEFAULT_METHOD})"),
         ("--sigma", "LIST", "the noise: 0.1, or 0.1,2 or x=0.1,y=2 (default: found)"),
+        ("--noise-law", "LIST", "auto, gaussian, relative, lognormal, counts or correlated"),
         ("--option", "NAME=VALUE", "one of the method's own, such as solver=clarabel"),
     )
     output = group("output", ("--save", "FILE", "write the model as JSON, for dsindy.load"))
@@ -113,6 +115,8 @@ def for_method(arguments: argparse.Namespace) -> dict[str, Any]:
         | {"degree": _value(arguments.degree), "sigma": _by_name("--sigma", arguments.sigma)}
         | {
             "order": _by_name("--order", arguments.order),
+            "noise_law": _by_name("--noise-law", arguments.noise_law),
+            "shapes": _by_name("--shapes", arguments.shapes),
             "discrete": arguments.discrete or None,
             "equations": _equations(arguments.equations),
         }

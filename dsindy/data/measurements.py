@@ -1,16 +1,29 @@
 """Measurements, as every method receives them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError
 
 # Times printed with few digits still make an even grid, if none is off by more of a step than this.
 _GRID_TOLERANCE = 0.01
+
+# What may be known of each value: its own σ or NaN; how many readings it is the mean of; whether it
+# is a limit, with the truth on the `side` −1 or 1 of it; and its row in the user's table, or −1.
+Details = NDArray[Any]
+_PLAIN = np.array(
+    (np.nan, 1, 0, -1), [("sigma", "f8"), ("repeats", "i4"), ("side", "i1"), ("row", "i4")]
+)
+
+
+def no_details(shape: tuple[int, ...]) -> Details:
+    return np.full(shape, _PLAIN)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +37,13 @@ class Record:
     u: Floats
     inputs: Floats
     label: str = ""
+    details: Details | None = None
+
+    def part(self, rows: Any = slice(None), states: Any = slice(None)) -> "Record":
+        """Some of its rows, or of its states."""
+        details = None if self.details is None else self.details[rows][:, states]
+        u = np.ascontiguousarray(self.u[rows][:, states])
+        return Record(self.t[rows], u, self.inputs[rows], self.label, details)
 
     @property
     def step(self) -> float:
@@ -43,18 +63,48 @@ class Record:
 @dataclass(frozen=True, eq=False)
 class Measurements:
     """Trajectories of the same states. Where times were dates, `t` counts `time_unit`s from
-    `time_origin`, an ISO 8601 timestamp."""
+    `time_origin`, an ISO 8601 timestamp.
+
+    `input_kinds` say how each input runs between its samples, once a fit has found that. `settings`
+    are states that look like inputs, and are taken as such if nothing is said of the equations.
+    """
 
     records: tuple[Record, ...]
     names: tuple[str, ...]
     input_names: tuple[str, ...] = ()
     time_unit: str | None = None
     time_origin: str | None = None
+    input_kinds: tuple[str, ...] = ()
+    settings: tuple[str, ...] = ()
 
     @property
     def u(self) -> Floats:
         """The states of all trajectories, one after the other."""
         return np.concatenate([record.u for record in self.records])
+
+    @property
+    def t(self) -> Floats:
+        """The times at the rows of `u`."""
+        return np.concatenate([record.t for record in self.records])
+
+    @property
+    def inputs(self) -> Floats:
+        return np.concatenate([record.inputs for record in self.records])
+
+    @property
+    def details(self) -> Details:
+        """Of each value of `u`."""
+        return np.concatenate(
+            [no_details(r.u.shape) if r.details is None else r.details for r in self.records]
+        )
+
+    def split(self, values: NDArray[Any]) -> list[NDArray[Any]]:
+        """`values` at the rows of `u`, by trajectory."""
+        return np.split(values, np.cumsum([len(record.t) for record in self.records])[:-1])
+
+    def with_details(self, details: Details) -> "Measurements":
+        pairs = zip(self.records, self.split(details), strict=True)
+        return replace(self, records=tuple(replace(r, details=own) for r, own in pairs))
 
     def regular(self, method: str) -> Record:
         """The one complete, evenly sampled trajectory that `method` needs."""
@@ -63,6 +113,8 @@ class Measurements:
             obstacle = f"{len(self.records)} trajectories at once"
         elif missing := int(np.isnan(record.u).sum()):
             obstacle = f"missing values (there are {missing})"
+        elif record.details is not None and record.details["side"].any():
+            obstacle = "values that are only limits, such as <3"
         elif not record.is_even:
             steps = np.diff(record.t)
             obstacle = f"uneven time steps (here from {steps.min():g} to {steps.max():g})"
@@ -72,10 +124,9 @@ class Measurements:
 
     def labelled(self, values: Floats, names: Sequence[str] | None = None) -> xr.DataArray:
         """`values` at the rows of `u`, as (time, state); several trajectories get a coordinate."""
-        time = np.concatenate([record.t for record in self.records])
         attrs = {"units": self.time_unit, "origin": self.time_origin}
         coords = {
-            "time": xr.Variable("time", time, {k: v for k, v in attrs.items() if v}),
+            "time": xr.Variable("time", self.t, {k: v for k, v in attrs.items() if v}),
             "state": xr.Variable("state", list(names or self.names)),
         }
         if len(self.records) > 1:

@@ -74,8 +74,13 @@ class Dynamics:
     parameters: tuple[Parameter, ...] = ()
     outputs: tuple[Output, ...] = ()
     conditions: tuple[Condition, ...] = ()
-    held: tuple[str, ...] = ()
     step: float | None = None
+
+    @staticmethod
+    def plain(states: tuple[str, ...], inputs: tuple[str, ...]) -> "Dynamics":
+        """First-order equations of which nothing is written."""
+        m = len(states)
+        return Dynamics(states, (number(0),) * m, (True,) * m, (-1,) * m, inputs)
 
     @property
     def signals(self) -> tuple[str, ...]:
@@ -153,15 +158,10 @@ class Dynamics:
             names.append(name if name not in names else term)
         return Library(self.states, tuple(signals), tuple(names), formulas)
 
-    def curves(self, t: Floats, inputs: Floats) -> list["PPoly"]:
-        """The inputs (time, input) between and beyond their samples."""
-        columns = zip(self.inputs, inputs.T, strict=True)
-        return [curves.curve(t, x, name in self.held or bool(self.step)) for name, x in columns]
-
     def forcing(
         self, inputs: Sequence["PPoly"], values: Sequence[float], start: float, end: float
     ) -> "PPoly | None":
-        """The `signals` from `start` to `end`, given the `curves` of the inputs."""
+        """The `signals` from `start` to `end`, given the inputs as functions of time."""
         late = [
             curves.delayed(inputs[d.source], self.filled(d.lag, values).value) for d in self.delays
         ]

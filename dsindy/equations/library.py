@@ -18,7 +18,7 @@ from dsindy.equations.expressions import Node, parse, to_text, variable
 from dsindy.equations.tape import Tape, record
 
 MAX_DEGREE = 12
-MAX_TERMS = 2000
+MAX_TERMS = 50_000
 
 
 @dataclass(frozen=True)
@@ -179,15 +179,22 @@ def _check_size(size: int) -> None:
         )
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=16)
 def _monomials(states: tuple[str, ...], inputs: tuple[str, ...], degree: int | None) -> Library:
     empty = Library(states, inputs, (), ())
     if degree is None:
         return empty
     n = len(empty.variables)
     _check_size(math.comb(n + degree, degree))
-    return empty.extended(
-        (None, to_node(tuple((variable(k), power) for k, power in Counter(factors).items())))
+    leaves = [variable(k) for k in range(n)]
+    products = [
+        tuple((factor, len([*equal])) for factor, equal in itertools.groupby(factors))
         for total in range(degree + 1)
-        for factors in itertools.combinations_with_replacement(range(n), total)
+        for factors in itertools.combinations_with_replacement(leaves, total)
+    ]
+    formulas = tuple(map(to_node, products))
+    library = Library(
+        states, inputs, tuple(to_text(f, empty.variables) for f in formulas), formulas
     )
+    vars(library)["columns"] = {product: j for j, product in enumerate(products)}
+    return library

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from dsindy.core.errors import InputError, check_integer, unknown
-from dsindy.data.measurements import Measurements, Record
+from dsindy.data.measurements import Measurements
 from dsindy.data.tables.table import listed
 from dsindy.equations.dynamics import TIME, Dynamics
 from dsindy.equations.expressions import FUNCTIONS, words
 from dsindy.equations.field import whole_steps
-from dsindy.equations.inputs import is_held
 from dsindy.equations.statements import MAX_ORDER, Statement, statements
 from dsindy.equations.structure import state_index
 from dsindy.equations.written import read_dynamics
@@ -24,12 +23,7 @@ def choose_dynamics(
 ) -> Dynamics | None:
     """None for first-order equations of the measured states, with no parameter in any term."""
     dynamics = declare(data.names, data.input_names, terms, order, discrete, equations)
-    if dynamics is None:
-        return None
-    inputs = select_columns(data, dynamics).records
-    held = [all(is_held(r.inputs[:, k]) for r in inputs) for k in range(len(dynamics.inputs))]
-    names = tuple(name for name, yes in zip(dynamics.inputs, held, strict=True) if yes)
-    return replace(dynamics, held=names, step=dynamics.step and _map_step(data))
+    return dynamics and replace(dynamics, step=dynamics.step and _map_step(data))
 
 
 def declare(
@@ -62,6 +56,9 @@ def declare(
     dynamics = read_dynamics(lines, columns, [*terms, *inputs * searching])
     for name in set(dynamics.states) & set(inputs):
         raise InputError(f"{name} is given as an input, so it can have no equation")
+    for output in dynamics.outputs:
+        if output.name in inputs:
+            raise InputError(f"{output.name} is given as an input, so it can have no formula")
     if equations is None:
         _check_terms(dynamics, terms)
     if not _measured(dynamics, columns):
@@ -70,20 +67,23 @@ def declare(
 
 
 def select_columns(data: Measurements, dynamics: Dynamics) -> Measurements:
-    """The measured states, then the measured formulas; and the inputs, with any holes filled."""
+    """The measured states, then the measured formulas; and the inputs."""
+    return recast(data, _measured(dynamics, data.names + data.input_names), dynamics.inputs)
+
+
+def recast(data: Measurements, names: tuple[str, ...], inputs: tuple[str, ...]) -> Measurements:
+    """With these columns as the states, and these as the inputs, in which holes are filled."""
     columns, records = data.names + data.input_names, []
-    names = _measured(dynamics, columns)
     for record in data.records:
         table = np.column_stack([record.u, record.inputs])
-        u, inputs = (
-            table.take([columns.index(n) for n in part], 1) for part in (names, dynamics.inputs)
-        )
-        for name, values in zip(dynamics.inputs, inputs.T, strict=True):
+        signals = table.take([columns.index(name) for name in inputs], 1)
+        for name, values in zip(inputs, signals.T, strict=True):
             if not (seen := ~np.isnan(values)).any():
                 raise InputError(f"the input {name} has no values in the trajectory {record.label}")
             values[~seen] = np.interp(record.t[~seen], record.t[seen], values[seen])
-        records.append(Record(record.t, u, inputs, record.label))
-    return replace(data, records=tuple(records), names=names, input_names=dynamics.inputs)
+        states = record.part(states=[columns.index(name) for name in names])
+        records.append(replace(states, inputs=signals))
+    return replace(data, records=tuple(records), names=names, input_names=inputs, settings=())
 
 
 def roles(data: Measurements, dynamics: Dynamics) -> str:
@@ -92,7 +92,7 @@ def roles(data: Measurements, dynamics: Dynamics) -> str:
     parts = {
         "measured": measured,
         "unmeasured": [name for name in dynamics.states if name not in measured],
-        "inputs": [name + " (held)" * (name in dynamics.held) for name in dynamics.inputs],
+        "inputs": dynamics.inputs,
         "parameters": [each.name for each in dynamics.parameters],
         "left out": [name for name in columns if name not in measured + dynamics.inputs],
     }

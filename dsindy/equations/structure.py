@@ -20,6 +20,7 @@ Terms = str | Sequence[str] | Mapping[str, str | Sequence[str]] | None
 Signs = Mapping[str, Mapping[str, str | int]] | None
 
 _SIGNS = {"+": 1, "-": -1, 1: 1, -1: -1}
+_SCREENED = 400  # samples, from which any number of states get quadratic terms
 _SAMPLES_PER_TERM = {2: 1.5, 3: 3.0}  # that a default degree needs
 
 
@@ -57,10 +58,12 @@ def choose_terms(
     signs: Signs = None,
     constraints: str | Sequence[str] | None = None,
     dynamics: Dynamics | None = None,
+    free: bool = False,
 ) -> tuple[Library, Structure]:
     """The library and the structure that `fit`'s options describe.
 
     With `dynamics` they are those of its open equations, each of which goes by its state's name.
+    A `free` search, of which nothing was said, gets more terms where screening can cope with them.
     """
     states = data.names if dynamics is None else _open_rows(dynamics)
     extra, required, excluded, fixed = (
@@ -76,8 +79,10 @@ def choose_terms(
     variables = data.names if dynamics is None else dynamics.states
     if degree is None and len(fixed) < len(states):
         degree = _default_degree(data, len(variables))
+        if free and degree == 1 and np.isfinite(data.u).sum(axis=0).min() >= _SCREENED:
+            degree = 2
     named = [term for part in (extra, required, fixed) for texts in part.values() for term in texts]
-    monomials = _distinct_monomials(data, variables, degree)
+    monomials = _distinct_monomials(data, variables, degree, free)
     if dynamics is not None:
         monomials = replace(monomials, inputs=dynamics.variables[len(variables) :])
     library = monomials.including(dict.fromkeys(named))
@@ -139,11 +144,18 @@ def term_texts(*options: Terms) -> list[str]:
     return [text for part in parts for text in _texts("terms", part)]
 
 
-def _distinct_monomials(data: Measurements, states: Sequence[str], degree: int | None) -> Library:
+def _distinct_monomials(
+    data: Measurements, states: Sequence[str], degree: int | None, free: bool
+) -> Library:
     """Up to `degree`, without the powers of an on/off input, which say no more than the input."""
     library = Library.build(states, degree, (), data.input_names)
-    inputs = np.concatenate([record.inputs for record in data.records])
-    switches = [len(states) + k for k, x in enumerate(inputs.T) if len(np.unique(x)) == 2]
+    switches = [
+        len(states) + k
+        for k, x in enumerate(data.inputs.T)
+        if len(np.unique(x)) == 2
+        # Two levels of a constant, such as a frequency, may well enter squared.
+        and not (free and x.all() and not any(np.ptp(r.inputs[:, k]) for r in data.records))
+    ]
     if not switches or not len(library):
         return library
     return library.subset(np.flatnonzero(library.exponents[:, switches].max(axis=1) < 2))

@@ -68,7 +68,8 @@ def default_settings(function: Any, role: Any = None) -> dict[str, Any]:
 
 def optional_settings(function: str) -> tuple[str, ...]:
     """Options that a store holds only once they are given, so that older stores still match."""
-    return DYNAMICS if function in registry.METHODS and registry.METHODS[function].general else ()
+    later = DYNAMICS + option_names("search")
+    return later if function in registry.METHODS and registry.METHODS[function].general else ()
 
 
 def takes(function: str, name: str) -> bool:

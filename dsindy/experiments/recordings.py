@@ -84,7 +84,7 @@ class Recording:
         for record in self.data.records:
             length = self._window(record, n_samples)
             first = int(generator.integers(max(self._split(record) - length, 0) + 1))
-            window = _rows(record, slice(first, first + length))
+            window = record.part(slice(first, first + length))
             (u,) = self.instrument.measure([window.u], self.states, sigma, unit, generator)
             records.append(dataclasses.replace(window, u=u))
         noise_level = self.instrument.noise_level(self.data.u, sigma, unit)
@@ -97,7 +97,7 @@ class Recording:
             split = self._split(record)
             complete = np.flatnonzero(np.isfinite(record.u[:split]).all(axis=1))
             if len(complete) and split < len(record.t):
-                parts.append(_rows(record, np.r_[complete[-1], split : len(record.t)]))
+                parts.append(record.part(np.r_[complete[-1], split : len(record.t)]))
         return parts
 
     def _split(self, record: "Record") -> int:
@@ -137,9 +137,3 @@ def _read(files: tuple[tuple[str, int], ...], arguments: str) -> "Measurements":
     for key in options:
         check_choice("read argument", key, list(inspect.signature(read).parameters)[1:])
     return read([path for path, _ in files], **options)
-
-
-def _rows(record: "Record", rows: Any) -> "Record":
-    return dataclasses.replace(
-        record, t=record.t[rows], u=record.u[rows], inputs=record.inputs[rows]
-    )

@@ -1,38 +1,105 @@
 """Reasons not to trust the chosen equations."""
 
+import re
+
 import numpy as np
 
 from dsindy.core.arrays import Floats, Mask
 from dsindy.equations.expressions import Node
-from dsindy.likelihood.written.profiles import open_directions
 from dsindy.likelihood.refinement import Fit
 from dsindy.likelihood.residuals import unexplained
 from dsindy.likelihood.selection import Selection
+from dsindy.likelihood.solutions import equations_of
+from dsindy.likelihood.written.profiles import open_directions
 
 _CONFIDENT = 0.75
-_OUTLIER = 7.0  # σ, and at least a tenth of the state's spread
+_MOST_OUTLIERS = 0.12
+# A term that is left out matters if it has such odds, such a χ², and moves another so many errors.
+_FAINT_ODDS, _EVIDENT, _SHIFTED = 0.03, 9.0, 3.0
 _SERIES = 4  # terms
 
 
 def doubts(selection: Selection, sigma: Floats) -> list[str]:
     """Each with its remedy. `sigma` is what the user gave, NaN for nothing."""
     best = selection.fits[0]
-    found = _outlier(best), _noisier(best, sigma), _misfit(selection), _undecided(selection)
+    found = [_outliers(best), _noisier(best, sigma), _misfit(selection), _few_levels(best)]
+    found.append(_undecided(selection) or _undecided_form(selection) or _left_out(selection))
     return [message for message in (*found, *_open_parameters(best), _twin(selection)) if message]
 
 
-def _outlier(fit: Fit) -> str | None:
-    mesh, setting = fit.guess.mesh, fit.last.setting
-    misfit = np.abs(mesh.data.u - setting.predicted(fit.guess).T[mesh.samples]) * setting.measured
-    errors = misfit * (misfit > 0.1 * setting.spread) / np.sqrt(fit.guess.noise)
-    row, k = np.unravel_index(np.nanargmax(errors), errors.shape)
-    if not errors[row, k] > _OUTLIER:
+def other_form(selection: Selection) -> str | None:
+    """Name a rival with other shapes."""
+    if selection.other is None:
         return None
-    t = np.concatenate([record.t for record in mesh.data.records])
+    own, (rival, odds) = equations_of(selection.fits[0]), selection.other
+
+    def skeleton(text: str) -> str:
+        return re.sub(r"[-+]|(?<![\w^])[\d.]+(e[-+]\d+)?|\s", "", text)
+
+    lines = [
+        f"{h} = {s}" for h, s in equations_of(rival).items() if skeleton(s) != skeleton(own[h])
+    ]
+    return f"Another form is {odds:.2g} times as probable: {'; '.join(lines)}"
+
+
+def _undecided_form(selection: Selection) -> str | None:
+    if selection.other is None or selection.other[1] < 1 / _CONFIDENT - 1:
+        return None
     return (
-        f"{mesh.data.names[k]} = {mesh.data.u[row, k]:g} at t = {t[row]:.10g} is "
-        f"{errors[row, k]:.0f} σ from the fit; if it is an error of measurement, mark it as missing"
+        f"the data cannot decide between two forms. {other_form(selection)}; measure over a wider "
+        "range, or choose with shapes= or equations="
     )
+
+
+def _outliers(fit: Fit) -> str | None:
+    """A few at random are only listed."""
+    sensors = fit.guess.mesh.sensors
+    flagged = sensors.outliers
+    many = flagged.sum(axis=0) > 2 + _MOST_OUTLIERS * sensors.ordinary.sum(axis=0)
+    in_runs = (flagged[1:] & flagged[:-1]).sum(axis=0) > 2 + 0.3 * flagged.sum(axis=0)
+    if not (doubtful := many | in_runs).any():
+        return None
+    return (
+        f"{flagged[:, doubtful].sum()} values of {_states(fit, doubtful)} were set aside as outliers, "
+        "too many or too close together for chance; if they are real, a term or an input is missing"
+    )
+
+
+def _left_out(selection: Selection) -> str | None:
+    """A term that did not earn its price may still be real, and then the others are biased."""
+    best, temper = selection.fits[0], selection.temper
+    chosen, q = best.guess.support, len(best.guess.parameters)
+    errors = np.sqrt(temper * best.covariance.diagonal()[q:])
+    for rival, odds in selection.rivals():
+        other = rival.guess.support
+        shift = np.abs(rival.guess.coefficients - best.guess.coefficients)[chosen]
+        real = (best.deviance - rival.deviance) / temper > _EVIDENT * (other & ~chosen).sum() > 0
+        if odds > _FAINT_ODDS and real and (shift > _SHIFTED * errors)[other[chosen]].any():
+            return (
+                f"the data give some evidence for {_terms(best, other & ~chosen)}, with which other "
+                "coefficients would leave their intervals; see the runners-up, add data, or use require="
+            )
+    return None
+
+
+def _few_levels(fit: Fit) -> str | None:
+    """Of an input that each trajectory holds at one of two levels, all functions look alike."""
+    data, library = fit.guess.mesh.data, fit.last.setting.library
+    optional = (fit.guess.support & ~fit.last.setting.structure.required).any(axis=0)
+    for k, name in enumerate(data.input_names):
+        levels = np.unique(data.inputs[:, k])
+        constant = not any(np.ptp(record.inputs[:, k]) for record in data.records)
+        if (
+            constant
+            and len(levels) == 2
+            and levels.all()
+            and (library.exponents[optional, len(library.states) + k] > 0).any()
+        ):
+            return (
+                f"{name} takes only two values, so the data cannot decide how the equations depend "
+                "on it; add a trajectory with a third, or choose with only= or equations="
+            )
+    return None
 
 
 def _noisier(fit: Fit, sigma: Floats) -> str | None:
@@ -88,7 +155,7 @@ def _undecided(selection: Selection) -> str | None:
 
 
 def _open_parameters(fit: Fit) -> list[str]:
-    if (written := fit.last.setting.written) is None:
+    if (written := fit.last.setting.written) is None or not len(written.low):
         return []
     names = np.empty(len(written.low), dtype=object)
     for parameter, slots in zip(written.dynamics.parameters, written.slots, strict=True):
@@ -145,5 +212,6 @@ def _states(fit: Fit, mask: Mask) -> str:
 
 
 def _terms(fit: Fit, mask: Mask) -> str:
-    library = fit.last.setting.library
-    return ", ".join(f"{library.states[k]}[{library.terms[j]}]" for k, j in np.argwhere(mask))
+    library, shapes = fit.last.setting.library, fit.last.setting.shapes
+    names = library.terms[: -len(shapes)] + shapes.terms if shapes else library.terms
+    return ", ".join(f"{library.states[k]}[{names[j]}]" for k, j in np.argwhere(mask))

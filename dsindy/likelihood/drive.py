@@ -10,6 +10,7 @@ import numpy as np
 from dsindy.core.arrays import Floats
 from dsindy.equations.dynamics import Dynamics
 from dsindy.equations.evaluation import evaluate, gradients
+from dsindy.equations.inputs import HELD
 from dsindy.equations.library import Library
 from dsindy.likelihood.mesh import Mesh
 
@@ -22,6 +23,10 @@ class Stage:
     values: Floats
     count: int = 0
     shift: Floats | None = None
+
+    def part(self, nodes: slice) -> "Stage":
+        shift = None if self.shift is None else self.shift[..., nodes]
+        return Stage(self.values[:, nodes], self.count, shift)
 
     def derivatives(
         self, library: Library, weights: Floats, points: Floats
@@ -46,21 +51,25 @@ class Drive:
 
     @staticmethod
     def of_inputs(mesh: Mesh) -> "Drive":
-        return Drive(*map(Stage, mesh.inputs))
+        return Drive(*(Stage(_undelayed(mesh, False, back)) for back in _places(mesh)))
 
     @staticmethod
     def of(dynamics: Dynamics, mesh: Mesh, values: Floats) -> "Drive":
         """For the parameters' `values`, (parameter, trajectory)."""
-        jumps = bool(dynamics.held) and not mesh.is_map
-        return Drive(
-            *(stage(dynamics, mesh, values, back) for back in (0.0, 0.5, 1.0)[: 2 + jumps])
-        )
+        return Drive(*(stage(dynamics, mesh, values, back) for back in _places(mesh)))
+
+    def part(self, nodes: slice) -> "Drive":
+        return Drive(*(each.part(nodes) for each in (self.end, self.middle, self.start) if each))
+
+
+def _places(mesh: Mesh) -> tuple[float, ...]:
+    return (0.0, 0.5, 1.0) if HELD in mesh.input_kinds and not mesh.is_map else (0.0, 0.5)
 
 
 def stage(dynamics: Dynamics, mesh: Mesh, values: Floats, back: float | None) -> Stage:
     """So many steps `back` from each node, or for None at the node itself, as a reading sees it."""
     parameters = values[:, mesh.trajectories]
-    signals, shift = [_undelayed(dynamics.inputs, dynamics.held, dynamics.timed, mesh, back)], None
+    signals, shift = [_undelayed(mesh, dynamics.timed, back)], None
     if dynamics.delays:
         library = _lags(dynamics)
         points = np.concatenate(
@@ -68,10 +77,8 @@ def stage(dynamics: Dynamics, mesh: Mesh, values: Floats, back: float | None) ->
         )
         lags = evaluate(*library.tape, points)[:, mesh.trajectories]
         slopes = gradients(*library.tape, np.eye(len(lags)), points, len(points))
-        late = np.array([
-            _sampled(mesh, delay.source, dynamics.inputs[delay.source] in dynamics.held, back, lag)
-            for delay, lag in zip(dynamics.delays, lags, strict=True)
-        ])  # fmt: skip
+        pairs = zip(dynamics.delays, lags, strict=True)
+        late = np.array([_sampled(mesh, delay.source, back, lag) for delay, lag in pairs])
         signals.append(late[:, 0])
         shift = -late[:, 1:] * slopes[:, len(points) - len(values) :, mesh.trajectories]
     return Stage(np.concatenate([*signals, parameters]), len(values), shift)
@@ -82,23 +89,23 @@ def _lags(dynamics: Dynamics) -> Library:
     return dynamics.library([delay.lag for delay in dynamics.delays])
 
 
-def _undelayed(inputs: tuple, held: tuple, timed: bool, mesh: Mesh, back: float | None) -> Floats:
-    if (key := (inputs, held, timed, back)) not in mesh.memory:
-        rows = [_sampled(mesh, k, name in held, back, 0.0)[0] for k, name in enumerate(inputs)]
+def _undelayed(mesh: Mesh, timed: bool, back: float | None) -> Floats:
+    if (key := (timed, back)) not in mesh.memory:
+        rows = [_sampled(mesh, k, back, 0.0)[0] for k in range(len(mesh.input_kinds))]
         rows += [mesh.times - (back or 0) * mesh.steps] * timed
         mesh.memory[key] = np.reshape(rows, (len(rows), len(mesh)))
     return mesh.memory[key]
 
 
-def _sampled(mesh: Mesh, column: int, held: bool, back: float | None, lag: Any) -> Floats:
+def _sampled(mesh: Mesh, column: int, back: float | None, lag: Any) -> Floats:
     """An input as it was `lag` earlier, and its rate of change.
 
     One that is held takes its mean over each step, which is exact wherever in the step it jumps.
     """
     found, t, h = np.empty((2, len(mesh))), mesh.times - lag, mesh.steps
-    for nodes, signal, integral in mesh.curves(column, held or mesh.is_map):
+    for nodes, signal, integral in mesh.curves(column):
         end, step = t[nodes], h[nodes]
-        if held and back is not None and not mesh.is_map:
+        if integral is not None and back is not None and not mesh.is_map:
             step = np.where(step > 0, step, step[1])
             found[0, nodes] = (integral(end) - integral(end - step)) / step
             found[1, nodes] = (signal(end - 1e-6 * step) - signal(end - (1 + 1e-6) * step)) / step

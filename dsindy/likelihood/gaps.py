@@ -20,7 +20,7 @@ def cut_at_gaps(data: Measurements) -> tuple[Measurements, Integers]:
     pieces, rows, offset = [], [], 0
     for record in data.records:
         for part in _stretches(record):
-            pieces.append(Record(record.t[part], record.u[part], record.inputs[part]))
+            pieces.append(record.part(part))
             rows.append(offset + np.arange(part.start, part.stop))
         offset += len(record.t)
     return replace(data, records=tuple(pieces)), np.concatenate(rows)

@@ -1,6 +1,6 @@
 """The nodes at which the states are unknown: the samples, and more where those are coarse."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -9,8 +9,9 @@ import numpy as np
 
 from dsindy.core.arrays import Floats, Integers, Mask
 from dsindy.data.measurements import Measurements
-from dsindy.equations.field import interpolate_inputs
-from dsindy.equations.inputs import curve
+from dsindy.denoising.spline import smoothing_spline
+from dsindy.equations.inputs import HELD, NOISY, SMOOTH, curve
+from dsindy.likelihood.sensors import Sensors
 
 _FEWEST_NODES = 60
 
@@ -23,6 +24,7 @@ class Mesh:
     parts: Integers
     is_map: bool = False
     by_slope: bool = False
+    sensed: Sensors | None = None
 
     @staticmethod
     def covering(data: Measurements, fewest: int = _FEWEST_NODES) -> "Mesh":
@@ -72,53 +74,68 @@ class Mesh:
 
     @cached_property
     def times(self) -> Floats:
-        t = np.concatenate([record.t for record in self.data.records])
         ahead = np.repeat(self.samples, self.parts) - np.arange(len(self))
-        return np.repeat(t, self.parts) - ahead * self.steps
+        return np.repeat(self.data.t, self.parts) - ahead * self.steps
 
     @cached_property
     def starts(self) -> Mask:
         return self.steps == 0
 
     @cached_property
+    def sensors(self) -> Sensors:
+        return self.sensed or Sensors.plain(self.data)
+
+    @cached_property
     def measured(self) -> Floats:
-        """(node, state), NaN where nothing was measured."""
-        measured = np.full((len(self), len(self.data.names)), np.nan)
-        measured[self.samples] = self.data.u
-        return measured
+        """(node, channel), NaN where nothing was measured."""
+        return self.at_nodes(self.sensors.values, np.nan)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The variance of each measurement in units of its channel's, or NaN."""
+        return np.where(np.isnan(self.measured), np.nan, self.at_nodes(self.sensors.weights, 1.0))
+
+    @cached_property
+    def shares(self) -> Floats:
+        """The `weights` of those that tell of the size of the noise, and else zero."""
+        return self.at_nodes(np.where(self.sensors.ordinary, self.sensors.weights, 0.0), 0.0)
 
     @cached_property
     def counts(self) -> Integers:
-        """The number of measurements of each state."""
+        """The number of measurements of each channel."""
         return np.isfinite(self.measured).sum(axis=0)
 
-    @cached_property
-    def inputs(self) -> Floats:
-        """The inputs at each node, and half a step before it: (2, input, node)."""
-        if not self.data.input_names:
-            return np.empty((2, 0, len(self)))
-        pieces = np.split(self.steps, np.flatnonzero(self.starts)[1:])
-        values = [
-            interpolate_inputs(r.t - r.t[0], r.inputs)([np.cumsum(h), np.cumsum(h) - h / 2])
-            for r, h in zip(self.data.records, pieces, strict=True)
-        ]
-        return np.concatenate(values, axis=1).transpose(0, 2, 1)
+    @property
+    def input_kinds(self) -> tuple[str, ...]:
+        return self.data.input_kinds or (SMOOTH,) * len(self.data.input_names)
+
+    def at_nodes(self, by_sample: Floats, elsewhere: float) -> Floats:
+        if len(by_sample) == len(self):
+            return by_sample
+        values = np.full((len(self), by_sample.shape[1]), elsewhere)
+        values[self.samples] = by_sample
+        return values
 
     @cached_property
     def memory(self) -> dict[Any, Any]:
         """For what has been worked out on this mesh, and goes with it."""
         return {}
 
-    def curves(self, column: int, held: bool) -> list[tuple[slice, Any, Any]]:
+    def curves(self, column: int) -> list[tuple[slice, Any, Any]]:
         """For each trajectory: its nodes, one input as a function of time, and its integral."""
-        if (column, held) not in self.memory:
+        if column not in self.memory:
+            data, kind = self.data, self.input_kinds[column]
+            values = data.inputs[:, column]
+            if kind == NOISY:
+                values, kind = smoothing_spline(_intervals(data), values).values, SMOOTH
+            pairs = zip(data.records, data.split(values), strict=True)
+            signals = [curve(record.t, own, kind) for record, own in pairs]
             edges = pairwise([*np.flatnonzero(self.starts), len(self)])
-            signals = [curve(r.t, r.inputs[:, column], held) for r in self.data.records]
-            self.memory[column, held] = [
-                (slice(*nodes), each, each.antiderivative())
+            self.memory[column] = [
+                (slice(*nodes), each, each.antiderivative() if kind == HELD else None)
                 for nodes, each in zip(edges, signals, strict=True)
             ]
-        return self.memory[column, held]
+        return self.memory[column]
 
     def divided(self, factors: Integers, x: Floats, slopes: Floats) -> tuple["Mesh", Floats]:
         """With each sample's interval cut `factors` times finer, and the states `x` (state, node)
@@ -130,7 +147,7 @@ class Mesh:
         bend = (1 - back) * (change - h * slopes[:, node]) - back * (
             change - h * slopes[:, node - 1]
         )
-        finer = Mesh(self.data, self.parts * by_node[self.samples])
+        finer = replace(self, parts=self.parts * by_node[self.samples])
         return finer, x[:, node] - back * change + back * (1 - back) * np.nan_to_num(bend)
 
 

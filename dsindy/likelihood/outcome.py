@@ -1,89 +1,140 @@
 """From the engine's choice to an `Estimate` at the samples, in the user's terms."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from dsindy.core.arrays import Floats, Integers
 from dsindy.data.measurements import Measurements
+from dsindy.equations.dynamics import TIME, Dynamics
 from dsindy.equations.field import VectorField
+from dsindy.equations.inputs import curves
 from dsindy.equations.library import Library
 from dsindy.equations.solution import Solution
-from dsindy.likelihood.written.channels import by_channel
-from dsindy.likelihood.doubts import doubts
-from dsindy.likelihood.drive import stage
+from dsindy.likelihood.doubts import doubts, other_form
 from dsindy.likelihood.gaps import fill_gaps
-from dsindy.likelihood.written.profiles import profiles
 from dsindy.likelihood.refinement import Fit
 from dsindy.likelihood.residuals import unexplained
 from dsindy.likelihood.selection import Selection, standing
+from dsindy.likelihood.solutions import covariance_of, solution_of
+from dsindy.likelihood.written.channels import by_channel
+from dsindy.likelihood.written.profiles import profiles
 from dsindy.model.estimate import Alternative, Estimate
 
 _LEAST_ODDS = 0.01
 
 
 def as_estimate(
-    selection: Selection, data: Measurements, rows: Integers, terms: Library, sigma: Floats
+    selection: Selection,
+    data: Measurements,
+    rows: Integers,
+    terms: Library,
+    sigma: Floats,
+    dynamics: Dynamics | None = None,
 ) -> Estimate:
-    """`rows` are those of `cut_at_gaps`, or for written dynamics those of `in_channels`."""
+    """`rows` are those of `cut_at_gaps`, or with `dynamics` those of `in_channels`."""
     best, temper = selection.fits[0], selection.temper
-    guess, setting, channels = best.guess, best.last.setting, best.guess.mesh.data
-    states, solution = guess.states.T[guess.mesh.samples], None
-    if (written := setting.written) is None:
-        field, covariance = VectorField(terms, guess.coefficients), _covariance(best, temper)
-        states = fill_gaps(data, rows, states, field)
-        derivatives = field(states, np.concatenate([record.inputs for record in data.records]))
+    guess, channels = best.guess, best.guess.mesh.data
+    rivals = [(fit, odds) for fit, odds in selection.rivals() if odds > _LEAST_ODDS]
+    fits = [best, *(fit for fit, _ in rivals)]
+    used = np.any([fit.guess.support for fit in fits], axis=(0, 1))
+    if dynamics is None and not used[len(terms) :].any():
+        solution = None
+        found = [(f.guess.coefficients[:, : len(terms)], covariance_of(f, temper)) for f in fits]
+        field = VectorField(terms, found[0][0])
     else:
-        solution = replace(_solution(best, terms, temper), profiles=profiles(best, temper))
-        field, covariance = solution.vector_field(), solution.coefficient_covariance()
-        others = stage(written.dynamics, guess.mesh, guess.parameters[written.slots], None).values
-        library, coefficients = best.last.equations(guess)
-        states = states[rows]
-        derivatives = library(states, others.T[guess.mesh.samples[rows]]) @ coefficients.T
-    alternatives = [
-        Alternative(
-            fit.guess.coefficients
-            if written is None
-            else _solution(fit, terms, temper).vector_field().coefficients,
-            odds,
-        )
-        for fit, odds in selection.rivals()
-        if odds > _LEAST_ODDS
-    ]
-    diagnostics = {
-        "probability": selection.probability,
-        "drift": [0.0 if best.exact else float(drift) ** 0.5 for drift in guess.drift],
-        "correlation_length": temper,
-        "nodes": len(guess.mesh),
-        "score": standing(selection.fits),
-        "unexplained": np.array(channels.names)[unexplained(best)].tolist(),
-    }
+        solutions = [solution_of(fit, terms, temper, used) for fit in fits]
+        found = [(s.vector_field().coefficients, s.coefficient_covariance()) for s in solutions]
+        solution = replace(solutions[0], profiles=profiles(best, temper) if dynamics else {})
+        solution = replace(solution, trajectories=len(data.records))
+        field = solution.vector_field()
+
+    data = replace(data, input_kinds=guess.mesh.input_kinds)
+    states, outliers = guess.states.T[guess.mesh.samples], np.zeros(data.u.shape, dtype=bool)
+    columns = [channels.names.index(name) for name in data.names]
+    flagged = guess.mesh.sensors.outliers[:, columns]
+    if dynamics is None:
+        timed = data if field.library.inputs == data.input_names else _with_time(data)
+        states, outliers[rows] = fill_gaps(timed, rows, states, field), flagged
+    else:
+        states, outliers = states[rows], flagged[rows]
     return Estimate(
         field.coefficients,
         states,
-        derivatives,
-        np.sqrt(guess.noise[[channels.names.index(name) for name in data.names]]),
-        covariance,
-        tuple(alternatives),
+        _derivatives(data, states, field, solution),
+        np.sqrt(guess.noise[columns]),
+        found[0][1],
+        tuple(
+            Alternative(c, odds, cov) for (c, cov), (_, odds) in zip(found[1:], rivals, strict=True)
+        ),
         tuple(doubts(selection, by_channel(sigma, data, channels))),
-        diagnostics,
+        _diagnostics(selection),
         solution,
+        tuple(guess.mesh.sensors.laws[k] for k in columns),
+        tuple((row, column) for row, column in np.argwhere(outliers).tolist()),
+        data.input_kinds,
     )
 
 
-def _covariance(fit: Fit, temper: float) -> Floats:
-    """Of the parameters and the coefficients, without any that a bound has put at zero."""
-    guess = fit.guess
-    kept = np.append(
-        np.ones(len(guess.parameters), dtype=bool), guess.coefficients[guess.support] != 0
-    )
-    return temper * fit.covariance[np.ix_(kept, kept)]
+def _with_time(data: Measurements) -> Measurements:
+    records = (replace(r, inputs=np.column_stack([r.inputs, r.t])) for r in data.records)
+    return replace(data, records=tuple(records), input_names=(*data.input_names, TIME))
 
 
-def _solution(fit: Fit, terms: Library, temper: float) -> Solution:
-    written = fit.last.setting.text
-    guess, count = fit.guess, len(fit.guess.mesh.data.records)
-    found = guess.coefficients[:, : len(terms)]
-    return Solution(
-        written.dynamics, terms, found, count, guess.parameters, _covariance(fit, temper)
+def _derivatives(
+    data: Measurements, states: Floats, field: VectorField, solution: Solution | None
+) -> Floats:
+    if solution is None:
+        return field(states, data.inputs)
+    parts, own = [], any(parameter.each for parameter in solution.dynamics.parameters)
+    for k, (record, x) in enumerate(zip(data.records, data.split(states), strict=True)):
+        inputs, t = curves(record.t, record.inputs, data.input_kinds), record.t
+        forcing = solution.dynamics.forcing(inputs, solution.of(k), t[0], t[-1] + record.step)
+        field = solution.vector_field(k) if own else field
+        parts.append(field(x, None if forcing is None else forcing(t)))
+    return np.concatenate(parts)
+
+
+def _diagnostics(selection: Selection) -> dict[str, Any]:
+    best = selection.fits[0]
+    guess, names = best.guess, np.array(best.guess.mesh.data.names)
+    return {
+        "probability": selection.probability,
+        "drift": [0.0 if best.exact else float(drift) ** 0.5 for drift in guess.drift],
+        "correlation_length": selection.temper,
+        "nodes": len(guess.mesh),
+        "score": standing(selection.fits),
+        "unexplained": names[unexplained(best)].tolist(),
+        "unresolved_noise": names[_lost_in_drift(best)].tolist(),
+        "notes": [*_on_the_sensors(best), *filter(None, [other_form(selection)])],
+    }
+
+
+def _lost_in_drift(fit: Fit) -> Any:
+    """The channels whose noise is far below what the drift adds from one sample to the next."""
+    guess, m = fit.guess, len(fit.guess.drift)
+    per_sample = guess.drift * guess.mesh.paces.sum() / np.maximum(guess.mesh.counts[:m], 1)
+    lost = guess.noise < np.maximum(
+        np.pad(per_sample / 50, (0, len(guess.noise) - m)), 2 * guess.floor
     )
+    return lost & fit.last.setting.measured & np.isnan(fit.last.setting.given) & (not fit.exact)
+
+
+def _on_the_sensors(fit: Fit) -> list[str]:
+    mesh, notes = fit.guess.mesh, []
+    sensors, u = mesh.sensors, mesh.data.u
+    for k, name in enumerate(mesh.data.names):
+        for side, words in (1, "at least"), (-1, "at most"):
+            if len(limits := u[sensors.sides[:, k] == side, k]):
+                limit = f"{limits[0]:g}" if not np.ptp(limits) else "their limits"
+                notes.append(
+                    f"{len(limits)} values of {name} are clipped, and count as {words} {limit}"
+                )
+        if sensors.memory[k]:
+            notes.append(
+                f"The noise of {name} is correlated over a time of {sensors.memory[k]:.3g}"
+            )
+        if sensors.quantum[k]:
+            notes.append(f"The noise of {name} is mostly its rounding to {sensors.quantum[k]:.3g}")
+    return notes

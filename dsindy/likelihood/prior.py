@@ -17,17 +17,20 @@ _PER_TERM, _PER_DEGREE = 1.0, 2.25
 _OWN_RATE = 3.0  # the whole cost of u in u′: most states grow, decay or are damped
 # The share of a state's rate of change that one of its terms is expected to make up.
 _LEAST, _LEAST_OWN, _MOST, _RIDGE = 0.1, 1e-3, 2.0, 30.0
+_MOST_VALUES = 2**22  # of terms, from which their sizes are taken
 _FAR = 3.0  # spreads from zero
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
     """Arrays (state, term): the prior on the `columns` that are `allowed`, and the width of a
-    far wider Gaussian one, the `ridge`, which only keeps the regressions regular."""
+    far wider Gaussian one, the `ridge`, which only keeps the regressions regular. By state, the `speeds`
+    are the sizes that its terms add up to."""
 
     columns: ColumnPrior
     ridge: Floats
     allowed: Mask
+    speeds: Floats | None = None
 
 
 def degrees(library: Library) -> Integers:
@@ -48,6 +51,7 @@ def build_prior(
     `kin` (state, state) marks the derivatives of one state, all of which count as its own. A
     map's terms may be as small as its changes, and as large as its states: the `tops`.
     """
+    points = np.ascontiguousarray(points[:, :: 1 + len(library) * points.shape[1] // _MOST_VALUES])
     values = evaluate(*library.tape, points)
     size = np.sqrt(np.mean(values**2, axis=1))
     allowed = structure.allowed & ((size > 0) | structure.required)
@@ -64,7 +68,17 @@ def build_prior(
     cost = np.where(own, _OWN_RATE, cost)
     least = np.where(own, _LEAST_OWN, _LEAST) * typical
     signs = np.where(structure.required, 0.0, structure.signs)
-    return Prior(column_prior(cost, least, _MOST * largest, signs), _RIDGE * largest, allowed)
+    return Prior(
+        column_prior(cost, least, _MOST * largest, signs), _RIDGE * largest, allowed, speeds
+    )
+
+
+def prior_of_further(costs: Floats, sizes: Floats, speeds: Floats) -> tuple[ColumnPrior, Floats]:
+    """With its ridge, for more terms of these costs and rms sizes. Others often cancel much of them."""
+    typical = speeds[:, None] / np.where(sizes > 0, sizes, 1.0)
+    return column_prior(
+        costs + 0 * typical, _LEAST * typical, 3 * _MOST * typical, 0 * typical
+    ), 100 * _RIDGE * typical
 
 
 def _cancellation(library: Library, points: Floats, values: Floats) -> Floats:

@@ -7,6 +7,8 @@ import numpy as np
 from dsindy.core.arrays import Mask
 from dsindy.likelihood.prior import degrees
 from dsindy.likelihood.regression import Guess, Regression, Setting
+from dsindy.likelihood.screening import short_lists
+from dsindy.solvers.blocks import MANY_STATES
 from dsindy.solvers.operators import unit_columns
 from dsindy.solvers.subsets import eliminate_backwards, search
 
@@ -19,7 +21,7 @@ class Proposals:
     """`ranked` lists (score, terms), best first, scored relative to the terms of `guess`."""
 
     def __init__(self, setting: Setting, guess: Guess, temper: float = 1.0) -> None:
-        self._guess, self._allowed = guess, setting.prior.allowed
+        self._guess, self._allowed = guess, short_lists(setting, guess)
         allowed, mesh = self._allowed, guess.mesh
         q = len(guess.parameters)  # these come first, so the rest has them eliminated
         self._system = Regression(setting, guess, allowed).system[q:, q:] / np.sqrt(temper)
@@ -35,13 +37,16 @@ class Proposals:
             max(required.sum(), min(spare // 2, required.sum() + _MOST_PER_EQUATION * len(allowed)))
         )
         degree = np.broadcast_to(degrees(setting.library), allowed.shape)[allowed]
-        starts = [current, required]
+        # With many states, a walk from afar would take hundreds of long steps.
+        many = len(allowed) >= 2 * MANY_STATES
+        starts = [current] * bool(current.any()) if many else [current, required]
         starts += [
             eliminate_backwards(self._system, degree <= d, required, most)
-            for d in np.unique(degree[degree > 0])
+            for d in np.unique(degree[degree > 0])[-1 if many else 0 :]
         ]
+        starts, patience = starts or [required], _PATIENCE // 5 if many else _PATIENCE
         prior = setting.prior.columns.take(allowed)
-        own, found = search(self._system, prior, required, starts, most, _PATIENCE)
+        own, found = search(self._system, prior, required, starts, most, patience)
         self.ranked = [(score - own, self._support(subset)) for score, subset in found]
         # On a short record σ is itself in doubt: a missing term hides behind the noise it causes.
         if mesh.counts[setting.measured].min() < _SHORT:

@@ -13,7 +13,7 @@ from dsindy.likelihood.constraints import bounded_step
 from dsindy.likelihood.parameters import PRIOR_WIDTH
 from dsindy.likelihood.regression import Guess, Regression, Setting
 from dsindy.likelihood.variances import is_sound, update_variances
-from dsindy.solvers.kalman import Smoothed, smooth
+from dsindy.solvers.kalman import Smoothed
 from dsindy.solvers.subsets import total_cost
 
 _MAX_ITERATIONS = 40
@@ -38,7 +38,7 @@ class Fit:
     @property
     def chi_squared(self) -> float:
         """Of the errors of prediction, and of the priors."""
-        return self.deviance - self.last.kalman.log_determinant
+        return self.deviance - self.last.level
 
     @property
     def misfit(self) -> float:
@@ -90,8 +90,8 @@ def refine(
             continue
 
         shift = step.smoothed.states
-        seen = shift[guess.mesh.samples] ** 2 / guess.noise[: shift.shape[1]]
-        unsettled = float(np.sum(seen))
+        variances = (guess.noise * guess.mesh.sensors.weights)[:, : shift.shape[1]]
+        unsettled = float(np.sum(shift[guess.mesh.samples] ** 2 / variances))
         origin, gain = update_variances(setting, guess, step.smoothed, exact)
 
         # No state moves by more than its size at once.
@@ -128,7 +128,7 @@ class _Step(NamedTuple):
 
 def _step(regression: Regression, ceiling: float) -> _Step | None:
     """None if the deviance is above `ceiling`, or cannot be computed with any accuracy."""
-    guess, system, level = regression.guess, regression.system, regression.kalman.log_determinant
+    guess, system, level = regression.guess, regression.system, regression.level
     here = level + float(system[:, -1] @ system[:, -1])
     if not np.isfinite(here + system.sum()) or here > ceiling:
         return None
@@ -144,9 +144,7 @@ def _step(regression: Regression, ceiling: float) -> _Step | None:
     there = level + float(
         np.sum((system @ np.concatenate([shift, change[guess.support], [-1]])) ** 2)
     )
-    smoothed = smooth(
-        regression.kalman, regression.forcing(change, shift * units), regression.misfit
-    )
+    smoothed = regression.smoothed(regression.forcing(change, shift * units))
     return (
         _Step(here, there, best, shift * units, root, smoothed)
         if is_sound(guess, smoothed)
@@ -167,7 +165,8 @@ def resolve(setting: Setting, fit: Fit, temper: Callable[[Fit], float] | None = 
         visible /= temper(fit) if temper and 0.5 < visible < np.inf else 1
         if not 0.5 < visible < np.inf:
             break
-        sizes = np.sqrt((errors**2 / guess.noise[: errors.shape[1]]).sum(axis=1))
+        variances = np.repeat(guess.noise * mesh.sensors.weights, mesh.parts, axis=0)
+        sizes = np.sqrt((errors**2 / variances[:, : errors.shape[1]]).sum(axis=1))
         firsts = mesh.samples - mesh.parts + 1
         sizes, stiff = (
             np.add.reduceat(sizes, firsts),

@@ -1,5 +1,7 @@
 """The likelihood near one guess, as a small regression for the coefficients."""
 
+import weakref
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -7,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from dsindy.core.arrays import Floats, Mask
+from dsindy.core.progress import tick
+from dsindy.core.threads import in_threads
 from dsindy.equations.library import Library
 from dsindy.equations.structure import Structure
 from dsindy.likelihood.collocation import Recurrence, linearise
@@ -14,10 +18,13 @@ from dsindy.likelihood.drive import Drive
 from dsindy.likelihood.mesh import Mesh
 from dsindy.likelihood.parameters import PRIOR_WIDTH, Written
 from dsindy.likelihood.prior import Prior
-from dsindy.solvers.kalman import Filter, build_filter, whiten
-from dsindy.solvers.triangular import triangular_factor
+from dsindy.solvers.blocks import MANY_STATES, BlockFilter
+from dsindy.solvers.coloured import ColouredFilter
+from dsindy.solvers.kalman import Smoothed, Whitener, build_filter
+from dsindy.solvers.triangular import cholesky_factor, triangular_factor
 
 _NUMBERS_AT_ONCE = 2**20
+_LARGE = 2**21  # numbers in the matrices of all nodes
 _UNKNOWN = 10.0  # how many times its size an unmeasured state may start off
 
 
@@ -28,6 +35,8 @@ class Setting:
     The *channels* are the states, then any measured formulas, then any conditions. By channel:
     the `spread` of its values, the σ `given` (NaN if unknown), and whether it is `measured`.
     By state: whether it is `drifting`, and whether it is `floating`, with no size but its own.
+    Any `shapes` are the last terms of the library, as they are to be printed.
+    Of a large problem only one regression keeps its matrices, the `resident` one.
     """
 
     library: Library
@@ -39,6 +48,8 @@ class Setting:
     drifting: Mask
     floating: Mask
     written: Written | None = None
+    shapes: Library | None = None
+    resident: list["weakref.ref[Regression]"] = field(default_factory=list)
 
     @property
     def text(self) -> Written:
@@ -101,21 +112,14 @@ class Regression:
     def __init__(self, setting: Setting, guess: Guess, columns: Mask) -> None:
         self.setting, self.guess, self.columns = setting, guess, columns
         self.used = np.flatnonzero((columns | (setting.fixed != 0)).any(axis=0))
-        mesh, written, predicted = guess.mesh, setting.written, guess.states
-        drive = setting.drive(guess.parameters, mesh)
-        self.recurrence: Recurrence = linearise(mesh, *self.equations(guess), guess.states, drive)
-        self.rows, by_parameter = None, self.recurrence.by_parameter
+        written, predicted = setting.written, guess.states
+        self.rows, self._directly = None, np.empty(0)
         if written is not None and len(guess.noise) > len(predicted):
-            values, rows, directly = written.read(mesh, guess.states, guess.parameters)
+            values, rows, self._directly = written.read(guess.mesh, guess.states, guess.parameters)
             self.rows = np.ascontiguousarray(rows.transpose(2, 0, 1))
-            predicted, by_parameter = (
-                np.concatenate([predicted, values]),
-                np.concatenate([by_parameter, directly]),
-            )
-        self.misfit = np.ascontiguousarray(mesh.measured - predicted.T)
+            predicted = np.concatenate([predicted, values])
+        self.misfit = np.ascontiguousarray(guess.mesh.measured - predicted.T)
         self.units = np.empty(0) if written is None else written.units(guess.parameters)
-        if written is not None and len(self.units):
-            self._by_slot = written.by_slot(mesh, by_parameter) * self.units
 
     def equations(self, guess: Guess) -> tuple[Library, Floats]:
         """The terms in use, and their coefficients at `guess`."""
@@ -123,34 +127,76 @@ class Regression:
         return self.setting.library.subset(self.used), np.ascontiguousarray(coefficients)
 
     @cached_property
-    def kalman(self) -> Filter:
+    def recurrence(self) -> Recurrence:
+        guess, resident = self.guess, self.setting.resident
+        if guess.states.size * len(guess.states) > _LARGE:
+            for name in ("recurrence", "kalman") if resident and (other := resident[0]()) else ():
+                vars(other).pop(name, None)
+            resident[:] = [weakref.ref(self)]
+        tick()
+        drive = self.setting.drive(guess.parameters, guess.mesh)
+        return linearise(guess.mesh, *self.equations(guess), guess.states, drive)
+
+    @cached_property
+    def kalman(self) -> Whitener:
         guess, mesh, setting = self.guess, self.guess.mesh, self.setting
-        drift = np.outer(mesh.paces, guess.drift)
+        drift, noise = np.outer(mesh.paces, guess.drift), mesh.weights * guess.noise
         # Nothing is known of an initial state.
         drift[mesh.starts] = (setting.sizes(guess) * np.where(setting.floating, _UNKNOWN, 1)) ** 2
-        noise = np.where(np.isnan(mesh.measured), np.nan, guess.noise)
-        return build_filter(self.recurrence.transitions, drift, noise, self.rows)
+        transitions, memory = self.recurrence.transitions, mesh.sensors.memory
+        if memory.any():
+            decay = np.exp(-np.where(mesh.starts, np.inf, mesh.steps)[:, None] / memory)
+            return ColouredFilter.build(transitions, drift, noise, self.rows, guess.noise, decay)
+        if len(guess.states) >= MANY_STATES and self.rows is None:
+            return BlockFilter.build(transitions, drift, noise)
+        return build_filter(transitions, drift, noise, self.rows)
+
+    @cached_property
+    def level(self) -> float:
+        """The part of the deviance that is no χ²."""
+        return self.kalman.log_determinant + self.guess.mesh.sensors.price
 
     @cached_property
     def system(self) -> Floats:
+        system = self._priors()
+        system[:, -1] *= -1  # as in the whitened blocks, where the last column has the other sign
+        width = len(system)
+        if isinstance(self.kalman, BlockFilter):
+            gram = sum(in_threads(lambda block: block.T @ block, self.blocks()), system.T @ system)
+            if (factor := cholesky_factor(gram)) is not None:
+                return factor * np.append(np.ones(width - 1), -1)
+        for block in self.blocks():
+            stacked = np.empty((width + len(block), width), order="F")
+            stacked[:width], stacked[width:] = system, block
+            system = triangular_factor(stacked)
+        system[:, -1] *= -1
+        return system
+
+    def blocks(self) -> Iterator[Floats]:
+        """The whitened errors of prediction are A @ (δθ / `units`, δc, 1); these are the rows of A."""
         equations, terms = (np.array(index) for index in np.nonzero(self.columns[:, self.used]))
-        system, (n, channels), m = self._priors(), self.misfit.shape, len(self.guess.states)
-        width, q = len(system), len(self.units)
-        carried, length = np.zeros((m, width)), max(_NUMBERS_AT_ONCE // (m * width), 8 * width // m)
+        (n, channels), m, q = self.misfit.shape, len(self.guess.states), len(self.units)
+        width = q + len(terms) + 1
+        carried = np.zeros((self.kalman.size, width))
+        length = max(_NUMBERS_AT_ONCE // (m * width), 4 * width // m)
         for start in range(0, n, length):
             part = slice(start, min(start + length, n))
             block = own = self.recurrence.columns(equations, terms, part.start, part.stop)
             if q or channels > m:
                 block = np.zeros((len(own), channels, width))
                 block[:, :m, q:], block[:, :, :q] = own, self._by_slot[part] if q else 0.0
-            transitions, gains, sharpness, _, rows = (array[part] for array in self.kalman)
-            unused = np.empty((len(block), m))
-            whiten(transitions, gains, sharpness, self.misfit[part], block, carried, unused, rows)
-            stacked = np.empty((width + block.size // width, width), order="F")
-            stacked[:width], stacked[width:] = system, block.reshape(-1, width)
-            stacked[width:, :-1] *= -1
-            system = triangular_factor(stacked)
-        return system
+            yield self.kalman.whitened(block, self.misfit[part], carried, start).reshape(-1, width)
+            tick()
+
+    def smoothed(self, forcing: Floats) -> Smoothed:
+        return self.kalman.smoothed(forcing, self.misfit, self.guess.mesh.shares)
+
+    @cached_property
+    def _by_slot(self) -> Floats:
+        by_parameter = self.recurrence.by_parameter
+        if self.rows is not None:
+            by_parameter = np.concatenate([by_parameter, self._directly])
+        return self.setting.text.by_slot(self.guess.mesh, by_parameter) * self.units
 
     def forcing(self, change: Floats, shift: Floats) -> Floats:
         """On each channel (node, channel), of a `change` of the coefficients and a `shift` of the
@@ -167,11 +213,8 @@ class Regression:
 
     def innovations(self, forcing: Floats, measured: Floats) -> Floats:
         """The whitened errors of prediction under one `forcing`; all three (node, channel)."""
-        column, (n, m) = np.array(forcing[:, :, None], order="C"), self.kalman.transitions.shape[:2]
-        whiten(
-            *self.kalman[:3], measured, column, np.zeros((m, 1)), np.empty((n, m)), self.kalman.rows
-        )
-        return column[:, :, 0]
+        column, carried = np.array(forcing[:, :, None], order="C"), np.zeros((self.kalman.size, 1))
+        return self.kalman.whitened(column, measured, carried, 0)[:, :, 0]
 
     def _priors(self) -> Floats:
         weights, written = 1 / self.setting.prior.ridge[self.columns], self.setting.written

@@ -1,13 +1,16 @@
 """Whether what a fit leaves over is white noise, as its likelihood assumes."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 import scipy.fft
 
 from dsindy.core.arrays import Floats, Mask
 from dsindy.likelihood.refinement import Fit
-from dsindy.solvers.kalman import smooth
 
 _FEWEST_INDEPENDENT = 30
+_ROUNDED = 0.42  # of a step, the most that rounding and a little noise leave
+_known: WeakKeyDictionary[Fit, Floats] = WeakKeyDictionary()
 
 
 def correlation_length(fit: Fit) -> float:
@@ -16,19 +19,28 @@ def correlation_length(fit: Fit) -> float:
 
 
 def correlation_lengths(fit: Fit) -> Floats:
-    last = fit.last
+    """By channel. Errors of mere rounding repeat, which their weights have allowed for."""
+    if fit not in _known:
+        _known[fit] = _lengths(fit)
+    return _known[fit]
+
+
+def _lengths(fit: Fit) -> Floats:
+    last, mesh = fit.last, fit.guess.mesh
     forcing = last.forcing(
         fit.guess.coefficients - last.guess.coefficients,
         fit.guess.parameters - last.guess.parameters,
     )
-    innovations, seen = last.innovations(forcing, last.misfit).T, np.isfinite(last.misfit.T)
+    innovations, seen = last.innovations(forcing, last.misfit).T, mesh.shares.T > 0
     lengths = np.ones(len(seen))
-    for k in np.flatnonzero(last.setting.measured):
-        lengths[k] = _length(innovations[k, seen[k]])
+    for k in np.flatnonzero(last.setting.measured & seen.any(axis=1)):
+        rms = np.sqrt(np.mean(last.misfit[seen[k], k] ** 2))
+        if not (fit.exact and rms < _ROUNDED * mesh.sensors.quantum[k]):
+            lengths[k] = repeats(innovations[k, seen[k]])
     return lengths
 
 
-def _length(errors: Floats) -> float:
+def repeats(errors: Floats) -> float:
     """Twice the peak of the errors' spectrum, by Bartlett's lag window.
 
     Correlated noise inflates no coefficient's variance by more than the peak. The factor allows
@@ -49,7 +61,7 @@ def _length(errors: Floats) -> float:
 def drift_significance(fit: Fit) -> Floats:
     """How many degrees of freedom each state's drift spends on following the data."""
     last = fit.last
-    expected = smooth(last.kalman, np.zeros_like(last.misfit), last.misfit).drift_expected
+    expected = last.smoothed(np.zeros_like(last.misfit)).drift_expected
     return last.guess.drift * (last.guess.mesh.paces @ expected)
 
 

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dsindy.core.progress import tick
 from dsindy.likelihood.climbing import CLEAR, HASTY, HOPELESS, THOROUGH, Climb
 from dsindy.likelihood.proposals import Proposals
-from dsindy.likelihood.refinement import Fit, refine
+from dsindy.likelihood.refinement import Fit, refine, resolve
 from dsindy.likelihood.regression import Guess, Setting
 from dsindy.likelihood.residuals import correlation_length
 from dsindy.likelihood.start import trusting_guess
@@ -20,11 +21,12 @@ _PRICE_OF_DRIFT = 15.0  # on the scale of χ²
 @dataclass(frozen=True, eq=False)
 class Selection:
     """Fits, best first, when `temper` samples count as one. A `twin` of the best has the same terms
-    with other parameters, and fits as well."""
+    with other parameters, and fits as well. An `other` fit has other shapes, and these odds."""
 
     fits: list[Fit]
     temper: float = 1.0
     twin: Fit | None = None
+    other: tuple[Fit, float] | None = None
 
     def rivals(self) -> list[tuple[Fit, float]]:
         """The runners-up, each with its odds against the best."""
@@ -39,11 +41,26 @@ class Selection:
 
 def select(setting: Setting, start: Guess) -> Selection | None:
     """The best terms and their runners-up; None if nothing could be fitted."""
+    tick("choosing the terms")
     fits = _search(setting, start)
     for second_try in _through_the_measurements, _from_the_slopes, _with_free_noise:
         if not explains(fits):
             fits = second_try(setting, start, fits)
     return _allowing_for_misfit(fits) if fits else None
+
+
+def reselect(selection: Selection, fit: Fit, exact: bool = False) -> Selection:
+    """Choose again, from a `fit` to which something other than the terms has happened. It may take up
+    a drift or drop it, unless it is to stay `exact`."""
+    setting = fit.last.setting
+    fit = resolve(setting, fit, correlation_length)
+    if not setting.prior.allowed.any():
+        return replace(selection, fits=[fit], temper=correlation_length(fit))
+    if exact or explains([fit]):
+        fits = Climb(setting, THOROUGH, exact=True).from_fit(fit)
+    else:
+        fits = min([fit], _search(setting, fit.guess), key=standing)
+    return replace(_allowing_for_misfit(fits), twin=selection.twin, other=selection.other)
 
 
 def _search(setting: Setting, start: Guess) -> list[Fit]:
@@ -116,6 +133,6 @@ def explains(fits: list[Fit]) -> bool:
     return bool(fits) and fits[0].exact and fits[0].converged and correlation_length(fits[0]) == 1
 
 
-def standing(fits: list[Fit]) -> float:
+def standing(fits: list[Fit], temper: float = 1.0) -> float:
     """The score of the best, with the price of any drift."""
-    return fits[0].score() + _PRICE_OF_DRIFT * (not fits[0].exact) if fits else np.inf
+    return fits[0].score(temper) + _PRICE_OF_DRIFT * (not fits[0].exact) if fits else np.inf

@@ -9,24 +9,33 @@ from dsindy.data.measurements import Measurements
 from dsindy.denoising.spline import Spline, smoothing_spline
 from dsindy.equations.library import Library
 from dsindy.equations.structure import Structure
+from dsindy.likelihood.drive import Drive
 from dsindy.likelihood.mesh import Mesh
 from dsindy.likelihood.prior import build_prior
 from dsindy.likelihood.regression import Guess, Setting
+from dsindy.likelihood.sensors import Sensors
 
 NOISE_FLOOR = 1e-6  # of a state's spread
 TRUSTING = 0.2  # samples: the bandwidth of a spline through the measurements
 
 
 def first_guess(
-    data: Measurements, library: Library, structure: Structure, sigma: Floats
+    data: Measurements,
+    library: Library,
+    structure: Structure,
+    sigma: Floats,
+    sensors: Sensors | None = None,
 ) -> tuple[Setting, Guess]:
     """For first-order equations of the measured states."""
-    mesh = Mesh.covering(data)
+    mesh = replace(Mesh.covering(data), sensed=sensors)
     splines = [smoothing_spline(mesh.paces, x) for x in mesh.measured.T]
-    states, (spread, floor) = np.array([spline.values for spline in splines]), extent(data.u)
+    states, (spread, floor) = np.array([spline.values for spline in splines]), extent(mesh.measured)
     speeds = np.maximum([speed(mesh, s.slopes) for s in splines], spread / mesh.steps.sum())
-    prior = build_prior(library, structure, np.concatenate([states, mesh.inputs[0]]), speeds)
+    prior = build_prior(
+        library, structure, np.concatenate([states, Drive.of_inputs(mesh).end.values]), speeds
+    )
     noise = np.maximum([spline.noise_level**2 for spline in splines], floor)
+    noise = np.maximum(noise, mesh.sensors.quantum**2 / 12)
     drift = first_drift(mesh, noise, mesh.counts, np.array([s.bandwidth for s in splines]))
     none, every = np.zeros_like(prior.allowed), np.ones(len(states), dtype=bool)
     guess = Guess(mesh, states, none, none.astype(float), noise, drift, floor)

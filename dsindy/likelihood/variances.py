@@ -15,19 +15,21 @@ _MAP_DRIFT = 0.02  # of the noise's variance, in each step
 def least_drift(setting: Setting, guess: Guess) -> Floats:
     """A drift too small to matter: over the whole record, a tenth of the error of a mean."""
     mesh, m = guess.mesh, len(guess.states)
-    least = 0.01 * guess.noise / np.maximum(mesh.counts, 1) / mesh.paces.sum()
+    least = 0.01 * guess.noise * mesh.sensors.finest / np.maximum(mesh.counts, 1) / mesh.paces.sum()
     if mesh.is_map:  # near a fold no orbit may pass exactly, and the iteration would not settle
         least = np.maximum(least, _MAP_DRIFT * guess.noise / mesh.paces.max())
     if setting.measured[:m].all():
-        return least[:m]
+        return least[:m] + mesh.sensors.leak
     relative = (least / setting.spread**2)[setting.measured].min()
-    return np.where(setting.measured[:m], least[:m], 1e-4 * relative * setting.sizes(guess) ** 2)
+    hidden = 1e-4 * relative * setting.sizes(guess) ** 2
+    return np.where(setting.measured[:m], least[:m], hidden) + mesh.sensors.leak
 
 
 def without_drift(setting: Setting, guess: Guess) -> Guess:
     """The guess with its equations taken as exact, and the drift of a step counted as noise."""
     noise, m = guess.noise.copy(), len(guess.states)
-    noise[:m] += guess.drift * guess.mesh.paces.sum() / np.maximum(guess.mesh.counts[:m], 1)
+    drift = np.maximum(guess.drift - guess.mesh.sensors.leak, 0)
+    noise[:m] += drift * guess.mesh.paces.sum() / np.maximum(guess.mesh.counts[:m], 1)
     guess = replace(guess, noise=admissible(setting, guess, noise))
     return replace(guess, drift=least_drift(setting, guess))
 
@@ -84,6 +86,7 @@ def _ratio(found: Floats, expected: Floats) -> Floats:
 def admissible(setting: Setting, guess: Guess, noise: Floats) -> Floats:
     """An unmeasured state has only a nominal noise, by which its errors are judged."""
     noise = np.maximum(np.where(np.isnan(setting.given), noise, setting.given**2), guess.floor)
+    noise = np.maximum(noise, guess.mesh.sensors.quantum**2 / 12)
     if setting.measured.all():
         return noise
     nominal = (noise / setting.spread**2)[setting.measured].min() * (3 * setting.sizes(guess)) ** 2

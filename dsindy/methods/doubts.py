@@ -3,13 +3,14 @@
 import numpy as np
 import scipy.linalg
 
-from dsindy.core.arrays import Floats
+from dsindy.core.arrays import Floats, Mask
 from dsindy.equations.field import VectorField
 from dsindy.methods.problem import Problem
 from dsindy.model.estimate import Estimate
 from dsindy.solvers.operators import integrate, unit_columns
 
 _MOST_ROWS = 500
+_FEW = 6  # variables
 
 
 def indistinguishable_terms(problem: Problem, estimate: Estimate) -> list[str]:
@@ -20,7 +21,9 @@ def indistinguishable_terms(problem: Problem, estimate: Estimate) -> list[str]:
     if not len(offered) or problem.dynamics is not None:
         return []
     inputs = np.concatenate([record.inputs for record in data.records])
-    rows = np.flatnonzero(np.isfinite(data.u).all(axis=1))
+    usable = np.isfinite(data.u).all(axis=1)
+    usable[[row for row, _ in estimate.outliers]] = False
+    rows = np.flatnonzero(usable)
     points = library.points(data.u[rows], inputs[rows]).T
     noise = np.concatenate([estimate.noise_level, np.zeros(inputs.shape[1])])
     # Only a choice of terms is at stake in the first test: a fixed model reports its errors.
@@ -29,7 +32,7 @@ def indistinguishable_terms(problem: Problem, estimate: Estimate) -> list[str]:
     if searching and (message := _constant_combination(library.variables, points, denoised, noise)):
         return [message]
     rows = rows[:: max(1, len(rows) // max(_MOST_ROWS, 4 * len(offered)))]
-    if len(rows) <= len(offered):
+    if len(rows) <= len(offered) or len(offered) > _MOST_ROWS:
         return []
     for mask in np.unique(structure.allowed[choosing], axis=0):
         columns = unit_columns(library(data.u[rows], inputs[rows])[:, mask])[0]
@@ -58,13 +61,16 @@ def _constant_combination(
     _, values, vectors = np.linalg.svd((points - points.mean(axis=0)) / scale, full_matrices=False)
     weights, root = vectors[-1] / scale, np.sqrt(len(points))
     shares = np.abs(weights) * spread
-    if values[-1] > 1.2 * root or np.std(denoised @ weights) > 0.2 + 4 / root or shares.max() < 1.5:
-        if not (drowned := spread < np.sqrt(2) * noise).any():
-            return None
-        return (
-            f"the noise in {', '.join(np.array(names)[drowned])} is larger than the signal, so the "
-            "data cannot decide whether terms are missing; add data, or measure over a wider range"
-        )
+    steady = values[-1] <= 1.2 * root and np.std(denoised @ weights) <= 0.2 + 4 / root
+    # Among many noisy states, some combination is always about as steady as its noise.
+    clear = np.linalg.norm(shares) > 3 or len(names) <= _FEW
+    if not (
+        steady
+        and clear
+        and shares.max() >= 1.5
+        and len(points) > 3 * (len(names) > _FEW) * len(names)
+    ):
+        return _drowned(names, points, spread < np.sqrt(2) * noise)
     involved = np.flatnonzero(shares > 0.02 * shares.max())
     weights = weights / weights[involved[0]]
     parts = [f"{'-+'[int(weights[k] > 0)]} {abs(weights[k]):.2g} {names[k]}" for k in involved]
@@ -72,6 +78,19 @@ def _constant_combination(
     return (
         f"{total} is constant to within the noise, so terms in these are indistinguishable; "
         "leave one of them out, exclude terms, or add a trajectory with another total"
+    )
+
+
+def _drowned(names: tuple[str, ...], points: Floats, noisy: Mask) -> str | None:
+    """Of the variables in which the fit found more noise than signal, those that are no clear curve:
+    there the equations are at fault, which another warning says."""
+    ragged = np.diff(points, axis=0).var(axis=0) > 0.7 * points.var(axis=0)
+    if not (noisy & ragged).any():
+        return None
+    return (
+        f"in {', '.join(np.array(names)[noisy & ragged])} the noise is larger than the signal, or the "
+        "samples are too far apart to follow it, so the data cannot decide whether terms are missing; "
+        "sample more often, add data, or for a map give discrete=True"
     )
 
 

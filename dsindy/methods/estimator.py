@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from dsindy.core.arrays import Floats, Integers
 from dsindy.core.errors import FitWarning, InputError
 from dsindy.data.coercion import as_measurements
-from dsindy.methods.fitting import fit
+from dsindy.methods.fitting import fit_with
 from dsindy.methods.options import FitOptions, option_values
 
 _ROWS = np.ndarray | pd.DataFrame | pd.Series
@@ -43,9 +43,8 @@ class Estimator(FitOptions, BaseEstimator):
                 f"options must map the method's own options to values, got {self.options!r}"
             )
         t, u = _times_first(X, y)
-        if self.order is None and self.equations is None:
-            settings["order"] = 1  # every split of a cross-validation gets the same states
-        self.model_ = fit(t, u, **settings, **options)
+        # Every split of a cross-validation gets the same states and terms.
+        self.model_ = fit_with(t, u, {**settings, **options}, literal=True)
         self.coef_ = self.model_.coefficients.values
         self.n_features_in_ = len(self.model_.data.names + self.model_.data.input_names)
         self._new_names = self._renaming(X, y)

@@ -16,9 +16,11 @@ from dsindy.equations.structure import Terms, choose_terms
 from dsindy.methods import doubts
 from dsindy.methods.denoised import Denoised, denoise_first
 from dsindy.methods.options import FitOptions, option_names, option_values, shows_options
-from dsindy.methods.orders import with_best_order
+from dsindy.methods.orders import noted, with_best_order
 from dsindy.methods.problem import Problem, pose, read_sigma
+from dsindy.methods.recognition import recognised
 from dsindy.methods.registry import DENOISERS, DENOISING, METHODS, check_options
+from dsindy.methods.waiting import shown_if_long
 from dsindy.model.estimate import Estimate
 from dsindy.model.model import Model
 from dsindy.solvers.cone import SolverError
@@ -49,7 +51,9 @@ def fit(
         Of the candidate monomials; by default the highest up to 3 that the data support.
     sigma
         The noise's standard deviation: a number, one per state, {state: σ}, or "gp" for the
-        residual of a Gaussian process. By default the method finds it.
+        residual of a Gaussian process; or an array of each value's own. By default it is found.
+    noise_law
+        "auto", "gaussian", "relative", "lognormal", "counts" or "correlated"; or {state: law}.
     names, inputs, input_names
         The states' names; measured inputs (N, q) or their columns in a table; their names.
     time, group, time_unit
@@ -61,6 +65,10 @@ def fit(
         {state: {term: "+" or "-"}}, for terms that may still be left out.
     constraints
         Linear relations such as "x[x y] + y[x y] = 0"; the terms named in them are kept.
+    shapes
+        Whether to try terms such as s/(K + s) or sin(x), or which of their families: "saturation",
+        "hill", "sigmoid", "exponential", "power", "trigonometric", "friction", "forcing". By
+        default they are tried if nothing is said of the terms.
     order
         Of the equations to search for: a number, or {state: order}. If nothing is said of the
         terms and no first-order model explains the data, orders 2 and 3 are tried.
@@ -77,16 +85,31 @@ def fit(
     Raises `InputError` for data or options that cannot be used, and issues a `FitWarning` for
     each doubt about the result.
     """
+    options |= {"method": method, "degree": degree, "input_names": input_names}
+    return fit_with(t, u, options, denoised)
+
+
+def fit_with(
+    t: Any, u: Any, options: dict[str, Any], denoised: Denoised | None = None, literal: bool = False
+) -> Model:
+    """`fit`. If `literal`, it keeps to the states and the terms that the options name or imply."""
     # Trial values may overflow, and are dropped for it; it is the result that is checked.
-    with one_blas_thread(), np.errstate(all="ignore"):
-        data, given, own = _pose(t, u, method, input_names, degree=degree, **options)
+    with one_blas_thread(), np.errstate(all="ignore"), shown_if_long():
+        data, given, own = _pose(t, u, **options)
+        general = METHODS[given.method].general
+        free = general and given.asks_for_the_best and not literal
+        found: dict[str, Any] = {}
+        if general and not given.discrete:
+            data, found = recognised(data, free and given.inputs is None)
 
         def solved(**changes: Any) -> Model:
-            return _solve(pose(data, dataclasses.replace(given, **changes)), method, own, denoised)
+            problem = pose(data, dataclasses.replace(given, **changes), free)
+            return _solve(problem, given.method, own, denoised)
 
         model = solved()
-        if METHODS[method].general and given.asks_for_the_best:
+        if free and given.order is None and not given.discrete:
             model = with_best_order(model, lambda order: solved(order=order))
+    model = noted(model, found.pop("notes", []), **found)
     for message in model.warnings:
         warn(message)
     return model
@@ -103,7 +126,7 @@ def check(data: Measurements, method: str, **options: Any) -> None:
 
 
 def _pose(
-    t: Any, u: Any, method: str, input_names: Any, **options: Any
+    t: Any, u: Any, method: str, input_names: Any = None, **options: Any
 ) -> tuple[Measurements, FitOptions, dict[str, Any]]:
     """The checked measurements, the options that all methods share, and the method's own."""
     given = FitOptions(
@@ -140,9 +163,8 @@ def _solve(
     library = (
         problem.library if estimate.solution is None else estimate.solution.vector_field().library
     )
-    return Model(
-        method, library, problem.data, dataclasses.replace(estimate, warnings=tuple(found))
-    )
+    data = dataclasses.replace(problem.data, input_kinds=estimate.input_kinds)
+    return Model(method, library, data, dataclasses.replace(estimate, warnings=tuple(found)))
 
 
 def _estimate(method: str, problem: Problem, options: dict[str, Any]) -> Estimate:

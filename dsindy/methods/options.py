@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 if TYPE_CHECKING:
     from dsindy.equations.structure import Signs, Terms
 
-Topic = Literal["data", "noise", "library", "structure", "dynamics"]
+Topic = Literal["data", "noise", "library", "structure", "dynamics", "search"]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -39,13 +39,14 @@ class FitOptions:
     equations: str | Sequence[str] | None = field(default=None, metadata={"on": "dynamics"})
     discrete: bool | None = field(default=None, metadata={"on": "dynamics"})
 
+    noise_law: str | Mapping[str, str] | None = field(default="auto", metadata={"on": "search"})
+    shapes: bool | str | Sequence[str] | None = field(default=None, metadata={"on": "search"})
+
     @property
     def asks_for_the_best(self) -> bool:
-        """Whether nothing is said of the form of the equations."""
-        said = option_values(self, "library", "structure", "dynamics").values()
-        return all(
-            each is None or each is False or (isinstance(each, tuple) and not each) for each in said
-        )
+        """Whether nothing is said of the terms."""
+        said = [*option_values(self, "library", "structure").values(), self.equations]
+        return all(each is None or (isinstance(each, tuple | list) and not each) for each in said)
 
 
 def option_names(*topics: Topic) -> tuple[str, ...]:

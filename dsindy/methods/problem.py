@@ -1,31 +1,36 @@
 """What every method receives."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from dsindy.core.arrays import Floats
-from dsindy.core.errors import InputError, check_number
+from dsindy.core.errors import InputError
 from dsindy.data.measurements import Measurements, Record
 from dsindy.data.tables.table import listed
 from dsindy.denoising.noise import estimate_noise
 from dsindy.equations.dynamics import Dynamics
 from dsindy.equations.library import Library
 from dsindy.equations.posing import choose_dynamics, misspellings, select_columns
-from dsindy.equations.structure import Structure, choose_terms, state_index, term_texts
+from dsindy.equations.shapes import chosen_families
+from dsindy.equations.structure import Structure, choose_terms, term_texts
+from dsindy.likelihood.sensors import GAUSSIAN
+from dsindy.methods.noise import AUTO, read_laws, with_own_sigma
+from dsindy.methods.noise import read_sigma as read_sigma
 from dsindy.methods.options import FitOptions, option_values
 from dsindy.methods.registry import METHODS
 
 MIN_SAMPLES = 5
+MAX_PUBLISHED_TERMS = 2000
+_VALUES_AT_ONCE = 2**21
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Measurements, candidate terms, what is known of them, and σ by state (NaN if unknown).
 
-    With `dynamics`, the terms are those of their open equations, in their variables.
+    With `dynamics`, the terms are those of their open equations, in their variables. `laws` are
+    those of the noise, None where unknown, and `families` those of the shapes on offer.
     """
 
     data: Measurements
@@ -34,9 +39,17 @@ class Problem:
     sigma: Floats
     dynamics: Dynamics | None = None
     doubts: tuple[str, ...] = ()
+    laws: tuple[str | None, ...] = ()
+    families: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        for record in self.data.records if self.dynamics is None else ():
+        length = 1 + _VALUES_AT_ONCE // max(len(self.library), 1)
+        parts = (
+            r.part(slice(i, i + length))
+            for r in self.data.records
+            for i in range(0, len(r.t), length)
+        )
+        for record in parts if self.dynamics is None else ():
             complete = np.isfinite(record.u).all(axis=1)
             with np.errstate(all="ignore"):
                 values = self.library(record.u[complete], record.inputs[complete])
@@ -54,6 +67,11 @@ class Problem:
             raise InputError(
                 f"{method} uses one library for all equations, with no required or excluded terms, "
                 "signs or constraints; the method dsindy_ml takes them"
+            )
+        if len(self.library) > MAX_PUBLISHED_TERMS:
+            raise InputError(
+                f"the library would have {len(self.library)} terms, above the limit of "
+                f"{MAX_PUBLISHED_TERMS} for {method}; lower the degree, or use the method dsindy_ml"
             )
         if len(record.t) < (least := max(len(self.library) + spare, MIN_SAMPLES)):
             raise InputError(
@@ -76,8 +94,8 @@ class Problem:
         return np.where(np.isnan(self.sigma), estimate_noise(record.u), self.sigma)
 
 
-def pose(data: Measurements, given: FitOptions) -> Problem:
-    """The problem that the options describe."""
+def pose(data: Measurements, given: FitOptions, free: bool = False) -> Problem:
+    """The problem that the options describe. A `free` search takes the widest one."""
     texts = term_texts(given.terms, given.require, given.only)
     general, doubts = METHODS[given.method].general, []
     if not general and (
@@ -87,6 +105,13 @@ def pose(data: Measurements, given: FitOptions) -> Problem:
             f"{given.method} finds first-order equations of the measured states alone; the method "
             "dsindy_ml takes order, discrete and equations"
         )
+    families = chosen_families(free if given.shapes is None else given.shapes)
+    if not general and (families or given.noise_law not in (None, AUTO, GAUSSIAN)):
+        raise InputError(
+            f"{given.method} takes Gaussian noise and no shapes; the method dsindy_ml takes "
+            "noise_law and shapes"
+        )
+    data, sigma = with_own_sigma(data, given.sigma)
     if dynamics := choose_dynamics(data, texts, **option_values(given, "dynamics")):
         if not general:
             new = listed(
@@ -97,31 +122,8 @@ def pose(data: Measurements, given: FitOptions) -> Problem:
                 "method dsindy_ml takes parameters and the time"
             )
         doubts, data = misspellings(data, dynamics), select_columns(data, dynamics)
-    terms = choose_terms(data, **option_values(given, "library", "structure"), dynamics=dynamics)
-    return Problem(data, *terms, read_sigma(given.sigma, data), dynamics, tuple(doubts))
-
-
-def read_sigma(sigma: Any, data: Measurements) -> Floats:
-    """σ for each state, NaN where it is left to the method."""
-    names = data.names
-    if isinstance(sigma, str) and sigma == "gp":
-        from dsindy.denoising.gaussian_process import smooth
-
-        record = data.regular('sigma="gp"')
-        return np.sqrt(np.mean((record.u - smooth(record.t, record.u)) ** 2, axis=0))
-    if hasattr(sigma, "to_series") and sigma.ndim:
-        sigma = sigma.to_series() if "state" in sigma.coords else sigma.values
-    if hasattr(sigma, "items") and not all(isinstance(key, int) for key, _ in sigma.items()):
-        sigma = dict(sigma.items())
-    if isinstance(sigma, Mapping):
-        by_index = {state_index(name, names): value for name, value in sigma.items()}
-        values = [by_index.get(k) for k in range(len(names))]
-    else:
-        given = np.asarray(sigma, dtype=object)
-        values = list(given) if given.ndim else [given.item()] * len(names)
-    if len(values) != len(names):
-        raise InputError(
-            f"sigma must be one number or one for each of the {len(names)} states, "
-            f"got {len(values)}"
-        )
-    return np.array([np.nan if v is None else check_number("sigma", v, 0) for v in values])
+    terms = choose_terms(
+        data, **option_values(given, "library", "structure"), dynamics=dynamics, free=free
+    )
+    laws = read_laws(given.noise_law, data.names)
+    return Problem(data, *terms, read_sigma(sigma, data), dynamics, tuple(doubts), laws, families)

@@ -37,7 +37,8 @@ _OPTIONS: dict[str, tuple[Any, Callable[[str, Any], Any]]] = {
 }
 DENOISING = ("denoiser", "alpha", "max_iterations", "check_divergence")
 # Arguments of `fit` itself, which a sweep lists among a method's options.
-_LIBRARY, _STRUCTURE = option_names("library", "noise"), option_names("structure", "dynamics")
+_LIBRARY = option_names("library", "noise")
+_STRUCTURE = option_names("structure", "dynamics", "search")
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ def describe(solution: Solution) -> dict[str, Any]:
         }
 
     lists = {key: list(map(plain, getattr(dynamics, key))) for key in _LISTS}
-    flags = {key: getattr(dynamics, key) for key in ("open", "parents", "timed", "held", "step")}
+    flags = {key: getattr(dynamics, key) for key in ("open", "parents", "timed", "step")}
     terms = zip(solution.terms.terms, solution.terms.formulas, strict=True)
     formulas = {
         "sides": [to_text(side, slots) for side in dynamics.sides],
@@ -89,7 +89,6 @@ def _dynamics(
             Condition(_index(c["state"], 0, m), float(c["time"]), formula(c["value"]))
             for c in entry["conditions"]
         ),
-        held=texts_of("held", entry["held"]),
         step=entry["step"] and float(entry["step"]),
     )
 

@@ -1,6 +1,6 @@
 """What a fit leaves behind: the plain record that `Model` labels, and that its helpers take."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,7 +10,6 @@ from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError, check_number
 from dsindy.data.measurements import Measurements
 from dsindy.equations.dynamics import Dynamics
-from dsindy.equations.expressions import number
 from dsindy.equations.field import VectorField
 from dsindy.equations.library import Library
 from dsindy.model.estimate import Estimate
@@ -30,11 +29,20 @@ class Fitted:
         return VectorField(self.library, self.estimate.coefficients, self.dynamics.step)
 
     @cached_property
+    def cleaned(self) -> Measurements:
+        """The `data` without the outliers."""
+        if not self.estimate.outliers:
+            return self.data
+        u = self.data.u
+        u[tuple(np.transpose(self.estimate.outliers))] = np.nan
+        pairs = zip(self.data.records, self.data.split(u), strict=True)
+        return replace(self.data, records=tuple(replace(record, u=own) for record, own in pairs))
+
+    @cached_property
     def dynamics(self) -> Dynamics:
         if self.estimate.solution is not None:
             return self.estimate.solution.dynamics
-        names, m = self.data.names, len(self.data.names)
-        return Dynamics(names, (number(0),) * m, (True,) * m, (-1,) * m, self.data.input_names)
+        return Dynamics.plain(self.data.names, self.data.input_names)
 
 
 def standard_errors(estimate: Estimate) -> Floats | None:
@@ -48,7 +56,7 @@ def standard_errors(estimate: Estimate) -> Floats | None:
 
 def intervals(model: Fitted, level: float) -> Floats:
     """The low and high bound of each coefficient, (state, term, 2), by Student's t."""
-    reach = _reach(model, level) * np.array([-1, 1])
+    reach = reach_of(model, level) * np.array([-1, 1])
     if (errors := standard_errors(model.estimate)) is None:
         raise InputError(f"{model.method} gives no intervals; the method dsindy_ml does")
     return model.estimate.coefficients[..., None] + errors[..., None] * reach
@@ -66,7 +74,7 @@ class Value(NamedTuple):
 
 
 def parameter_values(model: Fitted, level: float = 0.95) -> list[Value]:
-    reach, solution, found = _reach(model, level), model.estimate.solution, []
+    reach, solution, found = reach_of(model, level), model.estimate.solution, []
     for j in solution.used if solution else ():
         assert solution is not None
         parameter = solution.dynamics.parameters[j]
@@ -82,7 +90,7 @@ def parameter_values(model: Fitted, level: float = 0.95) -> list[Value]:
     return found
 
 
-def _reach(model: Fitted, level: float) -> float:
+def reach_of(model: Fitted, level: float) -> float:
     """How many standard errors an interval reaches to either side."""
     from scipy.special import stdtrit
 
@@ -93,3 +101,38 @@ def _reach(model: Fitted, level: float) -> float:
     unknowns = 0 if covariance is None else np.count_nonzero(covariance.diagonal())
     unknowns += (len(dynamics.states) - len(dynamics.conditions)) * len(data.records)
     return float(stdtrit(max(1, np.count_nonzero(~np.isnan(data.u)) - unknowns), (1 + level) / 2))
+
+
+def noise_laws(model: Fitted) -> dict[str, str]:
+    names = model.data.names
+    return dict(zip(names, model.estimate.noise_laws or ("gaussian",) * len(names), strict=True))
+
+
+class Outlier(NamedTuple):
+    """A value that was set aside: its `sample` among all the fit's, and its `row` in the user's table."""
+
+    sample: int
+    row: int
+    trajectory: str
+    time: float
+    state: str
+    value: float
+
+
+def outliers(model: Fitted) -> list[Outlier]:
+    if not model.estimate.outliers:
+        return []
+    data = model.data
+    rows, t, u = data.details["row"], data.t, data.u
+    owners = [(record.label, row) for record in data.records for row in range(len(record.t))]
+    return [
+        Outlier(
+            i,
+            int(rows[i, k]) if rows[i, k] >= 0 else owners[i][1],
+            owners[i][0],
+            float(t[i]),
+            data.names[k],
+            float(u[i, k]),
+        )
+        for i, k in model.estimate.outliers
+    ]

@@ -15,8 +15,10 @@ from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError
 from dsindy.data.coercion import as_measurements
 from dsindy.data.measurements import Measurements, Record
+from dsindy.data.repairs import unwrapped
 from dsindy.data.tables.clock import SECONDS
 from dsindy.data.tables.table import listed
+from dsindy.equations.posing import recast
 from dsindy.model.fitted import Fitted
 from dsindy.model.running import Run, measured_states, typical_sizes
 
@@ -27,7 +29,8 @@ _WORST = 10.0  # the error that a blown-up forecast is charged, in standard devi
 
 def score(model: Fitted, data: Measurements, horizon: float | None) -> float:
     """1 − Σ(forecast − u)² / Σ(window's mean − u)², averaged over the states that vary."""
-    scale = typical_sizes(model.data)
+    data = model.cleaned if data is model.data else data
+    scale = typical_sizes(model.cleaned)
     spread = np.nanstd(data.u, axis=0)
     varies = spread > 1e-12 * typical_sizes(data)
     spread = np.where(varies, spread, scale)
@@ -46,6 +49,26 @@ def score(model: Fitted, data: Measurements, horizon: float | None) -> float:
     if not (counted := varies & (total > 0)).any():
         raise InputError("no state changes in these measurements, so there is nothing to score")
     return float(np.mean(1 - missed[counted] / total[counted]))
+
+
+def as_fitted(
+    model: Fitted, t: Any, u: Any, inputs: Any, time: str | None, group: str | None
+) -> Measurements:
+    """New measurements, `matched` and then treated as the fit treated its own."""
+    own, found = model.data, model.estimate.diagnostics
+    columns = tuple(found.get("columns", own.names))
+    before = replace(
+        own, names=columns, input_names=tuple(n for n in own.input_names if n not in columns)
+    )
+    try:
+        data = recast(matched(before, t, u, inputs, time, group), own.names, own.input_names)
+    except InputError:
+        if columns == own.names:
+            raise
+        data = matched(own, t, u, inputs, time, group)
+    return unwrapped(
+        data, {n: turn for n, turn in found.get("turns", {}).items() if n in own.names}
+    )
 
 
 def matched(
@@ -90,7 +113,7 @@ def _windows(record: Record, spread: Floats, horizon: float | None) -> Iterator[
         edges = np.linspace(t[0], t[-1], int(np.clip(round(np.ptp(t) / span), 1, len(t))) + 1)
         for part in np.split(rows, np.searchsorted(t, edges[1:-1])):
             if len(part) > 1:
-                yield Record(record.t[part], record.u[part], record.inputs[part])
+                yield record.part(part)
 
 
 def _memory(u: Floats) -> int:

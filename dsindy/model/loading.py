@@ -2,6 +2,7 @@
 
 import json
 import os
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from dsindy.core.arrays import Floats
-from dsindy.core.errors import InputError
-from dsindy.data.measurements import Measurements, Record
+from dsindy.core.errors import InputError, check_choice, check_integer
+from dsindy.data.measurements import Measurements, Record, no_details
 from dsindy.data.tables.clock import check_unit
 from dsindy.equations.expressions import parse
+from dsindy.equations.inputs import KINDS
 from dsindy.equations.library import MAX_TERMS, Library
 from dsindy.model.documents import array_of, solution_of, stand_ins, texts_of
 from dsindy.model.estimate import Alternative, Estimate
@@ -65,13 +67,18 @@ def _measurements(document: dict[str, Any]) -> Measurements:
         if n < 2 or (np.diff(t) <= 0).any():
             raise ValueError("a trajectory's times do not increase")
         controls = array_of("inputs", entry["inputs"], n, len(inputs), finite=True)
-        records.append(Record(t, u, controls, str(entry["label"])))
+        details = no_details(u.shape)
+        for key in (keys := entry.keys() & set(details.dtype.names or ())):
+            details[key] = array_of(key, entry[key], *u.shape, finite=key != "sigma")
+        records.append(Record(t, u, controls, str(entry["label"]), details if keys else None))
     if not (records and names):
         raise ValueError("it holds no measurements")
     unit, origin = document["time_unit"], document["time_origin"]
     unit = None if unit is None else check_unit(unit)
     origin = None if origin is None else pd.Timestamp(str(origin)).isoformat()
-    return Measurements(tuple(records), names, inputs, unit, origin)
+    kinds = document.get("input_kinds") or {}
+    kinds = tuple(check_choice("kind of input", kinds[name], KINDS) for name in inputs if kinds)
+    return Measurements(tuple(records), names, inputs, unit, origin, kinds)
 
 
 def _model(document: dict[str, Any]) -> Model:
@@ -96,8 +103,15 @@ def _model(document: dict[str, Any]) -> Model:
         rows = [[named[state].get(term, 0.0) for term in terms] for state in states]
         return array_of("coefficients", rows, len(states), len(terms), finite=True)
 
+    def alternative(entry: Any, covariance: Any) -> Alternative:
+        values, odds = matrix(entry["coefficients"]), float(array_of("odds", entry["odds"]))
+        shape = (np.count_nonzero(values),) * 2
+        return Alternative(
+            values, odds, None if covariance is None else array_of("covariance", covariance, *shape)
+        )
+
     coefficients, covariance = matrix(document["coefficients"]), document["covariance"]
-    size = int(np.count_nonzero(coefficients))
+    size, laws = int(np.count_nonzero(coefficients)), document.get("noise_law")
     estimate = Estimate(
         coefficients,
         array_of("fitted_states", document["fitted_states"], len(data.u), len(states)),
@@ -107,11 +121,23 @@ def _model(document: dict[str, Any]) -> Model:
         ),
         None if covariance is None else array_of("covariance", covariance, size, size),
         tuple(
-            Alternative(matrix(other["coefficients"]), float(array_of("odds", other["odds"])))
-            for other in document["alternatives"]
+            map(
+                alternative,
+                document["alternatives"],
+                chain(document.get("alternative_covariances", ()), repeat(None)),
+            )
         ),
         texts_of("warnings", document["warnings"]),
         dict(document["diagnostics"]),
         solution,
+        tuple(str(laws[name]) for name in data.names if laws and covariance is not None),
+        tuple(
+            (
+                check_integer("an outlier's sample", each["sample"], 0, len(data.t) - 1),
+                data.names.index(each["state"]),
+            )
+            for each in document.get("outliers", ())
+        ),
+        data.input_kinds,
     )
     return Model(str(document["method"]), library, data, estimate)

@@ -7,13 +7,23 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import check_integer, check_number
-from dsindy.model import exports, forecasts, printing, saving, simulation
-from dsindy.model.fitted import Fitted, intervals, parameter_values, standard_errors
+from dsindy.equations.inputs import SMOOTH
+from dsindy.model import exports, forecasts, printing, saving, simulation, uncertainty
+from dsindy.model.fitted import (
+    Fitted,
+    Outlier,
+    intervals,
+    noise_laws,
+    outliers,
+    parameter_values,
+    standard_errors,
+)
 from dsindy.model.running import Run
 
 if TYPE_CHECKING:
@@ -35,14 +45,21 @@ class Model(Fitted):
         errors = standard_errors(self.estimate)
         return None if errors is None else self._by_term(errors)
 
-    def intervals(self, level: float = 0.95) -> xr.DataArray:
-        """Confidence intervals given the chosen terms, (state, term, bound).
+    @cached_property
+    def probabilities(self) -> xr.DataArray:
+        """Of each term's being in its equation, (state, term), among the model and its runners-up."""
+        return self._by_term(uncertainty.probabilities(self))
+
+    def intervals(self, level: float = 0.95, *, conditional: bool = True) -> xr.DataArray:
+        """Confidence intervals, (state, term, bound): given the chosen terms or, unless `conditional`,
+        including the doubt about them.
 
         They take Student's t, with what the coefficients and the initial states leave of the
         measurements as its degrees of freedom.
         """
         labels = {**self.coefficients.coords, "bound": ["low", "high"]}
-        return xr.DataArray(intervals(self, level), labels, ("state", "term", "bound"))
+        bounds = (intervals if conditional else uncertainty.averaged_intervals)(self, level)
+        return xr.DataArray(bounds, labels, ("state", "term", "bound"))
 
     @cached_property
     def parameters(self) -> xr.DataArray:
@@ -89,6 +106,23 @@ class Model(Fitted):
         return xr.DataArray(self.estimate.noise_level, {"state": list(self.data.names)})
 
     @property
+    def noise_law(self) -> dict[str, str]:
+        """The law of each state's noise, as given or found."""
+        return noise_laws(self)
+
+    @cached_property
+    def outliers(self) -> pd.DataFrame:
+        """The values that were set aside, by their place in `states`. `row` is the line of a file, or
+        counts from 0 in an array or a data frame."""
+        return pd.DataFrame(outliers(self), columns=Outlier._fields).set_index("sample")
+
+    @property
+    def input_kinds(self) -> dict[str, str]:
+        """How each input runs between its samples, in the fit and in simulations."""
+        names = self.data.input_names
+        return dict(zip(names, self.data.input_kinds or (SMOOTH,) * len(names), strict=True))
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """The doubts that the fit warned of."""
         return self.estimate.warnings
@@ -109,6 +143,15 @@ class Model(Fitted):
         `trajectory` with that label, by default the first; its parameters apply.
         """
         return simulation.simulate(self, u0, t, inputs, trajectory)
+
+    def band(
+        self, u0: Any, t: Any, inputs: Any = None, *, trajectory: Any = None, level: float = 0.95
+    ) -> xr.DataArray:
+        """The band around `simulate` that the doubt about the equations leaves, (time, state, bound).
+
+        It takes `u0` as exact, and is infinite where too many plausible equations blow up.
+        """
+        return simulation.band(self, u0, t, inputs, trajectory, level)
 
     def predict(self, u: Any, inputs: Any = None) -> xr.DataArray:
         """The derivatives that the equations give at each row of `u`, (time, state).
@@ -144,7 +187,7 @@ class Model(Fitted):
         data = (
             self.data
             if t is None and u is None
-            else forecasts.matched(self.data, t, u, inputs, time, group)
+            else forecasts.as_fitted(self, t, u, inputs, time, group)
         )
         return forecasts.score(self, data, horizon)
 

@@ -20,9 +20,9 @@ from dsindy.core.files import write_whole
 from dsindy.data.measurements import Measurements
 from dsindy.data.tables.roles import as_list
 from dsindy.equations.structure import state_index
-from dsindy.model.fitted import Fitted
+from dsindy.model.fitted import Fitted, outliers
 from dsindy.model.running import Run, measured_states
-from dsindy.model.simulation import follow
+from dsindy.model.simulation import follow, spread_of
 
 _MOST_STATES = 20
 _MOST_POINTS = 20_000  # of one trajectory; more would only darken the picture
@@ -33,6 +33,9 @@ _GAP = 10  # typical steps, across which the fitted states are not joined
 _DATA: dict[str, Any] = {"linestyle": "none", "marker": "o", "markeredgewidth": 0}
 _FIT: dict[str, Any] = {"linewidth": 3.5, "alpha": 0.3}
 _FEW_FIT: dict[str, Any] = {"linestyle": "none", "marker": "+", "markersize": 7}
+_BAND_POINTS = 1500
+_BAND: dict[str, Any] = {"alpha": 0.15, "linewidth": 0}
+_OUTLIER: dict[str, Any] = {"linestyle": "none", "marker": "x", "color": "black", "markersize": 4}
 _SIMULATION: dict[str, Any] = {"linewidth": 1.1, "linestyle": "--"}
 
 
@@ -59,7 +62,7 @@ def plot(
         figure = new_figure(figsize=(11, 1.2 + 2.1 * len(shown)), layout="constrained")
         axes = figure.subplots(len(shown), 2, sharex="col", squeeze=False, width_ratios=[2, 1])
         _draw(model, axes, shown)
-        _legend(figure, model.data)
+        _legend(figure, model)
         if not chosen and len(shown) < len(names):
             figure.suptitle(f"The first {len(shown)} of {len(names)} states")
         if path is not None:
@@ -81,7 +84,7 @@ def _colours(count: int, index: int) -> tuple[str, str, str]:
 
 
 def _draw(model: Fitted, axes: Any, shown: list[int]) -> None:
-    data = model.data
+    data = model.cleaned
     ends = np.cumsum([len(record.t) for record in data.records])
     dots = _DATA | {"markersize": 4 if ends[-1] < 300 else 2, "rasterized": ends[-1] > 5000}
     extents = []
@@ -90,14 +93,20 @@ def _draw(model: Fitted, axes: Any, shown: list[int]) -> None:
         fitted, t, simulated = _curves(Run(model, index))
         u = np.column_stack([record.u, np.full_like(fitted[:, len(data.names) :], np.nan)])
         extents.append(np.column_stack([record.u, fitted[:, len(data.names) :]]))
+        band = _band(Run(model, index), t) if index < len(_COLOURS) else None
         some = slice(None, None, 1 + len(record.t) // _MOST_POINTS)
         for (left, right), k in zip(axes, shown, strict=True):
             left.plot(record.t[some], u[some, k], color=measured, alpha=0.7, **dots)
             left.plot(*_broken(record.t[some], fitted[some, k]), color=fit, **_fit_style(data))
             left.plot(t, simulated[:, k], color=simulation, **_SIMULATION)
+            if band is not None:
+                left.fill_between(band[0], *band[1][:, :, k], color=simulation, **_BAND)
             right.plot(record.t[some], (u - fitted)[some, k], color=measured, **dots)
     for (left, right), k in zip(axes, shown, strict=True):
         _frame(left, right, model, k, np.concatenate(extents)[:, k])
+        if aside := [(o.time, o.value) for o in outliers(model) if o.state == _panels(model)[k]]:
+            times, values = np.transpose(aside)  # those beyond the panel sit on its edge
+            left.plot(times, values.clip(*left.get_ylim()), clip_on=False, **_OUTLIER)
     axes[0, 1].set_title("data − fit, and ±2σ", fontsize="medium")
     since = f" since {data.time_origin}".removesuffix("T00:00:00") * bool(data.time_origin)
     for panel, ticks in zip(axes[-1], (7, 3), strict=True):
@@ -134,6 +143,18 @@ def _curves(run: Run) -> tuple[Floats, Floats, Floats]:
     return fitted, t, by_panel(t, follow(run.model, record, run.fitted[0], t).states)
 
 
+def _band(run: Run, t: Floats) -> tuple[Floats, Floats] | None:
+    """Times, and the 95% band (2, time, panel) around the simulation."""
+    model, record = run.model, run.record
+    if model.estimate.covariance is None or not np.isfinite(run.fitted[0]).all():
+        return None
+    t, m, measured = t[:: 1 + len(t) // _BAND_POINTS], len(run.scale), len(measured_states(model))
+    ends = spread_of(run, run.fitted[0], t, (record.t, record.inputs), True, 0.95)
+    ends = ends[:, :, np.r_[:measured, m : ends.shape[2], measured:m]]
+    far = 100 * np.abs(ends[np.isfinite(ends)]).max()
+    return t, ends.clip(-far, far)
+
+
 def _frame(left: Axes, right: Axes, model: Fitted, k: int, values: Floats) -> None:
     """Limits that follow the data, so that a runaway simulation leaves the panel."""
     low, high = np.nanmin(values), np.nanmax(values)
@@ -151,12 +172,18 @@ def _frame(left: Axes, right: Axes, model: Fitted, k: int, values: Floats) -> No
         panel.spines[["top", "right"]].set_visible(False)
 
 
-def _legend(figure: Figure, data: Measurements) -> None:
-    count = len(data.records)
+def _legend(figure: Figure, model: Fitted) -> None:
+    data, count = model.data, len(model.data.records)
     colours = _colours(1, 0) if count == 1 else ("0.45",) * 3
     styles = (_DATA, _fit_style(data), _SIMULATION)
     handles = [Line2D([], [], color=c, **style) for c, style in zip(colours, styles, strict=True)]
     labels = ["data", "fit", "simulation from the first fitted state"]
+    if model.estimate.covariance is not None:
+        handles.append(Line2D([], [], color=colours[2], alpha=_BAND["alpha"], linewidth=8))
+        labels.append("its 95% band")
+    if model.estimate.outliers:
+        handles.append(Line2D([], [], **_OUTLIER))
+        labels.append("outlier")
     if 1 < count <= len(_COLOURS):
         handles += [Line2D([], [], color=colour, linewidth=5) for colour in _COLOURS[:count]]
         labels += [record.label[:30] for record in data.records]

@@ -7,11 +7,21 @@ import numpy as np
 
 from dsindy.core.arrays import Floats
 from dsindy.data.measurements import Measurements
+from dsindy.data.tables.table import listed
 from dsindy.equations.expressions import Node, to_text
 from dsindy.equations.library import Library
 from dsindy.equations.solution import Solution
-from dsindy.model.fitted import Fitted, intervals, parameter_values, standard_errors
+from dsindy.model.fitted import (
+    Fitted,
+    intervals,
+    noise_laws,
+    outliers,
+    parameter_values,
+    standard_errors,
+)
+from dsindy.model.uncertainty import probabilities
 
+_MOST_LISTED = 20
 _RUNNERS_UP = 5  # the most that a summary lists
 
 
@@ -159,7 +169,10 @@ def tables(model: Fitted, level: float) -> list[list[list[str]]]:
     for name, label, *numbers in parameter_values(model, level):
         parameters.append([name if label is None else f"{name} ({label})", *_uncertain(*numbers)])
     estimate, errors = model.estimate, standard_errors(model.estimate)
-    coefficients = [["equation", "term", "coefficient", *uncertainty * (errors is not None)]]
+    coefficients = [
+        ["equation", "term", "coefficient", *[*uncertainty, "probability"] * (errors is not None)]
+    ]
+    chances = None if errors is None else probabilities(model)
     bounds = None if errors is None else intervals(model, level)
     for k, j in np.argwhere(
         estimate.solution.found if estimate.solution else estimate.coefficients
@@ -170,8 +183,14 @@ def tables(model: Fitted, level: float) -> list[list[list[str]]]:
             if bounds is None or errors is None
             else _uncertain(value, errors[k, j], *bounds[k, j])
         )
+        cells += [] if chances is None else [_percent(chances[k, j])]
         coefficients.append([model.dynamics.heads[k], model.library.terms[j], *cells])
     return [rows for rows in (parameters, coefficients) if len(rows) > 1]
+
+
+def _percent(chance: float) -> str:
+    """Runners-up with odds under a hundredth are not counted."""
+    return ">99%" if chance > 0.99 else f"{100 * chance:.0f}%"
 
 
 def _uncertain(value: float, error: float, low: float, high: float) -> list[str]:
@@ -184,10 +203,37 @@ def _uncertain(value: float, error: float, low: float, high: float) -> list[str]
 
 
 def notes(model: Fitted) -> list[str]:
-    """The noise, and what the fit decided unasked."""
-    levels = zip(model.data.names, model.estimate.noise_level, strict=True)
-    noise = "Noise (standard deviation): " + ", ".join(f"{name} {s:.3g}" for name, s in levels)
-    return [noise, *map(str, model.estimate.diagnostics.get("notes", ()))]
+    """The noise, the inputs, what the model rests on, and what the fit decided unasked."""
+    data, estimate, laws = model.data, model.estimate, noise_laws(model)
+    lost = estimate.diagnostics.get("unresolved_noise", ())
+    levels = (
+        f"{name} " + ("lost in the misfit" if name in lost else f"{level:.3g}")
+        for name, level in zip(data.names, estimate.noise_level, strict=True)
+    )
+    lines = [f"Noise (standard deviation): {listed(levels, _MOST_LISTED)}"]
+    if estimate.noise_laws:
+        alike = len(set(laws.values())) == 1
+        each = (
+            [estimate.noise_laws[0]] if alike else [f"{name} {law}" for name, law in laws.items()]
+        )
+        lines.append(f"Noise law: {listed(each, _MOST_LISTED)}")
+    if kinds := [
+        f"{name} {kind}" for name, kind in zip(data.input_names, data.input_kinds, strict=False)
+    ]:
+        lines.append(f"Inputs between their samples: {listed(kinds, _MOST_LISTED)}")
+    columns = zip(
+        data.names + data.input_names,
+        np.column_stack([model.cleaned.u, data.inputs]).T,
+        strict=True,
+    )
+    ranges = (f"{name} {np.nanmin(x):.4g} to {np.nanmax(x):.4g}" for name, x in columns)
+    lines.append(
+        f"Range of the data, beyond which the model is untested: {listed(ranges, _MOST_LISTED)}"
+    )
+    if aside := outliers(model):
+        values = listed((f"{o.state} = {o.value:g} in row {o.row}" for o in aside), 6)
+        lines.append(f"Set aside as outliers ({len(aside)}): {values}")
+    return [*lines, *map(str, estimate.diagnostics.get("notes", ()))]
 
 
 def _runners_up(model: Fitted) -> list[str]:

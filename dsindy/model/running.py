@@ -11,7 +11,8 @@ from dsindy.core.arrays import Floats
 from dsindy.core.errors import unknown
 from dsindy.data.measurements import Measurements, Record
 from dsindy.equations.dynamics import Output
-from dsindy.equations.field import Trajectory, VectorField, interpolate_inputs
+from dsindy.equations.field import Trajectory, VectorField
+from dsindy.equations.inputs import curves
 from dsindy.model.fitted import Fitted
 
 if TYPE_CHECKING:
@@ -65,22 +66,19 @@ class Run:
     def scale(self) -> Floats:
         """Of each state in its own units, for tolerances and for calling a blow-up."""
         if self.model.estimate.solution is None:
-            return typical_sizes(self.model.data)
+            return typical_sizes(self.model.cleaned)
         sizes = np.abs(self.model.estimate.states).max(axis=0)
         return np.where(sizes > 0, sizes, 1.0)
 
-    def forcing(self, t: Floats, inputs: Floats) -> "PPoly | None":
-        """What drives the states over the times `t`, given the inputs at those."""
-        if self.model.estimate.solution is not None:
-            dynamics = self.model.dynamics
-            return dynamics.forcing(dynamics.curves(t, inputs), self.values, t[0], t[-1])
-        if not inputs.size:
-            return None
-        return (
-            interpolate_inputs(t, inputs)
-            if len(t) > 1
-            else interpolate_inputs(np.arange(2.0), inputs[[0, 0]])
+    def forcing(
+        self, t: Floats, inputs: Floats, sampled: bool = True, values: list[float] | None = None
+    ) -> "PPoly | None":
+        """What drives the states over the times `t`, given the inputs at those. Unless they are
+        `sampled` as the measured ones were, they are taken as smooth."""
+        signals = curves(
+            t, inputs, self.model.data.input_kinds if sampled or self.field.step else ()
         )
+        return self.model.dynamics.forcing(signals, values or self.values, t[0], t[-1])
 
     def follow(
         self, start: Floats, t: Floats, forcing: "PPoly | None", steps: int | None = None

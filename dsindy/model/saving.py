@@ -12,9 +12,19 @@ import numpy as np
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError
 from dsindy.core.files import write_whole
+from dsindy.data.measurements import Record, no_details
 from dsindy.equations.expressions import to_text
 from dsindy.model.documents import describe, stand_ins
-from dsindy.model.fitted import Fitted, Value, intervals, parameter_values, standard_errors
+from dsindy.model.fitted import (
+    Fitted,
+    Value,
+    intervals,
+    noise_laws,
+    outliers,
+    parameter_values,
+    standard_errors,
+)
+from dsindy.model.uncertainty import probabilities
 
 FORMAT = "dsindy-model"
 FORMAT_VERSION = 2  # a model that version 1 can hold is saved in that, for older readers
@@ -49,6 +59,10 @@ def results(model: Fitted) -> dict[str, Any]:
         "parameter_errors": by_parameter(lambda each: each.error),
         "parameter_intervals": by_parameter(lambda each: [each.low, each.high]),
         "noise_level": dict(zip(data.names, estimate.noise_level, strict=True)),
+        "noise_law": noise_laws(model),
+        "outliers": [each._asdict() for each in outliers(model)],
+        "probabilities": None if errors is None else by_name(*[probabilities(model)] * 2),
+        "input_kinds": dict(zip(data.input_names, data.input_kinds, strict=False)),
         "alternatives": [
             {"odds": other.odds, "coefficients": by_name(other.coefficients, other.coefficients)}
             for other in estimate.alternatives
@@ -84,7 +98,8 @@ def save(model: Fitted, path: str | os.PathLike[str]) -> None:
         ],
         "covariance": estimate.covariance,
         "diagnostics": estimate.diagnostics,
-        "trajectories": [vars(record) for record in model.data.records],
+        "alternative_covariances": [other.covariance for other in estimate.alternatives],
+        "trajectories": [_trajectory(record) for record in model.data.records],
         "fitted_states": estimate.states,
         "derivatives": estimate.derivatives,
     }
@@ -94,6 +109,15 @@ def save(model: Fitted, path: str | os.PathLike[str]) -> None:
     document = {"format": FORMAT, "format_version": version} | results(model) | _plain(rest)
     lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items())
     write_whole(path, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
+
+
+def _trajectory(record: Record) -> dict[str, Any]:
+    entry = {key: getattr(record, key) for key in ("t", "u", "inputs", "label")}
+    plain, details = no_details(record.u.shape), record.details
+    for key in plain.dtype.names if details is not None else ():
+        if not np.array_equal(details[key], plain[key], equal_nan=True):
+            entry[key] = details[key]
+    return entry
 
 
 def _plain(value: Any) -> Any:

@@ -17,21 +17,20 @@ from dsindy.data.tables.numerals import read_numbers
 from dsindy.data.tables.table import Cells, Table, count_from_zero, listed
 from dsindy.equations.expressions import spellings
 from dsindy.equations.field import Status, Trajectory
-from dsindy.model.fitted import Fitted
+from dsindy.model.fitted import Fitted, reach_of
 from dsindy.model.running import Run, measured_states, typical_sizes  # noqa: F401  (released here)
+from dsindy.model.uncertainty import plausible
 
 MAX_STEPS = 2_000_000  # a few seconds
+_MOST_DRAWS, _BAND_NUMBERS = 400, 2**22
 _INPUT_SAMPLES = 20_000  # of an input given as a function
 
 
 def simulate(model: Fitted, u0: Any, t: Any, inputs: Any, trajectory: Any = None) -> xr.DataArray:
-    data, run = model.data, Run.labelled(model, trajectory)
-    stamps, times = _clock(t, data)
-    start = run.fitted_at(times[:1]) if u0 is None else all_states(run, "u0", u0, times[:1])
-    if len(start) != 1:
-        raise InputError(f"u0 needs one number for each of {listed(model.library.states)}")
-    forcing = run.forcing(*_sampled_inputs(inputs, times, data.input_names))
-    result = run.follow(start[0], times, forcing, MAX_STEPS + len(times))
+    run, (stamps, times) = Run.labelled(model, trajectory), _clock(t, model.data)
+    start, sampled, given = _conditions(run, u0, times, inputs)
+    forcing = run.forcing(*sampled, given)
+    result = run.follow(start, times, forcing, MAX_STEPS + len(times))
     if result.status is not Status.FINISHED:
         reached = stamps[np.isfinite(result.states[:, 0])][-1]
         warn(
@@ -41,12 +40,85 @@ def simulate(model: Fitted, u0: Any, t: Any, inputs: Any, trajectory: Any = None
             else f"the simulation was given up after t = {reached} and {MAX_STEPS:,} steps, and "
             "is NaN from there; if the model is stiff, pass model.rhs to solve_ivp with Radau"
         )
-    attrs = {"units": data.time_unit} if data.time_unit and stamps.dtype.kind == "f" else {}
-    coords = {"time": xr.Variable("time", stamps, attrs), "state": list(model.library.states)}
-    values = result.states
-    if outputs := [output.name for output in model.dynamics.outputs]:
-        values = np.column_stack([values, run.columns(times, values, forcing)[:, -len(outputs) :]])
-        coords["state"] = [*model.library.states, *outputs]
+    return _labelled(model, stamps, _with_outputs(run, times, result.states, forcing, run.values))
+
+
+def band(
+    model: Fitted, u0: Any, t: Any, inputs: Any, trajectory: Any, level: float
+) -> xr.DataArray:
+    run, (stamps, times) = Run.labelled(model, trajectory), _clock(t, model.data)
+    start, sampled, given = _conditions(run, u0, times, inputs)
+    paths = spread_of(run, start, times, sampled, given, level)
+    ends = [_labelled(model, stamps, each) for each in paths]
+    return xr.concat(ends, "bound").assign_coords(bound=["low", "high"]).transpose(..., "bound")
+
+
+def spread_of(
+    run: Run, start: Floats, t: Floats, inputs: tuple[Floats, Floats], sampled: bool, level: float
+) -> Floats:
+    """The central quantiles (2, time, state) of plausible equations' solutions, from their `inputs` at
+    some times. One that has blown up counts against both ends."""
+    reach_of(run.model, level)
+    paths, forcing = [], run.forcing(*inputs, sampled)
+    draws = int(np.clip(_BAND_NUMBERS // (len(t) * len(start)), 40, _MOST_DRAWS))
+    for field, values in plausible(run, draws):
+        forcing = run.forcing(*inputs, sampled, values) if run.model.dynamics.delays else forcing
+        states = field.integrate(start, t, 1e-6, inputs=forcing, scale=run.scale).states
+        paths.append(_with_outputs(run, t, states, forcing, values))
+    tail = min(round((1 - level) / 2 * (len(paths) + 1)) or 1, len(paths)) - 1
+    ends = [
+        np.sort(np.where(np.isnan(paths), -np.inf, side * np.array(paths)), axis=0)[tail]
+        for side in (1, -1)
+    ]
+    return np.array([ends[0], -ends[1]])
+
+
+def _conditions(
+    run: Run, u0: Any, t: Floats, inputs: Any
+) -> tuple[Floats, tuple[Floats, Floats], bool]:
+    """The initial state; times and the inputs at them; and whether the user gave those as samples."""
+    model = run.model
+    u0, inputs = _apart_from_settings(model, "u0", u0, inputs)
+    start = run.fitted_at(t[:1]) if u0 is None else all_states(run, "u0", u0, t[:1])
+    if len(start) != 1:
+        raise InputError(f"u0 needs one number for each of {listed(model.library.states)}")
+    return start[0], _sampled_inputs(inputs, t, model.data.input_names), not callable(inputs)
+
+
+def _apart_from_settings(model: Fitted, what: str, values: Any, inputs: Any) -> tuple[Any, Any]:
+    """Where a fit took some columns for inputs unasked, they may still come among the states."""
+    columns, data = model.estimate.diagnostics.get("columns"), model.data
+    if not columns or values is None:
+        return values, inputs
+    try:
+        named = dict(zip(columns, by_name(what, values, columns).T, strict=True))
+    except InputError:
+        return values, inputs
+    settings = [name for name in data.input_names if name in named]
+    if settings and (inputs is None or len(settings) < len(data.input_names)):
+        others = [name for name in data.input_names if name not in named]
+        given = dict(
+            zip(
+                others,
+                input_rows(inputs, np.size(inputs) // max(len(others), 1), others).T,
+                strict=True,
+            )
+        )
+        inputs = given | {name: named[name] for name in settings}
+    return {name: named[name] for name in data.names}, inputs
+
+
+def _with_outputs(run: Run, t: Floats, states: Floats, forcing: Any, values: list[float]) -> Floats:
+    if not (dynamics := run.model.dynamics).outputs:
+        return states
+    signals = np.empty((len(t), 0)) if forcing is None else forcing(t)
+    return np.column_stack([states, dynamics.readings(states, signals, values)])
+
+
+def _labelled(model: Fitted, stamps: Cells, values: Floats) -> xr.DataArray:
+    unit, outputs = model.data.time_unit, [output.name for output in model.dynamics.outputs]
+    time = xr.Variable("time", stamps, {"units": unit} if unit and stamps.dtype.kind == "f" else {})
+    coords = {"time": time, "state": [*model.library.states, *outputs]}
     return xr.DataArray(values, coords, ("time", "state"))
 
 
@@ -62,6 +134,7 @@ def predict(model: Fitted, u: Any, inputs: Any) -> xr.DataArray:
     if isinstance(u, xr.DataArray | xr.Dataset):
         coords |= {name: c.variable for name, c in u.coords.items() if c.dims == ("time",)}
     t = coords["time"].values if "time" in coords and coords["time"].dtype.kind == "f" else None
+    u, inputs = _apart_from_settings(model, "u", u, inputs)
     states = all_states(run, "u", u, t)
     if inputs is None and names and set(names) <= set(getattr(u, "keys", tuple)()):
         inputs = u
@@ -79,6 +152,16 @@ def predict(model: Fitted, u: Any, inputs: Any) -> xr.DataArray:
 def right_hand_side(model: Fitted, t: float, u: Any, inputs: Any) -> Floats:
     run, u = Run(model), np.atleast_1d(np.asarray(u, dtype=float))
     states, names = u.reshape(len(u), -1).T, model.data.input_names  # columns, when vectorised
+    columns = model.estimate.diagnostics.get("columns", ())
+    if len(u) == len(columns) and (
+        (inputs is None and names) or len(u) != len(model.library.states)
+    ):
+        own, inputs = _apart_from_settings(model, "u", states, inputs)
+        changes = np.zeros_like(states.T)  # a setting stays as it is
+        changes[[columns.index(name) for name in own]] = right_hand_side(
+            model, t, np.array([*own.values()]), inputs
+        )
+        return changes.reshape(u.shape)
     if len(u) != len(model.library.states) and len(u) == len(measured_states(model)):
         states = all_states(run, "u", states, np.full(len(states), t))
 

@@ -10,14 +10,14 @@ Where the recurrence is violently unstable, rounding could make a covariance ind
 recursions would then run away. So each step adds to the diagonal as much as it may have lost.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from dsindy.core.arrays import Floats
 from dsindy.core.compiled import compiled
 
-_ROUNDING = 4 * np.finfo(float).eps  # of a sum of products, for each of them
+ROUNDING = 4 * np.finfo(float).eps  # of a sum of products, for each of them
 
 
 class Filter(NamedTuple):
@@ -36,6 +36,21 @@ class Filter(NamedTuple):
         """Of the covariance of all the measurements."""
         return -2 * float(np.log(self.sharpness[self.sharpness > 0]).sum())
 
+    @property
+    def size(self) -> int:
+        """The number of states."""
+        return self.transitions.shape[1]
+
+    def whitened(self, columns: Floats, measured: Floats, carried: Floats, start: int) -> Floats:
+        """As `whiten`, on the stretch of nodes from `start`. May overwrite `columns`."""
+        transitions, gains, sharpness, _, rows = (a[start : start + len(columns)] for a in self)
+        unused = np.empty((len(columns), self.size))
+        _whiten(transitions, gains, sharpness, rows, measured, columns, carried, unused)
+        return columns
+
+    def smoothed(self, forcing: Floats, measured: Floats, shares: Floats) -> "Smoothed":
+        return smooth(self, forcing, measured, shares)
+
 
 class Smoothed(NamedTuple):
     """The states (node, state), and for the measurement noise and for w the squared score of
@@ -48,6 +63,22 @@ class Smoothed(NamedTuple):
     drift_expected: Floats
 
 
+class Whitener(Protocol):
+    """What the likelihood needs of a filter."""
+
+    @property
+    def log_determinant(self) -> float: ...
+
+    @property
+    def size(self) -> int: ...
+
+    def whitened(
+        self, columns: Floats, measured: Floats, carried: Floats, start: int
+    ) -> Floats: ...
+
+    def smoothed(self, forcing: Floats, measured: Floats, shares: Floats) -> Smoothed: ...
+
+
 def build_filter(
     transitions: Floats, drift: Floats, noise: Floats, rows: Floats | None = None
 ) -> Filter:
@@ -57,11 +88,17 @@ def build_filter(
     return Filter(transitions, *_covariances(transitions, drift, noise, rows), rows)
 
 
-def smooth(kalman: Filter, forcing: Floats, measured: Floats) -> Smoothed:
-    """The most likely states under one `forcing`, given the `measured`; both (node, m + row)."""
+def smooth(
+    kalman: Filter, forcing: Floats, measured: Floats, shares: Floats | None = None
+) -> Smoothed:
+    """The most likely states under one `forcing`, given the `measured`; both (node, m + row).
+
+    The noise's scores are for a common factor of its variances, in which each has these `shares`.
+    """
     column, filtered = forcing[:, :, None].copy(), np.empty(kalman.transitions.shape[:2])
     whiten(*kalman[:3], measured, column, np.zeros((filtered.shape[1], 1)), filtered, kalman.rows)
-    return Smoothed(filtered, *_look_back(*kalman, column.reshape(measured.shape), filtered))
+    shares = np.ones(measured.shape) if shares is None else shares
+    return Smoothed(filtered, *_look_back(*kalman, column.reshape(shares.shape), shares, filtered))
 
 
 def whiten(
@@ -112,7 +149,7 @@ def _covariances(
                 for c in range(m):
                     total += half[a, c] * transitions[i, b, c]
                 now[a, b] = now[b, a] = total
-            now[a, a] += m * _ROUNDING * lost[a] + drift[i, a]
+            now[a, a] += m * ROUNDING * lost[a] + drift[i, a]
         for k in range(m):
             if np.isnan(noise[i, k]):
                 continue
@@ -145,7 +182,7 @@ def _measure_row(covariance: Floats, row: Floats, noise: float, gain: Floats) ->
             gain[a] += covariance[a, b] * row[b]
         variance += row[a] * gain[a]
     for a in range(m):
-        covariance[a, a] *= 1 + m * _ROUNDING
+        covariance[a, a] *= 1 + m * ROUNDING
         for b in range(m):
             covariance[a, b] -= gain[a] * gain[b] / variance
     for a in range(m):
@@ -200,6 +237,7 @@ def _look_back(
     covariances: Floats,
     rows: Floats,
     innovations: Floats,
+    shares: Floats,
     states: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Bryson and Frazier's pass, with the costate r and its variance V; corrects `states`."""
@@ -223,8 +261,8 @@ def _look_back(
                     sharpness[i, k],
                     pulled,
                 )
-                noise_found[k] += score**2
-                noise_expected[k] += expected
+                noise_found[k] += shares[i, k] * score**2
+                noise_expected[k] += shares[i, k] * expected
         for k in range(m - 1, -1, -1):
             if sharpness[i, k] == 0:
                 continue
@@ -240,12 +278,12 @@ def _look_back(
                 pulled[a] = total
                 score -= gains[i, k, a] * r[a]
                 expected += gains[i, k, a] * (variance[a, k] - total)
-                corner += kept[a] * (total + m * _ROUNDING * kept[a] * variance[a, a])
+                corner += kept[a] * (total + m * ROUNDING * kept[a] * variance[a, a])
             for a in range(m):
                 variance[a, k] = variance[k, a] = pulled[a]
             r[k], variance[k, k] = r[k] + score, corner
-            noise_found[k] += score**2
-            noise_expected[k] += expected
+            noise_found[k] += shares[i, k] * score**2
+            noise_expected[k] += shares[i, k] * expected
         for a in range(m):
             drift_found[i, a], drift_expected[i, a], pulled[a] = r[a] ** 2, variance[a, a], r[a]
         for a in range(m):
@@ -265,7 +303,7 @@ def _look_back(
                     total += half[a, c] * transitions[i, c, b]
                 variance[a, b] = variance[b, a] = total
             for c in range(m):
-                variance[a, a] += m * _ROUNDING * transitions[i, c, a] ** 2 * pulled[c]
+                variance[a, a] += m * ROUNDING * transitions[i, c, a] ** 2 * pulled[c]
     return noise_found, noise_expected, drift_found, drift_expected
 
 
@@ -289,7 +327,7 @@ def _recall_row(
         expected += gain[a] * pulled[a]
     for a in range(m):
         r[a] += score * row[a]
-        variance[a, a] += m * _ROUNDING * (variance[a, a] + expected * row[a] ** 2)
+        variance[a, a] += m * ROUNDING * (variance[a, a] + expected * row[a] ** 2)
         for b in range(m):
             variance[a, b] += expected * row[a] * row[b] - row[a] * pulled[b] - pulled[a] * row[b]
     return score, expected

@@ -43,7 +43,7 @@ def search(
     system: Floats, prior: ColumnPrior, required: Mask, starts: list[Mask], most: int, patience: int
 ) -> tuple[float, list[tuple[float, Mask]]]:
     """The score of the first start, and the best subsets met on walks from all `starts`, with
-    their scores. `system` is [A b], triangular.
+    their scores. `system` is [A b], with at most as many rows as columns.
 
     A walk takes the best addition, removal or swap that leads somewhere new, also uphill, and
     ends after `patience` steps with no new best. Subsets hold at most `most` columns.
@@ -138,12 +138,12 @@ def _walk(
     best, since = np.inf, 0
     for count in range(len(scores)):
         on_active, variances = _regress(work, active, k)
-        for i in range(k, p + 1):
+        for i in range(k, len(work)):
             scratch[i] = work[i, p]
         combine_rows(work, k, scratch, pull)  # each column's product with the residual
         for j in range(p + 1):
             left[j] = 0.0
-        for i in range(k, p + 1):
+        for i in range(k, len(work)):
             for j in range(p + 1):
                 left[j] += work[i, j] ** 2
         score = left[p]

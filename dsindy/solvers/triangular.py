@@ -15,6 +15,13 @@ def triangular_factor(matrix: Floats) -> Floats:
     return factor
 
 
+def cholesky_factor(gram: Floats) -> Floats | None:
+    """The same R from the Gram matrix, which is far cheaper; None if that has lost too much."""
+    lengths = np.sqrt(gram.diagonal())
+    factor, failed = lapack.dpotrf(gram / np.outer(lengths, lengths))
+    return None if failed or not factor.diagonal().min() > 1e-4 else factor * lengths
+
+
 @compiled
 def combine_rows(work: Floats, top: int, factors: Floats, total: Floats) -> None:
     """Put in `total` the sum of the rows from `top` down, each times its factor."""

@@ -4,10 +4,11 @@ import contextlib
 import sys
 import time
 from collections.abc import Iterator
-from typing import Any
 
 from rich import progress
 from rich.console import Console
+
+from dsindy.core.progress import notebook_display
 
 _DRAW_SECONDS, _LOG_SECONDS = 0.25, 30.0
 
@@ -20,7 +21,7 @@ class Progress:
         self._start = self._drawn = self._logged = time.monotonic()
         self._said: set[str] = set()
         self._console = Console(stderr=True, force_jupyter=False)
-        self._cell = _notebook_display()
+        self._cell = notebook_display()
         self._bar = progress.Progress(
             progress.BarColumn(),
             progress.MofNCompleteColumn(),
@@ -83,13 +84,3 @@ def progress_bar(total: int) -> Iterator[Progress]:
 def printable(text: str) -> str:
     """`text` with nothing in it that a terminal would obey."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
-
-
-def _notebook_display() -> Any:
-    """A place in the running cell's output that can be rewritten; it needs no widgets."""
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    if not hasattr(shell, "kernel"):
-        return None
-    from IPython.display import display
-
-    return display({"text/plain": ""}, raw=True, display_id=True)

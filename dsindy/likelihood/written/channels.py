@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from dsindy.core.arrays import Floats, Integers
-from dsindy.data.measurements import Measurements, Record
+from dsindy.data.measurements import Measurements, Record, no_details
 from dsindy.equations.dynamics import Dynamics
+from dsindy.equations.inputs import curves
 
 
 def in_channels(data: Measurements, dynamics: Dynamics) -> tuple[Measurements, Integers]:
@@ -24,12 +25,15 @@ def in_channels(data: Measurements, dynamics: Dynamics) -> tuple[Measurements, I
         u, kept = np.full((len(t), len(names) + len(own)), np.nan), np.searchsorted(t, record.t)
         u[np.ix_(kept, columns)] = record.u
         u[np.searchsorted(t, own), len(names) + np.arange(len(own))] = 0.0
-        inputs = np.reshape(
-            [f(t) for f in dynamics.curves(record.t, record.inputs)], (-1, len(t))
-        ).T
+        details = no_details(u.shape)
+        if record.details is not None:
+            details[np.ix_(kept, columns)] = record.details
+        # A time that is added lies between the samples of the inputs, or beyond them.
+        signals = curves(record.t, record.inputs, data.input_kinds)
+        inputs = np.reshape([signal(t) for signal in signals], (-1, len(t))).T
         inputs[kept] = record.inputs
         rows.append(kept + sum(len(earlier.t) for earlier in records))
-        records.append(Record(t, u, inputs, record.label))
+        records.append(Record(t, u, inputs, record.label, details))
     names += tuple(f"{dynamics.states[c.state]}({c.time:g})" for c in dynamics.conditions)
     return replace(data, records=tuple(records), names=names), np.concatenate(rows)
 

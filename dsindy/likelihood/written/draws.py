@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from dsindy.likelihood.regression import Guess, Setting
-from dsindy.likelihood.written.scales import Scales
 from dsindy.likelihood.start import trusting_guess
+from dsindy.likelihood.written.scales import Scales
 
 _PLAIN = 8  # starts that keep every sign positive
 

@@ -19,9 +19,10 @@ from dsindy.likelihood.mesh import Mesh
 from dsindy.likelihood.parameters import Written, guarded, linear_parameters
 from dsindy.likelihood.prior import Prior, build_prior
 from dsindy.likelihood.regression import Guess, Setting
-from dsindy.likelihood.written.scales import Scales, strong_frequencies
+from dsindy.likelihood.sensors import Sensors
 from dsindy.likelihood.start import TRUSTING, extent, first_drift, per_time, speed, with_derivatives
 from dsindy.likelihood.variances import admissible, least_drift
+from dsindy.likelihood.written.scales import Scales, strong_frequencies
 from dsindy.solvers.subsets import ColumnPrior
 
 _FEWEST_NODES = 120
@@ -40,13 +41,16 @@ class Preparation:
     terms: Library
     structure: Structure
     sigma: Floats
+    sensors: Sensors
     trusting: bool = False
 
     @cached_property
     def mesh(self) -> Mesh:
         if self.dynamics.step:
-            return Mesh.of_map(self.data, self.dynamics.step)
-        return Mesh.covering(self.data, _FEWEST_NODES + 6 * len(self.data.records))
+            mesh = Mesh.of_map(self.data, self.dynamics.step)
+        else:
+            mesh = Mesh.covering(self.data, _FEWEST_NODES + 6 * len(self.data.records))
+        return replace(mesh, sensed=self.sensors)
 
     @cached_property
     def measured(self) -> Mask:
@@ -63,7 +67,7 @@ class Preparation:
     @property
     def sees_only_noise(self) -> bool:
         """Whether a spline takes most of a channel for noise, as it does with coarse samples."""
-        spreads = np.nanstd(self.data.u[:, self.measured], axis=0)
+        spreads = np.nanstd(self.sensors.values[:, self.measured], axis=0)
         return any(
             s.noise_level > 0.6 * spread > 0
             for s, spread in zip(self.splines.values(), spreads, strict=True)
@@ -81,7 +85,7 @@ class Preparation:
     @cached_property
     def scales(self) -> Scales:
         dynamics, mesh = self.dynamics, self.mesh
-        inputs = _rms(np.concatenate([record.inputs for record in self.data.records]).T)
+        inputs = _rms(self.data.inputs.T)
         late = inputs[[delay.source for delay in dynamics.delays]]
         guesses = np.array([abs(p.guess or np.nan) for p in dynamics.parameters])
         known = [
@@ -148,13 +152,13 @@ class Preparation:
             self.terms, self.structure, np.concatenate([x, others]), speeds, kin, tops
         )
         columns = ColumnPrior(*(_padded(part, width, 1) for part in prior.columns))
-        return Prior(columns, _padded(prior.ridge, width, 1), _padded(prior.allowed, width))
+        return Prior(columns, _padded(prior.ridge, width, 1), _padded(prior.allowed, width), speeds)
 
     def _extents(self, of_states: Floats) -> tuple[Floats, Floats]:
         """By channel, the spread and the floor under the noise."""
         spread = np.append(of_states, np.ones(len(self.sigma) - len(of_states)))
         floor = (1e-9 * spread) ** 2
-        spread[self.measured], floor[self.measured] = extent(self.data.u[:, self.measured])
+        spread[self.measured], floor[self.measured] = extent(self.sensors.values[:, self.measured])
         for k, condition in enumerate(
             self.dynamics.conditions, len(spread) - len(self.dynamics.conditions)
         ):

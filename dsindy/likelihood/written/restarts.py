@@ -11,15 +11,15 @@ import numpy as np
 
 from dsindy.equations.expressions import variables_in
 from dsindy.likelihood.climbing import CLEAR, HOPELESS
-from dsindy.likelihood.written.draws import draws
-from dsindy.likelihood.written.preparation import Preparation
 from dsindy.likelihood.prior import degrees
 from dsindy.likelihood.refinement import Fit, refine, resolve
 from dsindy.likelihood.regression import Guess, Setting
 from dsindy.likelihood.residuals import correlation_length
 from dsindy.likelihood.selection import Selection, explains, select, standing
-from dsindy.likelihood.written.twins import simplest
 from dsindy.likelihood.variances import without_drift
+from dsindy.likelihood.written.draws import draws
+from dsindy.likelihood.written.preparation import Preparation
+from dsindy.likelihood.written.twins import simplest
 
 _FEWEST, _MOST, _HITS = 8, 48, 3  # starts, and how many of them must end at the best fit
 _LONG = 1500  # measurements; white residuals of so many are proof enough

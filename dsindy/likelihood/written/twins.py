@@ -6,8 +6,8 @@ from dsindy.core.arrays import Floats
 from dsindy.equations.algebra import to_node
 from dsindy.equations.expressions import Node
 from dsindy.likelihood.drive import stage
-from dsindy.likelihood.written.profiles import open_directions
 from dsindy.likelihood.refinement import Fit
+from dsindy.likelihood.written.profiles import open_directions
 
 _APART = 4.0  # standard errors
 

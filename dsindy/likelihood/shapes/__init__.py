@@ -1,0 +1,1 @@
+"""Terms beyond polynomials: functions with parameters inside, times a variable or not."""

@@ -1,0 +1,96 @@
+"""Doubt that includes the choice of terms: the model and its runners-up, each by its odds."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from dsindy.core.arrays import Floats
+from dsindy.core.errors import InputError
+from dsindy.equations.field import VectorField
+from dsindy.model.estimate import Alternative
+from dsindy.model.fitted import Fitted, reach_of
+from dsindy.model.running import Run
+
+
+def probabilities(model: Fitted) -> Floats:
+    """Of each term's being in its equation, (state, term)."""
+    models, chances = _contenders(model)
+    return sum(
+        (p * (each.coefficients != 0) for each, p in zip(models, chances, strict=True)),
+        np.zeros(()),
+    )
+
+
+def averaged_intervals(model: Fitted, level: float) -> Floats:
+    """The central quantiles (state, term, 2) of each coefficient, over all the contenders."""
+    from scipy.special import ndtr, ndtri
+
+    (models, chances), tails = _contenders(model), np.array([1 - level, 1 + level]) / 2
+    widening, used = reach_of(model, level) / ndtri(tails[1]), probabilities(model) > 0
+    means = np.array([each.coefficients[used] for each in models])[..., None]
+    errors = widening * np.array([_errors(each)[used] for each in models])[..., None]
+    low, high = (means - 10 * errors).min(axis=0), (means + 10 * errors).max(axis=0)
+    for _ in range(70):  # bisection
+        middle = (low + high) / 2 + 0 * tails
+        below = np.where(
+            errors > 0, ndtr((middle - means) / np.where(errors > 0, errors, 1)), middle >= means
+        )
+        short = np.tensordot(chances, below, 1) < tails
+        low, high = np.where(short, middle, low), np.where(short, high, middle)
+    bounds = np.zeros((*used.shape, 2))
+    bounds[used] = np.where((low <= 0) & (high >= 0), 0.0, high)
+    return bounds
+
+
+def plausible(run: Run, count: int) -> Iterator[tuple[VectorField, list[float]]]:
+    """Equations and their parameters, drawn as the data allow. A model always gives the same ones."""
+    model, random = run.model, np.random.default_rng(0)
+    (models, chances), solution = _contenders(model), model.estimate.solution
+    widening = reach_of(model, 0.95) / 1.96
+    roots: dict[int, Floats] = {}
+    for index in random.choice(len(models), count, p=chances).tolist():
+        own = solution is not None and not index and len(solution.values) > 0
+        if index not in roots:
+            roots[index] = widening * _root(
+                solution.covariance if solution and own else models[index].covariance
+            )
+        change = roots[index] @ random.standard_normal(len(roots[index]))
+        if solution is not None and own:
+            values, found = solution.values + change[: len(solution.values)], solution.found.copy()
+            found[found != 0] += change[len(values) :]
+            for slots, parameter in zip(solution.slots, solution.dynamics.parameters, strict=True):
+                values[slots] = values[slots].clip(parameter.low, parameter.high)
+            drawn = replace(solution, values=values, found=found)
+            try:
+                yield drawn.vector_field(run.index), drawn.of(run.index)
+            except InputError:  # such as the root of a negative parameter
+                continue
+        else:
+            coefficients = models[index].coefficients.copy()
+            coefficients[coefficients != 0] += change if len(change) else 0.0
+            yield replace(run.field, coefficients=coefficients), run.values
+
+
+def _contenders(model: Fitted) -> tuple[list[Alternative], Floats]:
+    estimate = model.estimate
+    if estimate.covariance is None:
+        raise InputError(f"{model.method} does not measure its doubt; the method dsindy_ml does")
+    models = [Alternative(estimate.coefficients, 1.0, estimate.covariance), *estimate.alternatives]
+    odds = np.array([each.odds for each in models])
+    return models, odds / odds.sum()
+
+
+def _errors(model: Alternative) -> Floats:
+    errors = np.zeros_like(model.coefficients)
+    if model.covariance is not None:
+        errors[model.coefficients != 0] = np.sqrt(model.covariance.diagonal())
+    return errors
+
+
+def _root(covariance: Floats | None) -> Floats:
+    if covariance is None:
+        return np.empty((0, 0))
+    sizes = np.sqrt(covariance.diagonal()) + 1e-150
+    variances, axes = np.linalg.eigh(covariance / np.outer(sizes, sizes))
+    return sizes[:, None] * axes * np.sqrt(variances.clip(0))
