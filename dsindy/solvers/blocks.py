@@ -61,13 +61,16 @@ def invert_each(matrices: Floats) -> Floats:
     """In place, by Gauss–Jordan without pivoting. It skips zeros, which a network has many of."""
     m = matrices.shape[1]
     row = np.empty(m)
-    for matrix in matrices:
+    for i in range(len(matrices)):
+        matrix = matrices[i]
         for k in range(m):
             pivot, matrix[k, k] = 1 / matrix[k, k], 1.0
             for b in range(m):
-                row[b] = matrix[k, b] = matrix[k, b] * pivot
+                row[b] = matrix[k, b] * pivot
+                matrix[k, b] = row[b]
             for a in range(m):
-                if a != k and (factor := matrix[a, k]) != 0:
+                factor = matrix[a, k]
+                if a != k and factor != 0:
                     matrix[a, k] = 0.0
                     for b in range(m):
                         matrix[a, b] -= factor * row[b]
