@@ -16,7 +16,7 @@ from dsindy.methods.options import FitOptions
 DEFAULT_METHOD = FitOptions.method
 
 _DESCRIPTION = """\
-Find the differential equations behind the measurements in CSV, TSV, text, xlsx,
+Find the differential equations behind the measurements in text, Excel, MATLAB,
 NetCDF, Zarr or npz files. Several files are several trajectories.
 
 A LIST has commas between its items, or its flag is repeated. TERMS is a list such
@@ -49,7 +49,8 @@ def declare(parser: argparse.ArgumentParser) -> None:
     group(
         "columns, by name or, without a header, by number",
         ("--time", "COLUMN", "the times or dates (default: found)"),
-        ("--group", "COLUMN", "tells trajectories apart"),
+        ("--dt", "STEP", "without such a column, the time between rows: 0.01 or 1/610"),
+        ("--group", "LIST", "tell trajectories apart"),
         ("--states", "LIST", "get equations (default: all other numbers)"),
         ("--inputs", "LIST", "drive the system, and get no equation"),
         ("--names", "LIST", "new names for the states"),
@@ -58,6 +59,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     )
     group(
         "where a file leaves it open",
+        ("--variable", "COLUMN", "names each row's variable in a long table"),
         ("--date-order", "ORDER", "dmy, mdy or ymd"),
         ("--decimal", "MARK", "the decimal mark, . or ,"),
         ("--encoding", "NAME", "a code page such as cp1251"),
@@ -96,12 +98,16 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 def for_read(arguments: argparse.Namespace) -> dict[str, Any]:
     given = vars(arguments)
-    plain = ("time", "group", "time_unit", "date_order", "decimal", "encoding", "sheet")
+    plain = ("time", "variable", "time_unit", "date_order", "decimal", "encoding", "sheet")
     where: dict[str, list[str]] = {}
     for column, value in _pairs("--where", arguments.where):
         where.setdefault(column, []).append(value)
     lists = {name: given[name] and _items(given[name]) for name in ("states", "inputs", "names")}
-    return {name: given[name] for name in plain} | lists | {"where": where}
+    return (
+        {name: given[name] for name in plain}
+        | lists
+        | {"where": where, "group": arguments.group, "dt": _fraction(arguments.dt)}
+    )
 
 
 def for_method(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -170,6 +176,12 @@ def _value(text: str | None) -> Any:
         with contextlib.suppress(ValueError):
             return kind(text)
     return text
+
+
+def _fraction(text: str | None) -> Any:
+    top, _, bottom = (_value(part) for part in (text or "").partition("/"))
+    divides = all(isinstance(part, int | float) for part in (top, bottom)) and bottom
+    return top / bottom if divides else _value(text)
 
 
 def _equations(text: str | None) -> str | None:

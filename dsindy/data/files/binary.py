@@ -1,22 +1,21 @@
-"""Tables from workbooks, NumPy archives, NetCDF files and Zarr stores."""
+"""Tables from archives, arrays, NetCDF files and Zarr stores."""
 
-import contextlib
 import io
 import re
-import warnings
 import zipfile
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from dsindy.core.errors import InputError, unknown, warn
-from dsindy.data.files.header import NoTableError, Row, lay_out
+from dsindy.core.errors import InputError, warn
+from dsindy.data.files.foreign import reading_as
+from dsindy.data.files.workbooks import xlsx_table
 from dsindy.data.tables.frames import as_cells, labelled_table
 from dsindy.data.tables.headings import suggests_time
-from dsindy.data.tables.table import Cells, Table, check_size, count_from_zero, listed, log, tidy
+from dsindy.data.tables.table import Cells, Table, check_size, count_from_zero, listed, tidy
 
 MAX_BYTES = 500_000_000
 # Scripts write formulas without their values, and openpyxl shows such a cell as an empty one.
@@ -33,7 +32,7 @@ def check_bytes(source: str, size: int) -> None:
 
 def archive_table(content: bytes, source: str, sheet: str | None) -> Table:
     """The table in an xlsx or npz file, both of which are zip archives."""
-    with _reading(source, "a zip archive"), zipfile.ZipFile(io.BytesIO(content)) as archive:
+    with reading_as(source, "a zip archive"), zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = archive.namelist()
         check_bytes(source, sum(member.file_size for member in archive.infolist()))
         sheets = (archive.read(name) for name in members if name.startswith("xl/worksheets/sheet"))
@@ -43,7 +42,7 @@ def archive_table(content: bytes, source: str, sheet: str | None) -> Table:
                 "missing; open and save the file in a spreadsheet program"
             )
     if "xl/workbook.xml" in members:
-        return _workbook_table(content, source, sheet)
+        return xlsx_table(content, source, sheet)
     if members and all(name.endswith(".npy") for name in members):
         return numpy_table(content, source)
     raise InputError(f"{source} is an archive but neither xlsx nor npz; save the table as CSV")
@@ -51,11 +50,16 @@ def archive_table(content: bytes, source: str, sheet: str | None) -> Table:
 
 def numpy_table(content: bytes, source: str) -> Table:
     """The arrays of an npz file as columns, or those of an npy file's one array."""
-    with _reading(source, "a NumPy file"):
+    with reading_as(source, "a NumPy file"):
         loaded = np.load(io.BytesIO(content), allow_pickle=False)
         arrays = {"": loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
     if (fields := next(iter(arrays.values())).dtype.names) and len(arrays) == 1:
         arrays = {field: next(iter(arrays.values()))[field] for field in fields}
+    return arrays_table(arrays, source)
+
+
+def arrays_table(arrays: dict[str, Any], source: str) -> Table:
+    """Each array as one column or several. One called `names` names those of another."""
     arrays = {key: a[0] if a.ndim == 2 and len(a) == 1 else a for key, a in arrays.items()}
     names = [tidy(name) for name in as_cells(arrays.pop("names", [])).ravel()]
     lengths = [len(array) for array in arrays.values() if array.ndim]
@@ -63,6 +67,9 @@ def numpy_table(content: bytes, source: str) -> Table:
     length = max(timed or lengths, default=0)
     labels: list[str | int] = []
     columns: list[Cells] = []
+    if len(arrays) == 1 and (array := next(iter(arrays.values()))).ndim == 2:
+        wide = array.dtype.kind in "iuf" and array.shape[1] > max(len(array), 11)
+        length = array.shape[1] if wide and (np.diff(array[0]) > 0).all() else length
     for key, array in arrays.items():
         if array.ndim == 2 and array.shape[0] != length == array.shape[1]:
             array = array.T
@@ -95,7 +102,7 @@ def dataset_table(
 ) -> tuple[Table, Hashable | None, Hashable | None]:
     """The table in a NetCDF file or a Zarr store, with the names of its time and group."""
     kind = "a Zarr store" if path.is_dir() else "a NetCDF file"
-    with _reading(source, kind), _open_dataset(path) as data:
+    with reading_as(source, kind), _open_dataset(path) as data:
         check_bytes(source, data.nbytes)
         if not data.data_vars:
             raise InputError(f"{source} holds no variables at its top level")
@@ -112,54 +119,3 @@ def _open_dataset(path: Path) -> xr.Dataset:
         return xr.open_dataset(path, decode_times=dates, decode_timedelta=False, **options)
     except ValueError:
         return xr.open_dataset(path, decode_times=False, decode_timedelta=False, **options)
-
-
-def _workbook_table(content: bytes, source: str, sheet: str | None) -> Table:
-    """The table on the named sheet, or on the only sheet that has one."""
-    import openpyxl
-
-    with _reading(source, "a workbook"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        sheets = {page.title: page for page in book.worksheets}
-        if sheet is not None and sheet not in sheets:
-            raise InputError(f"{source}: {unknown('sheet', sheet, sheets)}")
-        tables = {}
-        for title in sheets if sheet is None else [sheet]:
-            sheets[title].reset_dimensions()  # some programs state them wrongly
-            rows, size = [], 0
-            for number, cells in enumerate(sheets[title].iter_rows(values_only=True), 1):
-                size = max(size, len(cells))
-                check_size(source, number, size)
-                rows.append(Row(number, [_sheet_cell(cell) for cell in cells]))
-            try:
-                tables[title] = lay_out(rows, source)
-            except NoTableError:
-                if sheet is not None or len(sheets) == 1:
-                    raise
-    if len(tables) != 1:
-        raise InputError(
-            f"{source} has a table on each of {listed(map(repr, tables))}; choose with sheet="
-            if tables
-            else f"{source} has no sheet with rows of numbers"
-        )
-    ((title, table),) = tables.items()
-    log.info(f"{source}: the sheet {title!r}")
-    return table
-
-
-def _sheet_cell(cell: object) -> object:
-    """Empty cells and truth values as a CSV export has them."""
-    return "" if cell is None else str(cell).upper() if isinstance(cell, bool) else cell
-
-
-@contextlib.contextmanager
-def _reading(source: str, kind: str) -> Iterator[None]:
-    """Report whatever a format's own library raises on a damaged file as bad input."""
-    try:
-        yield
-    except (InputError, Warning):
-        raise
-    except Exception as error:
-        reason = tidy(error)[:160] or type(error).__name__
-        raise InputError(f"cannot read {source} as {kind}: {reason}") from error

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from dsindy.core.errors import InputError, check_choice, unknown
-from dsindy.data.files import binary
+from dsindy.data.files import binary, workbooks
+from dsindy.data.files.matlab import matlab_table
 from dsindy.data.files.text import text_table
 from dsindy.data.measurements import Measurements
 from dsindy.data.tables.assembly import assemble
@@ -21,10 +22,8 @@ FilePath = str | os.PathLike[str]
 
 _ZARR_MARKS = ("zarr.json", ".zgroup")
 _UNREAD = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file; save it as xlsx or CSV",
     b"\x1f\x8b": "compressed; unpack it first",
     b"PAR1": "a Parquet file; load it with pandas and pass the DataFrame to dsindy.fit",
-    b"MATLAB": "a MATLAB file; save the table as CSV",
     b"%PDF": "a PDF file; save the table as CSV",
 }
 
@@ -33,7 +32,7 @@ def read(
     path: FilePath | Sequence[FilePath],
     *,
     time: str | int | None = None,
-    group: str | int | None = None,
+    group: str | int | Sequence[str | int] | None = None,
     states: Sequence[str | int] | None = None,
     inputs: Sequence[str | int] | None = None,
     names: Sequence[str] | None = None,
@@ -43,15 +42,17 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    dt: float | None = None,
+    variable: str | int | None = None,
 ) -> Measurements:
-    """Read measurements for `fit` from a CSV, TSV, text, xlsx, NetCDF, Zarr or npz file.
+    """Read measurements for `fit` from a text, Excel, MATLAB, NetCDF, Zarr or npz file.
 
     Several paths are several trajectories. Columns go by name, or by number from 1 in a file
     without a header. What is ambiguous or wrong raises `InputError` with its row and column.
 
     Args:
         time: The column of times; by default it is found by its name or its dates.
-        group: The column whose values tell trajectories apart.
+        group: The column or columns whose values tell trajectories apart.
         states: The columns to find equations for; by default all other columns of numbers.
         inputs: The columns that drive the system and get no equation.
         names: New names for the states.
@@ -62,6 +63,8 @@ def read(
         decimal: "." or ",", where the numbers leave it open.
         encoding: Of a text file that is neither Unicode nor Western European.
         sheet: Of a workbook with several tables.
+        dt: The time from one row to the next, where no column holds the time.
+        variable: The column that names each row's variable, where a long table leaves it open.
     """
     paths = [path] if isinstance(path, str | os.PathLike) else path
     if not (isinstance(paths, Sequence) and paths):
@@ -75,14 +78,13 @@ def read(
     parts = []
     for file in _distinct(paths):
         table, its_time, its_group = _open(file, time, group, encoding, sheet)
-        table = replace(table, decimal=decimal, date_order=date_order)
-        kept = {*map(str, (its_time, its_group, *as_list("states", states)))}
+        table = replace(table, decimal=decimal, date_order=date_order, is_file=True)
+        kept = {*map(str, (its_time, *as_list("group", its_group), *as_list("states", states)))}
         for column, wanted in (where or {}).items():
             table = _select(table, column, wanted, kept | {*map(str, as_list("inputs", inputs))})
+        roles = {"states": states, "inputs": inputs, "names": names}
         parts.append(
-            assign_roles(
-                table, time=its_time, group=its_group, states=states, inputs=inputs, names=names
-            )
+            assign_roles(table, time=its_time, group=its_group, variable=variable, dt=dt, **roles)
         )
         log.info(_described(parts[-1]))
     return assemble(parts, time_unit)
@@ -102,7 +104,7 @@ def _distinct(paths: Sequence[FilePath]) -> list[Path]:
 def _open(
     path: Path,
     time: Hashable | None,
-    group: Hashable | None,
+    group: Any,
     encoding: str | None,
     sheet: str | None,
 ) -> tuple[Table, Hashable | None, Hashable | None]:
@@ -129,10 +131,14 @@ def _open(
             raise InputError(f"{source} is {what}")
     if content.startswith(b"PK\x03\x04"):
         return binary.archive_table(content, source, sheet), time, group
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        return workbooks.xls_table(content, source, sheet), time, group
     if sheet is not None:
         raise InputError(f"{source} is not a workbook, so it has no sheet {sheet!r}")
     if content.startswith(b"\x93NUMPY"):
         return binary.numpy_table(content, source), time, group
+    if content.startswith(b"MATLAB") and content[126:128] in (b"IM", b"MI"):
+        return matlab_table(content, source), time, group
     return text_table(content, source, encoding), time, group
 
 
@@ -149,12 +155,7 @@ def _select(table: Table, name: str, wanted: Any, kept: set[str]) -> Table:
     table = table.take(np.isin(labels, values))
     if kept & {str(name), str(table.labels[column])}:
         return table
-    others = [j for j in range(len(table.labels)) if j != column]
-    return replace(
-        table,
-        labels=tuple(table.labels[j] for j in others),
-        columns=tuple(table.columns[j] for j in others),
-    )
+    return table.without([column])
 
 
 def _described(roles: Roles) -> str:
@@ -166,11 +167,10 @@ def _described(roles: Roles) -> str:
             for name, j in columns.items()
         )
 
-    clock = [column for column in (roles.time, roles.time_of_day) if column is not None]
-    parts = [f"{len(table)} rows", f"time in column {table.listed(clock)}"]
+    parts = [f"{len(table)} rows", f"time in column {table.listed(roles.clock_columns)}"]
     parts.append(f"states {named(roles.states)}")
     if roles.inputs:
         parts.append(f"inputs {named(roles.inputs)}")
     if roles.group is not None:
-        parts.append(f"trajectories by {table.listed([roles.group])}")
+        parts.append(f"trajectories by {table.listed(roles.labels)}")
     return table.about("; ".join(parts))

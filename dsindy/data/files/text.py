@@ -8,7 +8,8 @@ import statistics
 from collections.abc import Iterable, Iterator
 
 from dsindy.core.errors import InputError, warn
-from dsindy.data.files.header import Row, is_value, lay_out
+from dsindy.data.files.header import lay_out
+from dsindy.data.files.rows import Row, is_value
 from dsindy.data.tables.numerals import is_missing
 from dsindy.data.tables.table import MAX_CELLS, MAX_ROWS, Table, check_size, log
 
@@ -31,7 +32,7 @@ def text_table(content: bytes, source: str, encoding: str | None) -> Table:
     """The table in a CSV, TSV or space-separated file."""
     text = _decode(content, source, encoding).rstrip("\x1a\x00")
     if re.search(r"[\x00-\x08]", text[:2000].replace("\x00", "", 20)):
-        raise InputError(f"{source} is not text, nor an xlsx, NetCDF, Zarr or npz file")
+        raise InputError(f"{source} is not text, nor an Excel, MATLAB, NetCDF, Zarr or npz file")
     if (length := max(text.count("\n"), text.count("\r"))) > MAX_ROWS + _SAMPLE:  # with titles
         check_size(source, length)
     lines = io.StringIO(text, newline=None).readlines()

@@ -3,34 +3,22 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import PurePath
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from dsindy.core.arrays import Floats, Integers
 from dsindy.core.errors import InputError, warn
-from dsindy.data.measurements import Measurements, Record
-from dsindy.data.tables.clock import (
-    SECONDS,
-    check_unit,
-    elapsed,
-    natural_unit,
-    read_times,
-    stated_unit,
-)
-from dsindy.data.tables.numerals import check_placeholders, read_numbers
-from dsindy.data.tables.roles import Roles, runs_one_way, split_rows
-from dsindy.data.tables.table import Cells, Table, check_size, listed, log, shown
-
-
-class _Trajectory(NamedTuple):
-    """A record whose times may still be dates or durations."""
-
-    times: Cells
-    u: Floats
-    inputs: Floats
-    label: str
+from dsindy.data.measurements import Details, Measurements, Record, no_details
+from dsindy.data.tables.calendars import Clock
+from dsindy.data.tables.clock import SECONDS, check_unit, elapsed, natural_unit, read_times
+from dsindy.data.tables.columns import is_setting
+from dsindy.data.tables.groups import split_rows
+from dsindy.data.tables.numerals import read_numbers, read_values
+from dsindy.data.tables.ordering import in_order
+from dsindy.data.tables.replicates import disagree, merged
+from dsindy.data.tables.roles import Roles
+from dsindy.data.tables.table import Cells, Table, check_size, listed, log
 
 
 def assemble(parts: Sequence[Roles], time_unit: str | None = None) -> Measurements:
@@ -38,39 +26,55 @@ def assemble(parts: Sequence[Roles], time_unit: str | None = None) -> Measuremen
     unit = None if time_unit is None else check_unit(time_unit)
     names, input_names = tuple(parts[0].states), tuple(parts[0].inputs)
     check_size("", sum(len(part.table) for part in parts), 1 + len(names) + len(input_names))
-    stated = [stated_unit(part.table.labels[part.time]) for part in parts]
-    numbers_unit = unit or next(filter(None, stated), None)
-    found = []
-    for part, title, own in zip(parts, _titles(parts), stated, strict=True):
+    clocks = [part.clock or Clock(read_times(part.table, part.time), None) for part in parts]
+    unit = unit or next(filter(None, (clock.unit for clock in clocks)), None)
+    records = []
+    for part, title, clock in zip(parts, _titles(parts), clocks, strict=True):
         if (set(part.states), set(part.inputs)) != (set(names), set(input_names)):
             raise part.table.fault(
                 f"its columns are {listed([*part.states, *part.inputs])}, "
                 f"but those of the first trajectory are {listed(names + input_names)}"
             )
-        for trajectory in _trajectories(part, names, input_names):
-            if not trajectory.label or len(parts) > 1:
-                trajectory = trajectory._replace(label=f"{title} {trajectory.label}".strip())
-            if own and numbers_unit and trajectory.times.dtype.kind == "f":
-                pace = SECONDS[own] / SECONDS[numbers_unit]
-                trajectory = trajectory._replace(times=pace * trajectory.times)
-            found.append(trajectory)
+        for record in _trajectories(part, clock.times.copy(), names, input_names):
+            if not record.label or len(parts) > 1:
+                record = replace(record, label=f"{title} {record.label}".strip())
+            if clock.unit and unit and record.t.dtype.kind == "f":
+                record = replace(record, t=SECONDS[clock.unit] / SECONDS[unit] * record.t)
+            records.append(record)
     for k, name in enumerate(names):
-        if all(np.isnan(trajectory.u[:, k]).all() for trajectory in found):
+        if all(np.isnan(record.u[:, k]).all() for record in records):
             raise parts[0].table.fault("every value is missing", parts[0].states[name])
-    records = [Record(*trajectory) for trajectory in found]
-    kinds = {trajectory.times.dtype.kind for trajectory in found}
-    if kinds == {"f"}:
-        return Measurements(tuple(records), names, input_names, numbers_unit)
+    data = Measurements(tuple(records), names, input_names, unit)
+    return _on_one_clock(replace(data, settings=_settings(data, parts[0])))
+
+
+def _on_one_clock(data: Measurements) -> Measurements:
+    """With numbers for dates and durations."""
+    clocks = [record.t for record in data.records]
+    if (kinds := {times.dtype.kind for times in clocks}) == {"f"}:
+        return data
     if len(kinds) > 1:
         raise InputError("the trajectories must all be timed alike: by numbers, dates or durations")
-    unit = unit or natural_unit([trajectory.times for trajectory in found])
-    origin = min(trajectory.times[0] for trajectory in found) if kinds == {"M"} else None
-    records = [
+    unit = data.time_unit or natural_unit(clocks)
+    origin = min(times[0] for times in clocks) if kinds == {"M"} else None
+    records = tuple(
         replace(record, t=elapsed(record.t if origin is None else record.t - origin, unit))
-        for record in records
-    ]
+        for record in data.records
+    )
     stamp = None if origin is None else pd.Timestamp(origin).isoformat()
-    return Measurements(tuple(records), names, input_names, unit, stamp)
+    return replace(data, records=records, time_unit=unit, time_origin=stamp)
+
+
+def _settings(data: Measurements, part: Roles) -> tuple[str, ...]:
+    """Only in a file is a column that never changes one: whoever passes it in Python means it."""
+    found = [
+        name
+        for k, name in enumerate(data.names if part.found else ())
+        if is_setting(series := [record.u[:, k] for record in data.records])
+        and not any(np.isnan(x).all() for x in series)
+        and (part.table.is_file or np.nanstd(np.concatenate(series)) > 0)
+    ]
+    return tuple(found) if len(found) < len(data.names) else ()
 
 
 def _titles(parts: Sequence[Roles]) -> list[str]:
@@ -81,84 +85,69 @@ def _titles(parts: Sequence[Roles]) -> list[str]:
 
 
 def _trajectories(
-    part: Roles, names: Sequence[str], input_names: Sequence[str]
-) -> Iterator[_Trajectory]:
-    table = part.table
-    times = read_times(table, part.time)
-    if part.time_of_day is not None:
-        times = times + read_times(table, part.time_of_day)
+    part: Roles, times: Cells, names: Sequence[str], input_names: Sequence[str]
+) -> Iterator[Record]:
+    """Their times may still be dates or durations."""
+    table, m = part.table, len(names)
     columns = [part.states[name] for name in names] + [part.inputs[name] for name in input_names]
-    values = np.column_stack([read_numbers(table, column) for column in columns])
-    for column, series in zip(columns, values.T, strict=True):
-        check_placeholders(table, column, series)
+    values, details = _values(part, columns, m)
     if (untimed := np.isnan(times)).any():
         if (lost := untimed & ~np.isnan(values).all(axis=1)).any():
             raise table.fault("the time is missing", part.time, int(lost.argmax()))
         table, times, values = table.take(~untimed), times[~untimed], values[~untimed]
+        part, details = replace(part, table=table), details[~untimed]
     if not len(table):
         raise table.fault("there are no rows of data")
-    spellings: dict[str, str] = {}
-    for label, rows in split_rows(table, part.group).items():
+    for label, rows in _labelled_rows(part):
+        rows = in_order(part, times, rows)
+        u, inputs = values[rows, :m], values[rows, m:]
+        if np.isnan(u).all() and part.group is not None:
+            raise table.fault(f"every value of {label!r} is missing", part.group)
+        for column, series in zip(columns[m:], inputs.T, strict=True):
+            _fill_input(table, column, times[rows], series)
+        record = Record(times[rows], u, inputs, label, details[rows])
+        if len((means := merged(record)).t) < 2:
+            raise table.fault("all rows have one time; a trajectory needs more", part.time, rows[0])
+        if means is not record and means.details is not None and means.details["repeats"].max() > 1:
+            log.info(table.about("rows with the same time are replicates, and weigh as such"))
+            for k in np.flatnonzero(disagree(record, means))[:1]:
+                remark = (
+                    "values at one time differ by far more than noise; if they are separate runs"
+                )
+                warn(table.about(f"{remark}, label them and give group=", columns[k]))
+        is_array = part.clock is None and means is record and not details["side"].any()
+        yield replace(means, details=None) if is_array else means
+
+
+def _values(part: Roles, columns: list[int], m: int) -> tuple[Floats, Details]:
+    """Of these columns, with the details of the first `m`."""
+    table = part.table
+    values, details = np.empty((len(table), len(columns))), no_details((len(table), m))
+    details["row"] = table.rows[:, None]
+    for k, column in enumerate(columns):
+        values[:, k], sides = read_values(table, column)
+        if k < m:
+            details["side"][:, k] = sides
+        if k < m and column in part.spreads:
+            sigma = read_numbers(table, spread := part.spreads[column])
+            details["sigma"][:, k] = np.where(sigma > 0, sigma, np.nan)
+            log.info(table.about(f"the σ of each value of {table.listed([column])}", spread))
+    return values, details
+
+
+def _labelled_rows(part: Roles) -> Iterator[tuple[str, Integers]]:
+    table, spellings = part.table, dict[str, str]()
+    trajectories = split_rows(table, part.group)
+    for label, rows in trajectories.items():
         if (other := spellings.setdefault(label.casefold(), label)) != label:
-            remark = (
-                f"{other!r} and {label!r} are taken as two trajectories; if one, spell it alike"
-            )
-            warn(table.about(remark, part.group, rows[0]))
+            remark = f"{other!r} and {label!r} are taken as two trajectories"
+            warn(table.about(f"{remark}; if one, spell it alike", part.group, rows[0]))
         if part.group is not None and not label:
             raise table.fault("the trajectory's label is missing", part.group, rows[0])
         if len(rows) < 2:
-            problem = (
-                f"this is the only row{f' of {label!r}' * bool(label)}; a trajectory needs more"
-            )
-            raise table.fault(problem, part.group, rows[0])
-        rows = _in_order(table, part, times, rows)
-        u, inputs = values[rows, : len(names)], values[rows, len(names) :]
-        if np.isnan(u).all() and part.group is not None:
-            raise table.fault(f"every value of {label!r} is missing", part.group)
-        for column, series in zip(columns[len(names) :], inputs.T, strict=True):
-            _fill_input(table, column, times[rows], series)
-        yield _Trajectory(times[rows], u, inputs, label)
-
-
-def _in_order(table: Table, part: Roles, times: Cells, rows: Integers) -> Integers:
-    """`rows` by increasing time, if they run one way.
-
-    They are never sorted: a clock that goes back more often means a second trajectory or a
-    mistyped time than a shuffled table.
-    """
-    signs = np.sign(np.diff(times[rows]).astype(float))
-    direction = -1 if (signs < 0).sum() > (signs > 0).sum() else 1
-    if (signs == direction).all():
-        if direction < 0:
-            log.info(table.about("the rows run backwards in time, and were reversed"))
-        return rows[::direction]
-    step = int((signs != direction).argmax())
-    row, before = rows[step + 1], rows[step]
-    cells = table.columns[part.time]
-    if len(same := np.flatnonzero(times[rows[: step + 1]] == times[row])):
-        problem = f"the time {shown(cells[row])} repeats that of row {table.rows[rows[same[0]]]}"
-        remedy = "drop or average repeated rows"
-    else:
-        problem = f"the time {shown(cells[row])} is out of order after {shown(cells[before])}"
-        remedy = "sort the rows by time"
-        if times.dtype.kind == "m" and times[before] - times[row] > np.timedelta64(12, "h"):
-            remedy = "past midnight, add a column with the dates"
-    if part.group is None and (groups := _possible_groups(table, part, times)):
-        remedy = f"if these are several trajectories, give group={table.labels[groups[0]]!r}"
-    elif part.group is None:
-        remedy += ", or pass several trajectories separately"
-    raise table.fault(f"{problem}; {remedy}", part.time, row)
-
-
-def _possible_groups(table: Table, part: Roles, times: Cells) -> list[int]:
-    """The columns whose values split the rows into proper trajectories."""
-    return [
-        column
-        for column, cells in enumerate(table.columns)
-        if column != part.time
-        and 1 < len(pd.unique(cells)) <= len(table) / 3
-        and runs_one_way(times, split_rows(table, column).values())
-    ]
+            problem = f"this is the only row{f' of {label!r}' * bool(label)}"
+            raise table.fault(f"{problem}; a trajectory needs more", part.group, rows[0])
+        yield label, rows
 
 
 def _fill_input(table: Table, column: int, times: Cells, series: Floats) -> None:
@@ -169,5 +158,7 @@ def _fill_input(table: Table, column: int, times: Cells, series: Floats) -> None
     if missing.any():
         t = (times - times[0]).astype(float)
         series[missing] = np.interp(t[missing], t[~missing], series[~missing])
+        if table.variables is not None:
+            return
         problem = f"{missing.sum()} missing values of this input were interpolated linearly"
         warn(table.about(f"{problem}; fill them in if that is too rough", column))

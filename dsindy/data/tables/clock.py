@@ -10,8 +10,8 @@ import pandas as pd
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import unknown
 from dsindy.data.tables.headings import unit_word
-from dsindy.data.tables.numerals import holds_numbers, is_missing, is_number, read_numbers
-from dsindy.data.tables.table import Cells, Table, log, shown, stem
+from dsindy.data.tables.numerals import is_missing, is_number, read_numbers, unmarked
+from dsindy.data.tables.table import Cells, Table, log, shown
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 SECONDS = {
@@ -25,10 +25,14 @@ SECONDS = {
     "weeks": 7 * 86400.0,
     "months": 365.25 / 12 * 86400.0,
     "years": 365.25 * 86400.0,
+    "kiloyears": 365.25e3 * 86400.0,
+    "megayears": 365.25e6 * 86400.0,
 }
 _SHORT = {"ns": "nanoseconds", "us": "microseconds", "μs": "microseconds", "ms": "milliseconds"}
 _SHORT |= {"s": "seconds", "sec": "seconds", "min": "minutes", "h": "hours", "hr": "hours"}
 _SHORT |= {"d": "days", "y": "years", "yr": "years"}
+_SHORT |= dict.fromkeys(("ka", "ky", "kyr", "kya"), "kiloyears")
+_SHORT |= dict.fromkeys(("ma", "myr", "mya"), "megayears")
 _SHORT |= {word + "s": _SHORT[word] for word in ("sec", "min", "hr", "yr")}
 
 _MONTH = r"(?<![a-z])(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
@@ -39,6 +43,7 @@ _SHORT_WORDY = re.compile(rf"(\d\d?)[- ]({_MONTH})[- ](\d\d)((?: +\d+:\d\d.*)?)"
 _DURATION = re.compile(
     r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)?(?:\s?([AaPp])\.?[Mm]\.?)?"
 )
+PERIOD = re.compile(r"(\d{4})[- ]?([WQM])(\d\d?)(?:-?([1-7]))?", re.IGNORECASE)  # 2024-W05
 _ZONE = re.compile(r":\d\d(?:\.\d+)? ?(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)$")
 
 
@@ -47,7 +52,7 @@ def is_time(cell: object) -> bool:
     if not isinstance(cell, str):
         kinds = datetime.date | datetime.time | datetime.timedelta | np.datetime64
         return isinstance(cell, kinds) and not is_missing(cell)
-    forms = _DATE, _YEAR_MONTH, _DURATION, _WORDY, _SHORT_WORDY
+    forms = _DATE, _YEAR_MONTH, _DURATION, _WORDY, _SHORT_WORDY, PERIOD
     return any(form.fullmatch(cell.strip()) for form in forms)
 
 
@@ -74,10 +79,7 @@ def read_times(table: Table, column: int) -> Cells:
         coarse = np.datetime_data(cells.dtype)[0] in ("Y", "M")
         return cells.astype(f"{cells.dtype.kind}8[s]") if coarse else cells
     if not holds_times(table, column):
-        values = read_numbers(table, column)
-        if not (holds_numbers(table, column) and _are_compact_dates(values, table.labels[column])):
-            return values
-        cells = np.array([re.sub(r"(....)(..)(..)", r"\1-\2-\3", f"{x:.0f}") for x in values])
+        return read_numbers(unmarked(table, column)[0], column)
     texts = ["" if is_missing(cell) else str(cell).strip() for cell in cells]
     if holds_durations(table, column):
         times, kind = _durations(texts, table, column), "a time like 13:45:00"
@@ -91,14 +93,14 @@ def read_times(table: Table, column: int) -> Cells:
 
 def check_unit(unit: object) -> str:
     """The full name of a unit of time."""
-    if (name := _unit(str(unit))) is None:
+    if (name := unit_named(str(unit))) is None:
         raise unknown("time unit", unit, SECONDS)
     return name
 
 
 def stated_unit(label: object) -> str | None:
     """The unit that the name of a time column states."""
-    return _unit(unit_word(label))
+    return unit_named(unit_word(label))
 
 
 def natural_unit(clocks: Sequence[Cells]) -> str:
@@ -112,18 +114,9 @@ def elapsed(durations: Cells, unit: str) -> Floats:
     return durations / np.timedelta64(1, "s") / SECONDS[unit]
 
 
-def _unit(word: str) -> str | None:
-    word = word.casefold()
+def unit_named(word: str) -> str | None:
+    word = word.strip("()[] .").casefold()
     return next((name for name in (word, word + "s", _SHORT.get(word)) if name in SECONDS), None)
-
-
-def _are_compact_dates(values: Floats, label: object) -> bool:
-    """Whether these are dates like 20240131, which as numbers would jump at each month's end."""
-    if not re.search("date|datum|day|ymd", stem(label)):
-        return False
-    month, day = values // 100 % 100, values % 100
-    whole = (values == values.round()) & (values > 1.5e7) & (values < 2.2e7)
-    return bool((whole & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)).all())
 
 
 def _durations(texts: list[str], table: Table, column: int) -> Cells:

@@ -79,6 +79,10 @@ def labelled_table(
         return frame_table(as_frame(data), source), time, group
     if isinstance(data, xr.DataArray):
         data = data.to_dataset(name="u1" if data.name is None else data.name)
+    if isinstance(group, list):
+        if len(group) > 1:
+            raise InputError("a dataset takes one group; stack its dimensions into one")
+        group = next(iter(group), None)
     if time is None:
         time = _time_name(data, source)
     if time not in data.variables:

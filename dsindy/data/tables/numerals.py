@@ -4,18 +4,22 @@ import contextlib
 import math
 import numbers
 import re
+from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 
-from dsindy.core.arrays import Floats, Mask
+from dsindy.core.arrays import Floats, Integers, Mask
 from dsindy.core.errors import warn
+from dsindy.data.tables.markings import Marked, marked
 from dsindy.data.tables.table import Cells, Table, shown
 
+_FAILED = {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}  # a spreadsheet's formulas
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null", "none", "nil"}
     | {"missing", "nd", "n.d.", "?", ".", "-", "--", "---", "–", "—"}
+    | _FAILED
 )
 _PLACEHOLDERS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, 999, 999.9, 9999, 99999)
 _TRUTH = {"true": 1.0, "false": 0.0}
@@ -53,7 +57,57 @@ def holds_numbers(table: Table, column: int) -> bool:
     cells = table.columns[column]
     if cells.dtype.kind != "O":
         return cells.dtype.kind in "biufc" and not np.isnan(cells).all()
-    return any(map(is_number, cells[:_ENOUGH])) or any(map(is_number, set(map(str, cells))))
+    if any(map(is_number, cells[:_ENOUGH])) or any(
+        map(is_number, distinct := set(map(str, cells)))
+    ):
+        return True
+    # A few values with units, such as 10 mM and 20 mM, are labels.
+    return sum(marked(cell) is not None for cell in distinct) > max(len(distinct) / 2, 4)
+
+
+def unmarked(table: Table, column: int) -> tuple[Table, list[Marked | None]]:
+    """With bare numerals in this column, and what was marked in each cell; none if nothing was."""
+    cells = table.columns[column]
+    if cells.dtype.kind != "O" or not re.search(r"[^\d.,+\-eE\s]", "".join(map(str, cells))):
+        return table, []
+    if not any(marks := [marked(cell) for cell in cells]):
+        return table, []
+    bare = np.array(
+        [m.numeral if m else c for m, c in zip(marks, cells, strict=True)], dtype=object
+    )
+    columns = (*table.columns[:column], bare, *table.columns[column + 1 :])
+    return replace(table, columns=columns), marks
+
+
+def read_values(table: Table, column: int) -> tuple[Floats, Integers]:
+    """A measured column, and the side on which the truth lies of each value that is only a limit.
+
+    A limit that is not stated cannot lie beyond the last value that was measured.
+    """
+    bare, marks = unmarked(table, column)
+    values, sides = read_numbers(bare, column), np.zeros(len(table), dtype=np.int8)
+    units = {mark.unit: row for row, mark in reversed([*enumerate(marks)]) if mark and mark.unit}
+    if len(units) > 1:
+        first, second = sorted(units, key=units.__getitem__)[:2]
+        problem = f"the unit changes from {first} to {second}; write all values in one"
+        raise table.fault(problem, column, units[second])
+    if marks:
+        sides[:] = [mark.side if mark else 0 for mark in marks]
+    if (unstated := np.isnan(values) & (sides != 0)).any() and not np.isnan(values).all():
+        positive = values[values > 0]
+        least = positive.min() if len(positive) else np.nanmin(values)
+        values[unstated] = np.where(sides[unstated] < 0, least, np.nanmax(values))
+    if table.columns[column].dtype.kind == "O":
+        _check_formulas(table, column, np.flatnonzero(np.isnan(values)))
+    check_placeholders(table, column, values)
+    return values, sides
+
+
+def _check_formulas(table: Table, column: int, missing: Integers) -> None:
+    cells = table.columns[column]
+    if failed := [row for row in missing.tolist() if str(cells[row]).strip().lower() in _FAILED]:
+        more = f", as do {len(failed) - 1} more such cells" * (len(failed) > 1)
+        warn(table.about(f"{shown(cells[failed[0]])} counts as missing{more}", column, failed[0]))
 
 
 def read_numbers(table: Table, column: int) -> Floats:

@@ -1,27 +1,34 @@
 """Which column is the time, which tells trajectories apart, and which are states and inputs."""
 
-import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from dsindy.core.arrays import Integers
-from dsindy.core.errors import InputError, warn
-from dsindy.data.tables.clock import holds_durations, holds_times, read_times
-from dsindy.data.tables.headings import names_counter, names_time, suggests_time
-from dsindy.data.tables.numerals import holds_numbers, is_missing, is_number, read_numbers
-from dsindy.data.tables.table import MAX_STATES, Cells, Table, listed, log, tidy
+from dsindy.core.errors import InputError, check_number, warn
+from dsindy.data.tables.calendars import Clock
+from dsindy.data.tables.clock import holds_times
+from dsindy.data.tables.columns import find_spreads, find_states
+from dsindy.data.tables.groups import joint_labels, series_within
+from dsindy.data.tables.groups import read_labels as read_labels
+from dsindy.data.tables.groups import runs_one_way as runs_one_way
+from dsindy.data.tables.groups import split_rows as split_rows
+from dsindy.data.tables.headings import names_replicate, suggests_time, words
+from dsindy.data.tables.long import could_be_long, widened
+from dsindy.data.tables.numerals import is_number
+from dsindy.data.tables.table import MAX_STATES, Table, listed, log, tidy
+from dsindy.data.tables.timing import find_clock, run_number, ticking
 
 
 @dataclass(frozen=True, eq=False)
 class Roles:
     """The columns of `table` that are used; `states` and `inputs` map each name to its column.
 
-    `time_of_day` is a column to be added to the dates in `time`.
+    The `clock` is what the `clock_columns` say, of which `time` is the first; without it, that
+    column is taken as it is. The `group` joins the columns of `labels`. `spreads` give the column
+    of a column's standard deviations. If the states were `found` rather than named, some may be
+    settings.
     """
 
     table: Table
@@ -29,46 +36,156 @@ class Roles:
     states: dict[str, int]
     inputs: dict[str, int]
     group: int | None = None
-    time_of_day: int | None = None
+    clock: Clock | None = None
+    clock_columns: Sequence[int] = ()
+    labels: Sequence[int] = ()
+    spreads: dict[int, int] = field(default_factory=dict)
+    found: bool = False
+    memory: dict[str, Any] = field(default_factory=dict)
 
 
 def assign_roles(
     table: Table,
     *,
     time: Hashable | None = None,
-    group: Hashable | None = None,
+    group: Any = None,
     states: Any = None,
     inputs: Any = None,
     names: Any = None,
     input_names: Any = None,
+    variable: Hashable | None = None,
+    dt: float | None = None,
 ) -> Roles:
     """Find the columns that are named, and settle the rest. `names` renames the states."""
     if not len(table):
         raise table.fault("there are no rows of data")
-    by = None if group is None else table.find(group)
+    groups = _group_names(table, group)
+    named = [*as_list("states", states), *as_list("inputs", inputs), *groups]
+    table, names = _with_header(table, names, [*named, time], dt is None)
+    table = widened(table, variable, named)
     when = None if time is None else table.find(time)
-    chosen = [table.find(name) for name in as_list("states", states)]
-    controls = [table.find(name) for name in as_list("inputs", inputs)]
-    # The time may also be an input, for terms such as cos(2 t).
-    taken = Counter(j for j in (by, *chosen, *controls) if j is not None)
-    if when is not None and when not in controls:
-        taken[when] += 1
-    for column, count in taken.items():
-        if count > 1:
-            raise table.fault("it is given two roles; choose one", column)
-    free = [j for j in range(len(table.labels)) if j not in taken]
-    if when is None:
-        timed = any(suggests_time(table.labels[j]) or holds_times(table, j) for j in free)
-        clocks = [j for j in controls if suggests_time(table.labels[j]) and table.labels[j] != "T"]
-        when = _find_time(table, free if timed else free + clocks, by)
-    of_day = _time_of_day(table, when, free)
+    labels, chosen, controls = (
+        [table.find(name) for name in each]
+        for each in (groups, as_list("states", states), as_list("inputs", inputs))
+    )
+    free = _free(table, when, labels, chosen, controls)
+    if when is None and dt is None and (run := run_number(table, free)) is not None:
+        labels, free = [*labels, run], free[1:]
+    labels = labels or _conditions(table)
+    clocks, clock = _clock(table, when, dt, [j for j in free if j not in labels], controls, labels)
+    labels = [*labels, *_replicates(table, clock, labels, free)]
+    free = [j for j in free if j not in (*clocks, *labels)]
+    spreads = {k: j for k, j in find_spreads(table, free).items() if k not in (*clocks, *labels)}
     if states is None:
-        chosen = _find_states(table, [j for j in free if j not in (when, of_day)])
+        chosen = find_states(table, [j for j in free if j not in spreads.values()])
+        _check_pooling(table, clock, free)
     state_names, control_names = name_variables(
         [table.labels[j] for j in chosen], [table.labels[j] for j in controls], names, input_names
     )
-    named = dict(zip(state_names, chosen, strict=True))
-    return Roles(table, when, named, dict(zip(control_names, controls, strict=True)), by, of_day)
+    table, by = _with_group(table, labels)
+    if not clocks:
+        table, clocks = table.with_column("dt", clock.times), [len(table.labels)]
+    return Roles(
+        table, clocks[0], dict(zip(state_names, chosen, strict=True)),
+        dict(zip(control_names, controls, strict=True)), by, clock, clocks, labels, spreads,
+        states is None,
+    )  # fmt: skip
+
+
+def _group_names(table: Table, group: Any) -> list[Any]:
+    """One name, a list, or names with commas between them."""
+    names, known = [], {words(label) for label in table.labels}
+    for name in as_list("group", group):
+        several = isinstance(name, str) and "," in name and words(name) not in known
+        names += [part.strip() for part in name.split(",")] if several else [name]
+    return names
+
+
+def _with_header(table: Table, names: Any, named: list[Any], timed: bool) -> tuple[Table, Any]:
+    """`names` may stand in for a missing header, so that other options can use them."""
+    given = as_list("names", names)
+    if not given or not table.is_file or not all(isinstance(each, int) for each in table.labels):
+        return table, names
+    unnamed = len(table.labels) - len(given)
+    if (unnamed == 0 and timed) or (0 <= unnamed <= 2 and any(name in given for name in named)):
+        header = _names("names", given, table.labels[unnamed:], "")
+        return replace(table, labels=(*table.labels[:unnamed], *header)), None
+    return table, names
+
+
+def _free(
+    table: Table, when: int | None, labels: list[int], chosen: list[int], controls: list[int]
+) -> list[int]:
+    """The columns without a role. An input may also be the time, for terms such as cos(2 t), or
+    tell trajectories apart, as a dose does."""
+    others = (j for j in (when, *labels) if j is not None and j not in controls)
+    taken = Counter([*chosen, *controls, *others])
+    for column, count in taken.items():
+        if count > 1:
+            raise table.fault("it is given two roles; choose one", column)
+    return [j for j in range(len(table.labels)) if j not in taken]
+
+
+def _series(table: Table, labels: Sequence[int]) -> list[Integers]:
+    trajectories = split_rows(*_with_group(table, labels)).values()
+    return [own for rows in trajectories for own in series_within(table, rows)]
+
+
+def _with_group(table: Table, labels: Sequence[int]) -> tuple[Table, int | None]:
+    if len(labels) < 2:
+        return table, next(iter(labels), None)
+    heading = ", ".join(str(table.labels[j]) for j in labels)
+    return table.with_column(heading, joint_labels(table, labels)), len(table.labels)
+
+
+def _clock(
+    table: Table,
+    when: int | None,
+    dt: float | None,
+    free: list[int],
+    controls: list[int],
+    labels: list[int],
+) -> tuple[list[int], Clock]:
+    timed = [j for j in free if holds_times(table, j) or _names_a_clock(table, j)]
+    if dt is not None:
+        if when is not None:
+            raise InputError("give either time= or dt=, not both")
+        if timed:
+            log.info(table.about(f"left out, as the step is given: {table.listed(timed)}"))
+        return timed, ticking(_series(table, labels), check_number("dt", dt, 0, above=True))
+    if when is None and not timed and not any(suggests_time(table.labels[j]) for j in free):
+        free = free + [j for j in controls if _names_a_clock(table, j)]
+    series = [rows for rows in _series(table, labels) if len(rows) > 1 or table.variables is None]
+    return find_clock(table, when, free, series)
+
+
+def _names_a_clock(table: Table, column: int) -> bool:
+    return suggests_time(table.labels[column]) and table.labels[column] != "T"
+
+
+def _conditions(table: Table) -> list[int]:
+    """PEtab's column of trajectories."""
+    return [j for j, label in enumerate(table.labels) if label == "simulationConditionId"]
+
+
+def _replicates(table: Table, clock: Clock, labels: list[int], free: list[int]) -> list[int]:
+    """Numbered replicates that repeat the times are trajectories: that is right whether they are
+    separate runs or readings of one."""
+    series = _series(table, labels)
+    if runs_one_way(clock.times, series) or not runs_one_way(clock.times, series, repeats=True):
+        return []
+    numbered = [j for j in free if names_replicate(table.labels[j])][:1]
+    return numbered if runs_one_way(clock.times, _series(table, labels + numbered)) else []
+
+
+def _check_pooling(table: Table, clock: Clock, free: list[int]) -> None:
+    """Names that alternate beside one column of values may be variables, whatever their heading."""
+    for j in free if table.variables is None else ():
+        cells = table.columns[j]
+        if could_be_long(table, j) and (cells[1:] != cells[:-1]).mean() > 0.45:
+            cure = f"give variable={table.labels[j]!r}" if table.is_file else "pivot the table"
+            if len(set(clock.times.tolist())) == len(table):  # else the order of the rows fails
+                warn(table.about(f"if these are the names of variables, {cure}", j))
 
 
 def name_variables(
@@ -101,117 +218,6 @@ def as_list(option: str, value: Any) -> list[Any]:
     if not isinstance(value, Iterable) or isinstance(value, set | frozenset):
         raise InputError(f"{option} must be a list of names, got {value!r}")
     return [item.item() if hasattr(item, "item") and not item.shape else item for item in value]
-
-
-def read_labels(cells: Cells) -> Cells:
-    """Cells as tidy text, in which 2 and 2.0 agree; a missing one is empty."""
-    codes, distinct = pd.factorize(cells)
-    texts = [re.sub(r"^(-?\d+)\.0$", r"\1", tidy(cell)) for cell in distinct]
-    return np.array([*texts, ""], dtype=object)[codes]
-
-
-def split_rows(table: Table, group: int | None) -> dict[str, Integers]:
-    """The rows of each trajectory, by its label, in order of appearance."""
-    if group is None:
-        return {"": np.arange(len(table))}
-    codes, labels = pd.factorize(read_labels(table.columns[group]))
-    ends = np.cumsum(np.bincount(codes))[:-1]
-    return dict(zip(labels, np.split(np.argsort(codes, kind="stable"), ends), strict=True))
-
-
-def runs_one_way(times: Cells, trajectories: Iterable[Integers]) -> bool:
-    """Whether `times` only rises or only falls in each trajectory."""
-    signs = (np.sign(_steps(times[rows])) for rows in trajectories)
-    return all(len(sign) and abs(sign.sum()) == len(sign) for sign in signs)
-
-
-def _steps(times: Cells) -> Cells:
-    return np.diff(times[~np.isnan(times)]).astype(float)
-
-
-def _find_time(table: Table, free: list[int], group: int | None) -> int:
-    """The column that is called time or holds dates; else the first, if it ticks like a clock."""
-    dated = [j for j in free if holds_times(table, j)]
-    dates = [j for j in dated if not holds_durations(table, j)]
-    if len(dates) == 1 and len(dated) == 2 and _time_of_day(table, dates[0], free) is not None:
-        return dates[0]
-    named = [j for j in free if suggests_time(table.labels[j]) and holds_numbers(table, j)]
-    candidates = sorted({*dated, *named})
-    trajectories = split_rows(table, group).values()
-    running = candidates
-    if len(candidates) > 1 or [table.labels[j] for j in candidates] == ["T"]:  # a temperature?
-        running = [j for j in candidates if runs_one_way(read_times(table, j), trajectories)]
-    likely = running or [j for j in candidates if table.labels[j] != "T"]
-    likely = [j for j in likely if table.labels[j] != "T"] or likely
-    if len(likely) > 1:
-        raise table.fault(f"the time may be any of {table.listed(likely)}; name it with time=")
-    if likely and table.labels[likely[0]] != "T":
-        return likely[0]
-    numeric = [j for j in free if holds_numbers(table, j)]
-    if numeric and isinstance(table.labels[numeric[0]], int) and table.source:
-        return _first_column(table, numeric, trajectories)
-    for column in [j for j in numeric if not _counts_rows(table, j)][:1] + likely + numeric[:1]:
-        times = read_numbers(table, column)
-        if runs_one_way(times, trajectories) and (column in likely or _is_mostly_even(times)):
-            if _counts_rows(table, column):
-                warn(table.about("time is counted in rows, as no column holds it; else give time="))
-            return column
-    for column in free:
-        if names_time(table.labels[column]) and table.labels[column] != "T":
-            return column  # reading it will name the cell at fault
-    raise table.fault(
-        f"found no time among the columns {table.listed(free)}; name it with time=, or add one"
-    )
-
-
-def _first_column(table: Table, numeric: list[int], trajectories: Iterable[Integers]) -> int:
-    """Without a header the time comes first, unless that column plainly is no clock."""
-    times = read_numbers(table, numeric[0])
-    steps = np.concatenate([_steps(times[rows]) for rows in trajectories])
-    rising, falling = (steps > 0).sum(), (steps < 0).sum()
-    if min(rising, falling) > max(1, len(steps) / 5):
-        problem = "it goes up and down, so it is not the time; name that with time=, or add one"
-        raise table.fault(problem, numeric[0])
-    if falling > rising and not _is_mostly_even(times):
-        warn(table.about("taken as the time, running backwards; else give time=", numeric[0]))
-    return numeric[0]
-
-
-def _is_mostly_even(times: Cells) -> bool:
-    steps = np.abs(_steps(times))
-    return bool(np.isclose(steps, np.median(steps), rtol=0.02, atol=0).mean() > 0.5)
-
-
-def _time_of_day(table: Table, time: int, free: list[int]) -> int | None:
-    """The column that completes whole dates, as in a logger's "Date" and "Time"."""
-    clocks = [j for j in free if j != time and holds_durations(table, j)]
-    if len(clocks) != 1 or not holds_times(table, time) or holds_durations(table, time):
-        return None
-    dates = read_times(table, time)
-    dates = dates[~np.isnat(dates)]
-    return clocks[0] if (dates == dates.astype("M8[D]")).all() else None
-
-
-def _counts_rows(table: Table, column: int) -> bool:
-    """Whether this is the index that pandas and R write before the data."""
-    if not names_counter(table.labels[column]):
-        return False
-    values = read_numbers(table, column)
-    return bool((values == values.round()).all() and (np.diff(values) > 0).all())
-
-
-def _find_states(table: Table, free: list[int]) -> list[int]:
-    """Every column of numbers; what is left out is reported."""
-    numeric = [j for j in free if holds_numbers(table, j) and not holds_times(table, j)]
-    counters = [j for j in numeric if _counts_rows(table, j)]
-    others = [j for j in free if j not in numeric]
-    empty = [j for j in others if all(map(is_missing, table.columns[j]))]
-    if counters:
-        log.info(table.about(f"left out the row numbers in {table.listed(counters)}"))
-    for columns, reason in (empty, "empty"), ([j for j in others if j not in empty], "not numbers"):
-        if columns and numeric:
-            warn(table.about(f"left out as {reason}: {table.listed(columns)}"))
-    return [j for j in numeric if j not in counters]
 
 
 def _names(option: str, given: Any, labels: Sequence[str | int], prefix: str) -> list[str]:

@@ -3,8 +3,8 @@
 import logging
 import re
 import unicodedata
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,8 @@ class Table:
     """Columns of equal length. An unnamed column's label is a whole number.
 
     `rows` holds the number by which the user knows each row. `decimal` and `date_order` say
-    how text is to be read, where the user has said so.
+    how text is to be read, where the user has said so. `units` are those that the labels do not
+    state. A table that was long has the `variables` that its rows measured.
     """
 
     labels: tuple[str | int, ...]
@@ -39,13 +40,28 @@ class Table:
     separator: str = ""
     decimal: str | None = None
     date_order: str | None = None
+    units: Mapping[str | int, str] = field(default_factory=dict)
+    variables: Cells | None = None
+    is_file: bool = False
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def take(self, rows: Mask | Integers) -> "Table":
         columns = tuple(column[rows] for column in self.columns)
-        return replace(self, columns=columns, rows=self.rows[rows])
+        variables = None if self.variables is None else self.variables[rows]
+        return replace(self, columns=columns, rows=self.rows[rows], variables=variables)
+
+    def without(self, columns: Iterable[int]) -> "Table":
+        kept = sorted(set(range(len(self.labels))) - set(columns))
+        labels = tuple(self.labels[j] for j in kept)
+        return replace(self, labels=labels, columns=tuple(self.columns[j] for j in kept))
+
+    def with_column(self, label: str | int, cells: Cells, unit: str | None = None) -> "Table":
+        """It comes last."""
+        units = {**self.units, label: unit} if unit else self.units
+        labels, columns = (*self.labels, label), (*self.columns, cells)
+        return replace(self, labels=labels, columns=columns, units=units)
 
     def find(self, name: Hashable) -> int:
         """The column called `name`, if need be in another case or without its unit."""
@@ -55,6 +71,9 @@ class Table:
                 raise self.fault(f"{len(found)} columns are called {name!r}; rename all but one")
             if found:
                 return found[0]
+        numbered = self.is_file and any(isinstance(label, int) for label in self.labels)
+        if numbered and str(name).isdecimal() and 0 < int(str(name)) <= len(self.labels):
+            return int(str(name)) - 1
         raise self.fault(str(unknown("column", name, map(str, self.labels))))
 
     def listed(self, columns: Iterable[int]) -> str:
