@@ -8,9 +8,11 @@ import warnings
 from pathlib import Path
 
 from dsindy.cli import fit_options
-from dsindy.cli.messages import remarks, say
+from dsindy.cli.messages import remarks, say, spelt
 from dsindy.core.errors import InputError
 from dsindy.methods import check_options
+
+_PAGES = (".html", ".htm")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -19,6 +21,8 @@ def run(arguments: argparse.Namespace) -> None:
     check_options(arguments.method, settings)
     if arguments.plot == "":
         arguments.plot = f"{Path(arguments.files[0]).stem}_fit.png"
+    if arguments.report == "":
+        arguments.report = f"{Path(arguments.files[0]).stem}_fit.html"
     _check_outputs(arguments)
 
     from dsindy.data.files.reading import read
@@ -26,7 +30,8 @@ def run(arguments: argparse.Namespace) -> None:
     from dsindy.methods.fitting import fit
     from dsindy.model import printing, saving
 
-    with remarks() as log:
+    said: list[str] = []
+    with remarks(said) as log:
         data = read(arguments.files, **reading)
         log.info(f"fitting {printing.data_note(data)}")
         settings |= fit_options.for_equations(arguments, data.names)
@@ -45,7 +50,15 @@ def run(arguments: argparse.Namespace) -> None:
     sys.stdout.flush()
     for message in dict.fromkeys(str(doubt.message) for doubt in doubts):
         say(f"warning: {message}")  # below the result, where the reader's eye is
-    for path, write in (arguments.save, model.save), (arguments.plot, model.plot):
+
+    def report(path: str) -> None:
+        from dsindy.report.fit_page import write_fit_page
+
+        title = ", ".join(Path(file).name for file in arguments.files)
+        write_fit_page(model, path, title, [*map(spelt, said)], spelt)
+
+    outputs = arguments.save, arguments.plot, arguments.report
+    for path, write in zip(outputs, (model.save, model.plot, report), strict=True):
         if path is not None:
             with remarks():
                 write(path)
@@ -54,8 +67,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
     taken = [Path(os.path.realpath(os.path.expanduser(file))) for file in arguments.files]
-    for flag, path in ("--save", arguments.save), ("--plot", arguments.plot):
-        if path is None:
+    for flag in "--save", "--plot", "--report":
+        if (path := getattr(arguments, flag[2:])) is None:
             continue
         target = Path(os.path.realpath(os.path.expanduser(path)))
         if any(target.is_relative_to(other) for other in taken):
@@ -70,6 +83,10 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
         from dsindy.model.saving import check_target
 
         check_target(arguments.save)
+    if arguments.report is not None and Path(arguments.report).suffix.lower() not in _PAGES:
+        raise InputError(
+            f"--report writes a page, so end its name in .html, got {arguments.report}"
+        )
     if arguments.plot is not None:
         from dsindy.model.plotting import image_format
 

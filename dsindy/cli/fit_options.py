@@ -50,7 +50,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         "columns, by name or, without a header, by number",
         ("--time", "COLUMN", "the times or dates (default: found)"),
         ("--dt", "STEP", "without such a column, the time between rows: 0.01 or 1/610"),
-        ("--group", "LIST", "tell trajectories apart"),
+        ("--group", "COLUMNS", "tell trajectories apart: one, or several with commas"),
         ("--states", "LIST", "get equations (default: all other numbers)"),
         ("--inputs", "LIST", "drive the system, and get no equation"),
         ("--names", "LIST", "new names for the states"),
@@ -89,6 +89,13 @@ def declare(parser: argparse.ArgumentParser) -> None:
     output = group("output", ("--save", "FILE", "write the model as JSON, for dsindy.load"))
     output.add_argument(
         "--plot", nargs="?", const="", metavar="IMAGE", help="draw the fit (default: NAME_fit.png)"
+    )
+    output.add_argument(
+        "--report",
+        nargs="?",
+        const="",
+        metavar="PAGE",
+        help="write it all (default: NAME_fit.html)",
     )
     form = output.add_mutually_exclusive_group()
     form.add_argument("--json", action="store_true", help="print the results as JSON")

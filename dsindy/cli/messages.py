@@ -15,11 +15,16 @@ _KEYWORD = re.compile(rf"(?<![\w'\"/-])({'|'.join(_OF_READ + option_names())})=(
 
 
 def say(message: str) -> None:
+    print(spelt(message), file=sys.stderr)
+
+
+def spelt(message: str) -> str:
+    """On one line, and with flags for keywords."""
+
     def flag(match: re.Match[str]) -> str:
         return "--" + match[1].replace("_", "-") + " " * (match[2] not in ",;.)")
 
-    line = re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", _KEYWORD.sub(flag, message))
-    print(line, file=sys.stderr)
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", _KEYWORD.sub(flag, message))
 
 
 class _Remarks(logging.Handler):
@@ -27,7 +32,7 @@ class _Remarks(logging.Handler):
 
     def __init__(self) -> None:
         super().__init__()
-        self.seen: set[str] = set()
+        self.seen: dict[str, None] = {}
         self.waiting: list[str] = []
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -35,13 +40,14 @@ class _Remarks(logging.Handler):
 
     def add(self, line: str) -> None:
         if line not in self.seen:
-            self.seen.add(line)
+            self.seen[line] = None
             (say if sys.stderr.isatty() else self.waiting.append)(line)
 
 
 @contextlib.contextmanager
-def remarks() -> Iterator[logging.Logger]:
-    """Report what is read and what is warned of meanwhile; an error stands alone in a log."""
+def remarks(said: list[str] | None = None) -> Iterator[logging.Logger]:
+    """Report what is read and what is warned of meanwhile, also into `said`. An error stands
+    alone in a log."""
     log, handler = logging.getLogger("dsindy.read"), _Remarks()
     level = log.level
     log.addHandler(handler)
@@ -54,5 +60,7 @@ def remarks() -> Iterator[logging.Logger]:
     finally:
         log.removeHandler(handler)
         log.setLevel(level)
+    if said is not None:
+        said += handler.seen
     for line in handler.waiting:
         say(line)

@@ -5,4 +5,5 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+Sides = NDArray[np.int8]  # −1, 0 or 1
 Mask = NDArray[np.bool_]

@@ -18,7 +18,8 @@ _holders: list[None] = []
 _limit = contextlib.ExitStack()
 _allowed = [1]  # the threads that BLAS had before
 _MOST_THREADS = 4
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 @cache

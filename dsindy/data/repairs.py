@@ -36,7 +36,8 @@ def unwrapped(data: Measurements, turns: dict[str, float]) -> Measurements:
 
 
 def on_steady_clock(record: Record) -> Record:
-    """With even ticks, if its times are just those rounded to a few digits. Ticks may be skipped."""
+    """With even ticks, if its times are just those rounded to a few digits. Ticks may be
+    skipped."""
     t, steps = record.t, np.diff(record.t)
     if len(t) < _FEWEST_TICKS or np.ptp(steps) < 1e-6 * steps[0]:
         return record
@@ -51,7 +52,8 @@ def on_steady_clock(record: Record) -> Record:
 
 
 def _last_digit(t: Floats, most: float) -> float:
-    """The largest power of ten, up to `most`, of which all steps are multiples; 0 if that is tiny."""
+    """The largest power of ten, up to `most`, of which all steps are multiples; 0 if that is
+    tiny."""
     for digit in 10.0 ** (np.floor(np.log10(most)) - np.arange(4)):
         if np.abs((counts := (t - t[0]) / digit) - counts.round()).max() < 0.01:
             return float(digit)

@@ -14,7 +14,8 @@ from dsindy.equations.expressions import Node, number, parse, substitute, variab
 
 
 class Extent(NamedTuple):
-    """Of the values of a variable, with the angular `frequencies` that stand out if it is the time."""
+    """Of the values of a variable, with the angular `frequencies` that stand out if it is the
+    time."""
 
     low: float
     high: float
@@ -218,7 +219,7 @@ def chosen_families(shapes: Any) -> tuple[str, ...]:
     return tuple(check_choice("family of shapes", str(name).lower(), FAMILIES) for name in names)
 
 
-def values_of(node: Node, variables: Sequence[Any]) -> Floats:
+def values_of(node: Node, variables: Sequence[Any]) -> Any:
     """By NumPy, so that the `variables` may be arrays of any shapes that broadcast."""
     if not node.args:
         return variables[int(node.value)] if node.op == "variable" else np.float64(node.value)

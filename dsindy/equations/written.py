@@ -296,4 +296,4 @@ def _check_not_function(name: str, declared: Sequence[Statement]) -> None:
     if not _GREEK.fullmatch(name) and name not in [line.name for line in declared]:
         close = difflib.get_close_matches(name.lower(), FUNCTIONS, n=1)
         hint = f"did you mean {close[0]!r}?" if close else "for a product, write a space after it"
-        raise InputError(f"unknown function {name!r}; {hint}")
+        raise InputError(f"unknown name {name!r} of a function; {hint}")

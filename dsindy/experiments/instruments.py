@@ -23,6 +23,7 @@ class Instrument:
     outliers: float = 0.0
     clipping: float = 0.0
     clipped: tuple[str, ...] | None = None
+    blanked: bool = False
     rounding: float = 0.0
     missing: float = 0.0
     uneven: float = 0.0
@@ -46,6 +47,7 @@ class Instrument:
             check_number("outliers", given["outliers"], 0, 0.5),
             check_number("clipping", given["clipping"], 0, 0.9),
             some_states("clipped"),
+            check_choice("blanked", str(given["blanked"]).lower(), ("true", "false")) == "true",
             check_number("rounding", given["rounding"], 0),
             check_number("missing", given["missing"], 0, 0.95),
             check_number("uneven", given["uneven"], 0, 1),
@@ -67,6 +69,7 @@ class Instrument:
         for_outliers, for_missing = generator.spawn(2)
         truth = np.concatenate(paths)
         u = np.concatenate([self._noisy(path, sigma, unit, generator) for path in paths])
+        sound = u.copy()
         if self.outliers:
             chance, size, side = for_outliers.random((3, *u.shape))
             jumps = np.interp(size, [0, 1], _OUTLIER_SIZES) * np.where(side < 0.5, -1, 1)
@@ -74,6 +77,8 @@ class Instrument:
         if self.clipping:
             applies = np.isin(states, self.clipped or states)
             u = np.minimum(u, np.where(applies, np.nanquantile(u, 1 - self.clipping, 0), np.inf))
+        if self.blanked:
+            u[u != sound] = np.nan
         if self.rounding:
             step = self.rounding * np.where(unit > 0, unit, 1.0)
             u = step * np.round(u / step)

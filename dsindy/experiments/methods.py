@@ -153,6 +153,8 @@ class Method:
 
     def _keywords(self, noise_level: Floats | None) -> dict[str, Any]:
         keywords = copy.deepcopy(dict(self.options))
+        if keywords.get("degree") == "auto" and not self.is_plugin:
+            keywords["degree"] = None
         if keywords.get("sigma") == KNOWN and noise_level is not None:
             keywords["sigma"] = noise_level.tolist()
         return keywords
@@ -254,11 +256,10 @@ def _parts(result: Any, library: Library) -> dict[str, Any]:
 def _written_parts(model: Any, symbolic: VectorField, library: Library) -> dict[str, Any]:
     """For the store, a term keeps the names of the parameters inside it."""
     if symbolic.library.variables != library.variables:
-        raise InputError(
-            f"the method returned equations in {', '.join(symbolic.library.variables)}, not in "
-            f"{', '.join(library.variables)}; give order= or equations= as options of dsindy_ml"
-        )
+        return _parts_beyond(model, library)
     noise = dict(zip(model.data.names, model.estimate.noise_level, strict=True))
+    if not set(symbolic.active.library.columns) <= set(library.columns):
+        return _parts_beyond(model, library)
     errors = VectorField(symbolic.library, model.standard_errors.values)
     return {
         "field": VectorField(library, symbolic.coefficients_in(library), symbolic.step),
@@ -266,6 +267,28 @@ def _written_parts(model: Any, symbolic: VectorField, library: Library) -> dict[
         "derivatives": model.estimate.derivatives,
         "noise_level": np.array([noise.get(name, np.nan) for name in library.states]),
         "standard_errors": errors.coefficients_in(library),
+        "model": model,
+    }
+
+
+def _parts_beyond(model: Any, library: Library) -> dict[str, Any]:
+    """Of a model with shapes or derivatives that the store has no place for. It is scored whole,
+    and its other terms are stored."""
+    if model.library.states[: len(library.states)] != library.states:
+        raise InputError(
+            f"the method returned equations in {', '.join(model.library.states)}, not in "
+            f"{', '.join(library.states)}; give order= or equations= as options of dsindy_ml"
+        )
+    labels = {"state": list(library.states), "term": list(library.terms)}
+    own = ~model.coefficients.indexes["term"].duplicated()
+    coefficients, errors = (
+        values[:, own].reindex(labels, fill_value=0.0).values
+        for values in (model.coefficients, model.standard_errors)
+    )
+    return {
+        "field": VectorField(library, coefficients),
+        "noise_level": model.noise_level.reindex(state=labels["state"]).values,
+        "standard_errors": errors,
         "model": model,
     }
 

@@ -10,10 +10,11 @@ from dsindy.equations.algebra import to_node
 from dsindy.equations.dynamics import Dynamics
 from dsindy.equations.expressions import variables_in
 from dsindy.equations.library import Library
-from dsindy.equations.posing import declare
 from dsindy.equations.solution import Solution
 from dsindy.equations.statements import statements
 from dsindy.equations.written import read_dynamics
+
+_FEW = 8
 
 
 @lru_cache(maxsize=64)
@@ -50,11 +51,18 @@ def stated_start(solution: Solution) -> list[float]:
 def method_library(
     columns: tuple[str, ...],
     inputs: tuple[str, ...],
-    degree: int,
+    degree: Any,
     terms: Sequence[str],
     options: Mapping[str, Any],
 ) -> Library:
-    """All the terms that a fit with these `options` for its dynamics can have."""
+    """All the terms that a fit with these `options` for its dynamics can have; for the degree
+    "auto", the monomials that are stored of it."""
+    if degree == "auto":
+        degree = 3 if len(columns + inputs) <= _FEW else 2
+    if not terms and all(value is None for value in options.values()):
+        return Library.build(columns, degree, terms, inputs)
+    from dsindy.equations.posing import declare  # loads xarray, which a sweep's checks do without
+
     dynamics: Dynamics | None = declare(columns, inputs, terms, **options)
     if dynamics is None:
         return Library.build(columns, degree, terms, inputs)

@@ -64,15 +64,21 @@ def _parameters(system: System, model: "Fitted") -> dict[str, float]:
 
 
 def _terms(system: System, model: "Fitted") -> dict[str, Any]:
-    """A term with a fitted number inside equals no true term, so then nothing is said."""
+    """A term with a fitted number inside equals no true term, so then nothing is said, unless the
+    truth is a polynomial."""
     solution, field = model.estimate.solution, model.field.active
     if solution is None or field.library.formulas != solution.symbolic().active.library.formulas:
-        return {}
+        return {"exact_terms": 0.0} if _is_polynomial(system) else {}
     if pair := beside_the_truth(model.field, system):
         found, true = pair
         exact = float(np.array_equal(found != 0, true != 0))
         return {"coefficient_error": relative_error(found.T, true.T), "exact_terms": exact}
-    return {}
+    return {"exact_terms": 0.0} if _is_polynomial(system) else {}
+
+
+def _is_polynomial(system: System) -> bool:
+    field = None if system.text else system.known_field
+    return field is not None and field.library.exponents.min(initial=0) >= 0
 
 
 def _simulations(system: System, n_samples: int, model: "Fitted") -> dict[str, Any]:

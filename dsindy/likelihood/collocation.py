@@ -7,8 +7,8 @@ A step is Hermite and Simpson's, of fourth order:
 A step that is far longer than the fastest decay would leave that undamped, and throw x½ far off
 for the least error in x. There it is Euler's implicit step, x₁ − x₀ − h f₁. A map's is x₁ − f₀.
 
-Arrays have the node as their last axis, and a step belongs to the node at its end. With many states,
-each node's matrix lies together in memory, for BLAS.
+Arrays have the node as their last axis, and a step belongs to the node at its end. With many
+states, each node's matrix lies together in memory, for BLAS.
 """
 
 from collections.abc import Callable, Iterator

@@ -60,7 +60,8 @@ def _outliers(fit: Fit) -> str | None:
     if not (doubtful := many | in_runs).any():
         return None
     return (
-        f"{flagged[:, doubtful].sum()} values of {_states(fit, doubtful)} were set aside as outliers, "
+        f"{flagged[:, doubtful].sum()} values of {_states(fit, doubtful)} were set aside as "
+        "outliers, "
         "too many or too close together for chance; if they are real, a term or an input is missing"
     )
 
@@ -76,8 +77,9 @@ def _left_out(selection: Selection) -> str | None:
         real = (best.deviance - rival.deviance) / temper > _EVIDENT * (other & ~chosen).sum() > 0
         if odds > _FAINT_ODDS and real and (shift > _SHIFTED * errors)[other[chosen]].any():
             return (
-                f"the data give some evidence for {_terms(best, other & ~chosen)}, with which other "
-                "coefficients would leave their intervals; see the runners-up, add data, or use require="
+                f"the data give some evidence for {_terms(best, other & ~chosen)}, with which "
+                "other coefficients would leave their intervals; see the runners-up, add data, or "
+                "use require="
             )
     return None
 

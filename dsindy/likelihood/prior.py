@@ -24,8 +24,8 @@ _FAR = 3.0  # spreads from zero
 @dataclass(frozen=True, eq=False)
 class Prior:
     """Arrays (state, term): the prior on the `columns` that are `allowed`, and the width of a
-    far wider Gaussian one, the `ridge`, which only keeps the regressions regular. By state, the `speeds`
-    are the sizes that its terms add up to."""
+    far wider Gaussian one, the `ridge`, which only keeps the regressions regular. By state, the
+    `speeds` are the sizes that its terms add up to."""
 
     columns: ColumnPrior
     ridge: Floats
@@ -74,7 +74,8 @@ def build_prior(
 
 
 def prior_of_further(costs: Floats, sizes: Floats, speeds: Floats) -> tuple[ColumnPrior, Floats]:
-    """With its ridge, for more terms of these costs and rms sizes. Others often cancel much of them."""
+    """With its ridge, for more terms of these costs and rms sizes. Others often cancel much of
+    them."""
     typical = speeds[:, None] / np.where(sizes > 0, sizes, 1.0)
     return column_prior(
         costs + 0 * typical, _LEAST * typical, 3 * _MOST * typical, 0 * typical

@@ -173,7 +173,8 @@ class Regression:
         return system
 
     def blocks(self) -> Iterator[Floats]:
-        """The whitened errors of prediction are A @ (δθ / `units`, δc, 1); these are the rows of A."""
+        """The whitened errors of prediction are A @ (δθ / `units`, δc, 1); these are the rows of
+        A."""
         equations, terms = (np.array(index) for index in np.nonzero(self.columns[:, self.used]))
         (n, channels), m, q = self.misfit.shape, len(self.guess.states), len(self.units)
         width = q + len(terms) + 1

@@ -14,6 +14,7 @@ from dsindy.equations.evaluation import evaluate
 from dsindy.likelihood.regression import Guess, Setting
 from dsindy.solvers.blocks import MANY_STATES
 from dsindy.solvers.subsets import eliminate_backwards
+from dsindy.solvers.triangular import triangular_factor
 
 _ALL = 600  # candidates of all equations, up to which the lists hold them all
 _PICKS = 14
@@ -82,7 +83,8 @@ def _windows(guess: Guess) -> scipy.sparse.csr_array:
 def _picked(
     columns: Floats, targets: Floats, allowed: Mask, costs: Floats
 ) -> tuple[Integers, Floats]:
-    """Each equation's picks in their order, and for every term what it promised in the later steps."""
+    """Each equation's picks in their order, and for every term what it promised in the later
+    steps."""
     (n, m), equations = targets.shape, np.arange(targets.shape[1])
     lengths = np.einsum("ij,ij->j", columns, columns)
     room, pull = np.where(allowed, lengths, 0.0), targets.T @ columns
@@ -108,7 +110,7 @@ def _standing_out(columns: Floats, target: Floats) -> Mask:
     """Those that backward elimination keeps, with the noise that all of them leave."""
     none, lengths = np.zeros(columns.shape[1], dtype=bool), np.linalg.norm(columns, axis=0) + 1e-300
     ridge = np.column_stack([1e-7 * np.eye(len(none)), none])
-    factor = np.linalg.qr(np.vstack([np.column_stack([columns / lengths, target]), ridge]), "r")
+    factor = triangular_factor(np.vstack([np.column_stack([columns / lengths, target]), ridge]))
     noise = max(abs(factor[-1, -1]), 1e-9 * np.linalg.norm(target), 1e-300)
     return eliminate_backwards(
         factor / noise * np.sqrt(len(target) / _OVERLAP / 2), ~none, none, _PICKS

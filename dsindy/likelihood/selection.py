@@ -50,8 +50,8 @@ def select(setting: Setting, start: Guess) -> Selection | None:
 
 
 def reselect(selection: Selection, fit: Fit, exact: bool = False) -> Selection:
-    """Choose again, from a `fit` to which something other than the terms has happened. It may take up
-    a drift or drop it, unless it is to stay `exact`."""
+    """Choose again, from a `fit` to which something other than the terms has happened. It may take
+    up a drift or drop it, unless it is to stay `exact`."""
     setting = fit.last.setting
     fit = resolve(setting, fit, correlation_length)
     if not setting.prior.allowed.any():

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dsindy.core.arrays import Floats, Integers, Mask
+from dsindy.core.arrays import Floats, Mask, Sides
 from dsindy.data.measurements import Measurements
 
 LAWS = ("gaussian", "relative", "lognormal", "counts", "correlated")
@@ -29,7 +29,7 @@ class Sensors:
     values: Floats
     weights: Floats
     outliers: Mask
-    sides: Integers
+    sides: Sides
     laws: tuple[str, ...]
     memory: Floats
     quantum: Floats

@@ -44,7 +44,7 @@ def equations_of(fit: Fit) -> dict[str, str]:
     """The terms that the search found in each equation, by its left-hand side."""
     setting = fit.last.setting
     terms = setting.library.subset(range(len(setting.library) - len(setting.shapes or ())))
-    solution = solution_of(fit, terms, 1.0, fit.guess.support.any(axis=0))
+    solution = solution_of(fit, terms, 1.0, np.asarray(fit.guess.support.any(axis=0)))
     library = solution.dynamics.with_values(solution.terms, solution.of(0))
     return {
         head: right_side(library, solution.found[k], 3)

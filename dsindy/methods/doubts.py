@@ -21,7 +21,7 @@ def indistinguishable_terms(problem: Problem, estimate: Estimate) -> list[str]:
     if not len(offered) or problem.dynamics is not None:
         return []
     inputs = np.concatenate([record.inputs for record in data.records])
-    usable = np.isfinite(data.u).all(axis=1)
+    usable = np.asarray(np.isfinite(data.u).all(axis=1))
     usable[[row for row, _ in estimate.outliers]] = False
     rows = np.flatnonzero(usable)
     points = library.points(data.u[rows], inputs[rows]).T
@@ -82,15 +82,16 @@ def _constant_combination(
 
 
 def _drowned(names: tuple[str, ...], points: Floats, noisy: Mask) -> str | None:
-    """Of the variables in which the fit found more noise than signal, those that are no clear curve:
-    there the equations are at fault, which another warning says."""
+    """Of the variables in which the fit found more noise than signal, those that are no clear
+    curve: there the equations are at fault, which another warning says."""
     ragged = np.diff(points, axis=0).var(axis=0) > 0.7 * points.var(axis=0)
     if not (noisy & ragged).any():
         return None
     return (
-        f"in {', '.join(np.array(names)[noisy & ragged])} the noise is larger than the signal, or the "
-        "samples are too far apart to follow it, so the data cannot decide whether terms are missing; "
-        "sample more often, add data, or for a map give discrete=True"
+        f"in {', '.join(np.array(names)[noisy & ragged])} the noise is larger than the signal, "
+        "or the "
+        "samples are too far apart to follow it, so the data cannot decide whether terms are "
+        "missing; sample more often, add data, or for a map give discrete=True"
     )
 
 

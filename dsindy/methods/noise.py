@@ -29,8 +29,8 @@ def read_laws(given: Any, names: Sequence[str]) -> tuple[str | None, ...]:
 
 
 def with_own_sigma(data: Measurements, sigma: Any) -> tuple[Measurements, Any]:
-    """Move each value's own σ into the data; what remains of `sigma` is by state. One that is given by
-    state takes the place of any in the data."""
+    """Move each value's own σ into the data; what remains of `sigma` is by state. One that is given
+    by state takes the place of any in the data."""
     if sigma is None or isinstance(sigma, str):
         return data, sigma
     details, names = data.details, data.names
@@ -87,9 +87,9 @@ def _in_order(given: Any, rows: Any, name: str) -> Floats:
     if (bad := (values < 0) | np.isinf(values)).any():
         raise InputError(f"sigma of {name} must be finite and at least 0, got {values[bad][0]:g}")
     of_one_table = rows.min() >= 0 and len(np.unique(rows)) == len(rows)
-    if values.ndim == 1 and of_one_table and len(rows) - 1 <= rows.max() < len(values):
-        if len(values) == len(rows) or rows.max() >= len(rows):  # else it is too long
-            return values[rows]
+    reaches = values.ndim == 1 and len(rows) - 1 <= rows.max() < len(values)
+    if of_one_table and reaches and (len(values) == len(rows) or rows.max() >= len(rows)):
+        return values[rows]
     if values.shape != rows.shape:
         raise InputError(
             f"sigma must have one row for each of the {len(rows)} samples, got {len(values)}"

@@ -109,7 +109,8 @@ def noise_laws(model: Fitted) -> dict[str, str]:
 
 
 class Outlier(NamedTuple):
-    """A value that was set aside: its `sample` among all the fit's, and its `row` in the user's table."""
+    """A value that was set aside: its `sample` among all the fit's, and its `row` in the user's
+    table."""
 
     sample: int
     row: int

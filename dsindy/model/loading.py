@@ -105,7 +105,7 @@ def _model(document: dict[str, Any]) -> Model:
 
     def alternative(entry: Any, covariance: Any) -> Alternative:
         values, odds = matrix(entry["coefficients"]), float(array_of("odds", entry["odds"]))
-        shape = (np.count_nonzero(values),) * 2
+        shape = (int(np.count_nonzero(values)),) * 2
         return Alternative(
             values, odds, None if covariance is None else array_of("covariance", covariance, *shape)
         )

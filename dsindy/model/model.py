@@ -47,12 +47,13 @@ class Model(Fitted):
 
     @cached_property
     def probabilities(self) -> xr.DataArray:
-        """Of each term's being in its equation, (state, term), among the model and its runners-up."""
+        """Of each term's being in its equation, (state, term), among the model and its
+        runners-up."""
         return self._by_term(uncertainty.probabilities(self))
 
     def intervals(self, level: float = 0.95, *, conditional: bool = True) -> xr.DataArray:
-        """Confidence intervals, (state, term, bound): given the chosen terms or, unless `conditional`,
-        including the doubt about them.
+        """Confidence intervals, (state, term, bound): given the chosen terms or, unless
+        `conditional`, including the doubt about them.
 
         They take Student's t, with what the coefficients and the initial states leave of the
         measurements as its degrees of freedom.
@@ -112,8 +113,8 @@ class Model(Fitted):
 
     @cached_property
     def outliers(self) -> pd.DataFrame:
-        """The values that were set aside, by their place in `states`. `row` is the line of a file, or
-        counts from 0 in an array or a data frame."""
+        """The values that were set aside, by their place in `states`. `row` is the line of a file,
+        or counts from 0 in an array or a data frame."""
         return pd.DataFrame(outliers(self), columns=Outlier._fields).set_index("sample")
 
     @property
@@ -147,7 +148,8 @@ class Model(Fitted):
     def band(
         self, u0: Any, t: Any, inputs: Any = None, *, trajectory: Any = None, level: float = 0.95
     ) -> xr.DataArray:
-        """The band around `simulate` that the doubt about the equations leaves, (time, state, bound).
+        """The band around `simulate` that the doubt about the equations leaves, (time, state,
+        bound).
 
         It takes `u0` as exact, and is infinite where too many plausible equations blow up.
         """

@@ -50,12 +50,22 @@ def image_format(path: str | os.PathLike[str]) -> str:
 def plot(
     model: Fitted, path: str | os.PathLike[str] | None, states: Sequence[str] | None
 ) -> Figure:
+    if path is None:
+        return drawn(model, states)
+    figure = drawn(model, states, picture := io.BytesIO(), image_format(path))
+    write_whole(path, picture.getvalue())
+    return figure
+
+
+def drawn(
+    model: Fitted, states: Sequence[str] | None, picture: io.BytesIO | None = None, kind: str = ""
+) -> Figure:
+    """Into a `picture` of this kind, or else through pyplot."""
     names = _panels(model)
     chosen = [state_index(name, names) for name in as_list("states", states)]
     shown = chosen or list(range(min(len(names), _MOST_STATES)))
-    kind = None if path is None else image_format(path)
     with matplotlib.rc_context({"text.usetex": False}):
-        if path is None:
+        if picture is None:
             from matplotlib.pyplot import figure as new_figure
         else:
             new_figure = Figure  # type: ignore[assignment]  # needs no screen
@@ -65,10 +75,8 @@ def plot(
         _legend(figure, model)
         if not chosen and len(shown) < len(names):
             figure.suptitle(f"The first {len(shown)} of {len(names)} states")
-        if path is not None:
-            picture = io.BytesIO()
+        if picture is not None:
             figure.savefig(picture, format=kind, dpi=130)
-            write_whole(path, picture.getvalue())
     return figure
 
 

@@ -137,7 +137,7 @@ def summary_details(model: Fitted, level: float) -> str:
     ]
     blocks += [_aligned(rows) for rows in tables(model, level)]
     blocks.append("\n".join(notes(model)))
-    if lines := _runners_up(model):
+    if lines := runners_up(model):
         blocks.append("\n".join(["Runners-up:", *(f"  {line}" for line in lines)]))
     return "\n\n".join(blocks)
 
@@ -154,7 +154,7 @@ def summary_html(model: Fitted) -> str:
         body = "".join(f"<tr>{tagged('td', row)}</tr>" for row in rows)
         return f"<table><tr>{tagged('th', head)}</tr>{body}</table>"
 
-    lines = [*notes(model), *(f"Runner-up, {line}" for line in _runners_up(model))]
+    lines = [*notes(model), *(f"Runner-up, {line}" for line in runners_up(model))]
     lines += [f"Warning: {message}" for message in model.estimate.warnings]
     return (
         f'<div class="tex2jax_ignore mathjax_ignore">{tagged("pre", [equations_text(model)])}'
@@ -183,7 +183,7 @@ def tables(model: Fitted, level: float) -> list[list[list[str]]]:
             if bounds is None or errors is None
             else _uncertain(value, errors[k, j], *bounds[k, j])
         )
-        cells += [] if chances is None else [_percent(chances[k, j])]
+        cells += [] if chances is None else [_percent(chances[k, j]) * (cells[1] != "fixed")]
         coefficients.append([model.dynamics.heads[k], model.library.terms[j], *cells])
     return [rows for rows in (parameters, coefficients) if len(rows) > 1]
 
@@ -211,11 +211,9 @@ def notes(model: Fitted) -> list[str]:
         for name, level in zip(data.names, estimate.noise_level, strict=True)
     )
     lines = [f"Noise (standard deviation): {listed(levels, _MOST_LISTED)}"]
-    if estimate.noise_laws:
+    if estimate.covariance is not None:
         alike = len(set(laws.values())) == 1
-        each = (
-            [estimate.noise_laws[0]] if alike else [f"{name} {law}" for name, law in laws.items()]
-        )
+        each = [laws[data.names[0]]] if alike else [f"{name} {law}" for name, law in laws.items()]
         lines.append(f"Noise law: {listed(each, _MOST_LISTED)}")
     if kinds := [
         f"{name} {kind}" for name, kind in zip(data.input_names, data.input_kinds, strict=False)
@@ -236,7 +234,7 @@ def notes(model: Fitted) -> list[str]:
     return [*lines, *map(str, estimate.diagnostics.get("notes", ()))]
 
 
-def _runners_up(model: Fitted) -> list[str]:
+def runners_up(model: Fitted) -> list[str]:
     """Each close alternative by the equations whose terms differ from the model's."""
     lines = []
     for other in model.estimate.alternatives[:_RUNNERS_UP]:

@@ -114,8 +114,8 @@ def save(model: Fitted, path: str | os.PathLike[str]) -> None:
 def _trajectory(record: Record) -> dict[str, Any]:
     entry = {key: getattr(record, key) for key in ("t", "u", "inputs", "label")}
     plain, details = no_details(record.u.shape), record.details
-    for key in plain.dtype.names if details is not None else ():
-        if not np.array_equal(details[key], plain[key], equal_nan=True):
+    for key in plain.dtype.names or ():
+        if details is not None and not np.array_equal(details[key], plain[key], equal_nan=True):
             entry[key] = details[key]
     return entry
 

@@ -56,8 +56,8 @@ def band(
 def spread_of(
     run: Run, start: Floats, t: Floats, inputs: tuple[Floats, Floats], sampled: bool, level: float
 ) -> Floats:
-    """The central quantiles (2, time, state) of plausible equations' solutions, from their `inputs` at
-    some times. One that has blown up counts against both ends."""
+    """The central quantiles (2, time, state) of plausible equations' solutions, from their `inputs`
+    at some times. One that has blown up counts against both ends."""
     reach_of(run.model, level)
     paths, forcing = [], run.forcing(*inputs, sampled)
     draws = int(np.clip(_BAND_NUMBERS // (len(t) * len(start)), 40, _MOST_DRAWS))
@@ -76,7 +76,8 @@ def spread_of(
 def _conditions(
     run: Run, u0: Any, t: Floats, inputs: Any
 ) -> tuple[Floats, tuple[Floats, Floats], bool]:
-    """The initial state; times and the inputs at them; and whether the user gave those as samples."""
+    """The initial state; times and the inputs at them; and whether the user gave those as
+    samples."""
     model = run.model
     u0, inputs = _apart_from_settings(model, "u0", u0, inputs)
     start = run.fitted_at(t[:1]) if u0 is None else all_states(run, "u0", u0, t[:1])

@@ -44,7 +44,8 @@ def averaged_intervals(model: Fitted, level: float) -> Floats:
 
 
 def plausible(run: Run, count: int) -> Iterator[tuple[VectorField, list[float]]]:
-    """Equations and their parameters, drawn as the data allow. A model always gives the same ones."""
+    """Equations and their parameters, drawn as the data allow. A model always gives the same
+    ones."""
     model, random = run.model, np.random.default_rng(0)
     (models, chances), solution = _contenders(model), model.estimate.solution
     widening = reach_of(model, 0.95) / 1.96

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import matplotlib
 import pandas as pd
 import xarray as xr
@@ -19,6 +18,7 @@ from matplotlib.figure import Figure
 from dsindy.core.errors import InputError
 from dsindy.report import comparisons, curves, style
 from dsindy.report.files import check_target, load, write_text
+from dsindy.report.templates import rendered
 from dsindy.results import summaries
 from dsindy.results.location import local_path
 from dsindy.results.regeneration import is_chaotic
@@ -63,12 +63,8 @@ def write_report(store: str | os.PathLike, output: str | os.PathLike | None = No
 
     in_full = len(systems) <= _MOST_SYSTEMS_IN_FULL
     sections = [_section(name, dataset, in_full) for name, dataset in systems.items()]
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("dsindy.report", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    page = environment.get_template("page.html").render(
+    page = rendered(
+        "page.html",
         title=home.name,
         counts={key: sum(section["counts"][key] for section in sections) for key in _COUNTS},
         overview=list(_overview(systems)),

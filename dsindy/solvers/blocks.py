@@ -174,7 +174,8 @@ def _look_back(
     shares: Floats,
     states: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """With the costate r and its variance V, which a measurement turns into S⁻¹ + (I − K)ᵀV(I − K)."""
+    """With the costate r and its variance V, which a measurement turns into S⁻¹ + (I − K)ᵀV(I −
+    K)."""
     n, m = states.shape
     noise_found, noise_expected = np.zeros(m), np.zeros(m)
     drift_found, drift_expected = np.empty((n, m)), np.empty((n, m))

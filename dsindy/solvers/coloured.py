@@ -30,8 +30,8 @@ class ColouredFilter:
         sizes: Floats,
         decay: Floats,
     ) -> "ColouredFilter":
-        """As `build_filter`. Each channel's noise has a variance among the `sizes`, and keeps the share
-        `decay` (node, channel) of itself; where it is white, that is zero throughout."""
+        """As `build_filter`. Each channel's noise has a variance among the `sizes`, and keeps the
+        share `decay` (node, channel) of itself; where it is white, that is zero throughout."""
         (n, channels), m, coloured = noise.shape, drift.shape[1], np.flatnonzero(decay.any(axis=0))
         own = m + np.arange(len(coloured))
         size, renewal = m + len(own), 1 - decay[:, coloured] ** 2

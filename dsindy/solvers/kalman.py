@@ -96,7 +96,8 @@ def smooth(
     The noise's scores are for a common factor of its variances, in which each has these `shares`.
     """
     column, filtered = forcing[:, :, None].copy(), np.empty(kalman.transitions.shape[:2])
-    whiten(*kalman[:3], measured, column, np.zeros((filtered.shape[1], 1)), filtered, kalman.rows)
+    matrices, carried = tuple(kalman)[:3], np.zeros((filtered.shape[1], 1))
+    whiten(*matrices, measured, column, carried, filtered, kalman.rows)
     shares = np.ones(measured.shape) if shares is None else shares
     return Smoothed(filtered, *_look_back(*kalman, column.reshape(shares.shape), shares, filtered))
 

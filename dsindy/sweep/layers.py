@@ -30,7 +30,7 @@ _KEYS_OF = {
     "odebench": ("file", "ids", *_SAMPLING),
     "measured": ("file", "holdout"),
 }
-_LISTS = ("methods", *_STARTS, "states", "terms", "ids", "times", "equations", *STRUCTURE)
+_LISTS = ("methods", *_STARTS, "states", "terms", "ids", "times", "equations", "shapes", *STRUCTURE)
 _NAME_LISTS = ("observed", "clipped", "file")  # a list of lists is an axis
 _MAPPINGS = ("equations", "parameters", "read", "method", "inputs", "times")
 NEEDS = "(resources)"

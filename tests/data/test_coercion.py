@@ -173,7 +173,7 @@ MISTAKES = [
     ((T, changed(U, (3, 1), 1j)), {}, "complex"),
     ((T, changed(U, (slice(None), 1), np.nan)), {}, "column 'u2': every value is missing"),
     ((changed(T, 3, np.nan), U), {}, "row 3, column 't': the time is missing"),
-    ((changed(T, 3, 1.5), U), {}, "row 3, column 't': the time '1.5' repeats that of row 2"),
+    ((changed(T, 3, T[1]), U), {}, "row 3, column 't': the time .* repeats that of row 1"),
     ((changed(T, 3, 1.0), U), {}, "row 3, column 't': the time '1.0' is out of order"),
     ((-0.1, U), {}, "time step"),
     ((T, U), {"names": ["x"]}, "one name for each of 2 columns"),

@@ -44,9 +44,9 @@ def test_files_in_different_units_share_one_clock(tmp_path):
     assert_allclose([record.t[1] for record in data.records], [2, 1.5])
 
 
-def test_a_clock_that_passes_midnight_needs_its_dates(read_text):
-    with pytest.raises(InputError, match=r"row 4, .* add a column with the dates"):
-        read_text("time,x\n22:00,1\n23:00,2\n0:00,3\n1:00,4\n")
+def test_a_clock_that_goes_far_back_needs_its_dates(read_text):
+    with pytest.raises(InputError, match=r"row 5, .* add a column with the dates"):
+        read_text("time,x\n22:00,1\n22:01,2\n22:02,2\n6:00,3\n6:01,4\n")
 
 
 def test_without_a_header_a_doubtful_clock_is_reported(read_text):

@@ -157,8 +157,8 @@ def test_workbooks(tmp_path):
     assert_clean(read(path, sheet="counts"))
     with pytest.raises(InputError, match="each of 'counts', 'dated'; choose with sheet="):
         read(path)
-    with pytest.raises(InputError, match="row 3, column 2: '#DIV/0!' is not a number"):
-        read(path, sheet="dated")
+    with pytest.warns(UserWarning, match="row 3, column 2: '#DIV/0!' counts as missing"):
+        assert_array_equal(read(path, sheet="dated").u[:, 0], [1.5, 1.5, np.nan])
 
 
 def test_netcdf_and_zarr(tmp_path):
@@ -201,10 +201,10 @@ FAULTS = {
     "row 4, column 'prey': '987.25' is not a number": EUROPEAN.replace("987,25", "987.25"),
     "row 6, column 'fox': '-inf' is infinite": "# a\n\n" + CLEAN.replace(",2\n", ",-inf\n"),
     "row 4, column 'fox': '1e999' is infinite": CLEAN.replace(",2\n", ",1e999\n"),
-    "row 6, column 't': the time '1.5' repeats that of row 5": CLEAN + ROWS[-1],
+    "row 6, column 't': the time '0' repeats that of row 2": CLEAN + ROWS[0],
     "row 6, column 't': the time '0.7' is out of order": CLEAN + "0.7,1,1\n",
     "row 6, column 't': the time is missing": CLEAN + ",1,1\n",
-    "row 6, column 't': 'Total' is not a number": CLEAN + "Total,1,1\n",
+    "row 6, column 't': 'later' is not a number": CLEAN + "later,1,1\n",
     "row 6, column 't': 't' is not a number": CLEAN + CLEAN,
     "row 6, column 3: this row has 2 cells": CLEAN + "2,1",
     "row 2, column 4: .* decimal commas need semicolons": CLEAN.replace(".", ","),

@@ -86,7 +86,7 @@ def test_every_dialect_is_read_exactly(path, table, data):
 
 
 @seeded
-@given(table=tables(), data=st.data(), fault=st.sampled_from(["lost", "1.2.3.4", "12kg", "inf"]))
+@given(table=tables(), data=st.data(), fault=st.sampled_from(["lost", "1.2.3.4", "12x", "inf"]))
 def test_a_spoilt_cell_is_named_by_row_and_column(path, table, data, fault):
     names, t, u = table
     i, k = data.draw(st.integers(0, len(t) - 1)), data.draw(st.integers(0, len(names) - 1))

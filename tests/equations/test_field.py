@@ -6,6 +6,8 @@ from dsindy.equations.expressions import FUNCTIONS
 from dsindy.equations.field import Status, VectorField, interpolate_inputs
 from dsindy.equations.library import Library
 
+CALLS = [f"{f}(x y, x)" if f in ("min", "max") else f"{f}(x y)" for f in FUNCTIONS]
+
 
 def test_equations_are_multiplied_out():
     field = VectorField.parse({"x": "y/2", "y": "mu (1 - x^2) y - x + 3 sin(x)"}, {"mu": 2})
@@ -17,7 +19,7 @@ def test_equations_are_multiplied_out():
     assert found == [{"y": 0.5}, {"x": -1, "y": 2, "x^2 y": -2, "sin(x)": 3}]
 
 
-@pytest.mark.parametrize("term", [*(f"{f}(x y)" for f in FUNCTIONS), "x^y", "x/(y - x)", "x^3 y"])
+@pytest.mark.parametrize("term", [*CALLS, "x^y", "x/(y - x)", "x^3 y"])
 def test_jacobian_matches_differences(term):
     field = VectorField.parse({"x": f"{term} + x x", "y": f"2 - y {term}"})
     u = np.random.default_rng(0).uniform([0.2, 0.8], [0.6, 1.2], (300, 2))

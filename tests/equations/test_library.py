@@ -45,8 +45,9 @@ def test_names_may_hold_spaces_accents_and_units():
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_compiled_functions_agree_with_the_constant_ones(name):
-    value = Library.build(["x"], None, [f"{name}(x)"])([[0.6]])[0, 0]
-    assert value == pytest.approx(parse(f"{name}(0.6)", []).value)
+    second = ", 0.5" * (name in ("min", "max"))
+    value = Library.build(["x"], None, [f"{name}(x{second})"])([[0.6]])[0, 0]
+    assert value == pytest.approx(parse(f"{name}(0.6{second})", []).value)
 
 
 @pytest.mark.parametrize(

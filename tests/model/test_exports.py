@@ -31,7 +31,11 @@ def test_names_stay_text_in_latex(make_model):
 
 
 def test_sympy_agrees_with_predict_for_every_function(make_model):
-    terms = [f"{function}(x + 1)" for function in FUNCTIONS] + ["x/(1+y)", "x^0.5 y^2", "f x"]
+    terms = [f"{f}(x + 1{', y' * (f in ('min', 'max'))})" for f in FUNCTIONS] + [
+        "x/(1+y)",
+        "x^0.5 y^2",
+        "f x",
+    ]
     rng = np.random.default_rng(0)
     weights = dict(zip(terms, rng.normal(size=len(terms)), strict=True))
     model = make_model({"x": weights, "y": {}}, inputs=["f"])

@@ -48,7 +48,7 @@ def lay_out(
     if titles := [row for row in above if row.number < (header or body[0]).number]:
         log.info(f"{source}: skipped the text above the table, up to row {titles[-1].number}")
     below = [row for row in above if header and row.number > header.number]
-    units = {
+    units: dict[str | int, str] = {
         tidy(name): tidy(row.at(j))
         for row in reversed(below)
         for j, name in enumerate(header.cells if header else ())
@@ -124,7 +124,8 @@ def _find_header(
         full = all(names) and len(set(names)) == len(names) and any(map(names_time, names))
         if full and not any(is_plain_value(cell) or names_time(cell) for cell in below):
             log.info(
-                f"{source}: rows {rows[i + 1].number} to {rows[start - 1].number} describe the columns"
+                f"{source}: rows {rows[i + 1].number} to {rows[start - 1].number} describe the "
+                "columns"
             )
             return rows[i], start
     last = headers[-1]
@@ -137,8 +138,8 @@ def _find_header(
 
 
 def _commented_header(comments: Sequence[Row], body: Sequence[Row]) -> Row | None:
-    """The last comment above the data, if it names the time and has a cell for each column, or if it
-    names the columns after the time."""
+    """The last comment above the data, if it names the time and has a cell for each column, or if
+    it names the columns after the time."""
     first = body[0]
     for row in [row for row in comments if row.number < first.number and row.cells][-1:]:
         cells = [cell.rstrip(",;") for cell in row.cells]

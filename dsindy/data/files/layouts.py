@@ -30,7 +30,11 @@ def transposed(rows: Sequence[Row]) -> list[Row] | None:
             if not is_value(row.at(0)) and all(is_text(each.at(0)) for each in rest):
                 first = row.at(0) if suggests_time(row.at(0)) else "time"
                 rows = [Row(row.number, [first, *times]), *rest]
-            elif start or len(times) < max(_FEWEST_UNNAMED, 2 * len(rows)) or not all(is_value(each.at(0)) for each in rows):
+            elif (
+                start
+                or len(times) < max(_FEWEST_UNNAMED, 2 * len(rows))
+                or not all(is_value(each.at(0)) for each in rows)
+            ):
                 return None
             return [Row(j + 1, [each.at(j) for each in rows]) for j in range(len(times) + 1)]
     return None

@@ -38,7 +38,7 @@ def xls_table(content: bytes, source: str, sheet: str | None) -> Table:
     def rows(title: str) -> Iterator[list[object]]:
         return ([*map(value, cells)] for cells in book.sheet_by_name(title).get_rows())
 
-    with reading_as(source, "an old Excel file (one with a password must be saved without)"):
+    with reading_as(source, "an old or password-protected Excel file"):
         book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO())
         return _table(book.sheet_names(), rows, source, sheet)
 

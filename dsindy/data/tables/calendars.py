@@ -97,7 +97,7 @@ def joined_clock(table: Table, parts: dict[str, int]) -> Clock:
         values["month"] = 3 * values["quarter"] - 2
     within = sum(SECONDS[p + "s"] * values[p] for p in ("hour", "minute", "second") if p in values)
     if "year" not in values:
-        return Clock(_as_duration(86400 * values.get("day", 0) + within), None)
+        return Clock(_as_duration(np.asarray(86400 * values.get("day", 0) + within)), None)
     if "day" not in values and "week" in values:
         return Clock(_weeks(values["year"], values["week"]), "weeks")
     if "day" not in values:

@@ -17,8 +17,8 @@ _MARKED = re.compile(rf"(?:([<≤>≥])=? ?)?({_NUMERAL})(?:\s?({_UNIT}))?")
 
 
 class Marked(NamedTuple):
-    """The `numeral`, empty for a limit that is not stated; the `side` of it on which the truth lies,
-    −1, 0 or 1; and the `unit`."""
+    """The `numeral`, empty for a limit that is not stated; the `side` of it on which the truth
+    lies, −1, 0 or 1; and the `unit`."""
 
     numeral: str
     side: int

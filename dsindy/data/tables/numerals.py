@@ -10,7 +10,7 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 
-from dsindy.core.arrays import Floats, Integers, Mask
+from dsindy.core.arrays import Floats, Integers, Mask, Sides
 from dsindy.core.errors import warn
 from dsindy.data.tables.markings import Marked, marked
 from dsindy.data.tables.table import Cells, Table, shown
@@ -79,7 +79,7 @@ def unmarked(table: Table, column: int) -> tuple[Table, list[Marked | None]]:
     return replace(table, columns=columns), marks
 
 
-def read_values(table: Table, column: int) -> tuple[Floats, Integers]:
+def read_values(table: Table, column: int) -> tuple[Floats, Sides]:
     """A measured column, and the side on which the truth lies of each value that is only a limit.
 
     A limit that is not stated cannot lie beyond the last value that was measured.
@@ -87,6 +87,10 @@ def read_values(table: Table, column: int) -> tuple[Floats, Integers]:
     bare, marks = unmarked(table, column)
     values, sides = read_numbers(bare, column), np.zeros(len(table), dtype=np.int8)
     units = {mark.unit: row for row, mark in reversed([*enumerate(marks)]) if mark and mark.unit}
+    if units and sum(bool(mark and mark.unit) for mark in marks) < np.isfinite(values).sum() / 2:
+        row = min(units.values())
+        problem = f"{shown(table.columns[column][row])} is not a number like the others; correct it"
+        raise table.fault(problem, column, row)
     if len(units) > 1:
         first, second = sorted(units, key=units.__getitem__)[:2]
         problem = f"the unit changes from {first} to {second}; write all values in one"

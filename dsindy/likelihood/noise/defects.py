@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
 from scipy.special import log_ndtr
 
-from dsindy.core.arrays import Floats, Integers, Mask
+from dsindy.core.arrays import Floats, Mask, Sides
 from dsindy.denoising.spline import smoothing_spline
 
 _WINDOW = 7
@@ -40,15 +40,15 @@ def is_bare_rounding(steps: Floats, u: Floats, step: float) -> bool:
 
 
 def weights_of_runs(u: Floats) -> Floats:
-    """Equal readings in a row repeat their error. On a slope most of that cancels; at rest, or where
-    the signal turns, a whole run is worth one reading."""
+    """Equal readings in a row repeat their error. On a slope most of that cancels; at rest, or
+    where the signal turns, a whole run is worth one reading."""
     firsts = np.flatnonzero(np.diff(u, prepend=np.nan))
     lengths, rises = np.diff(firsts, append=len(u)), np.sign(np.diff(u[firsts]))
     passing = np.append(0, rises) * np.append(rises, 0) > 0
     return np.repeat(lengths ** np.where(passing, 0.5, 1.0), lengths)
 
 
-def plateaus(u: Floats) -> Integers:
+def plateaus(u: Floats) -> Sides:
     """1 or −1 where the highest or the lowest value recurs as if the instrument went no further."""
     levels, counts = np.unique(u, return_counts=True)
     sides = np.zeros(len(u), dtype=np.int8)
@@ -63,7 +63,7 @@ def plateaus(u: Floats) -> Integers:
 
 
 def as_measurement(
-    limit: Floats, side: Integers, fitted: Floats, sigma: Floats
+    limit: Floats, side: Sides, fitted: Floats, sigma: Floats
 ) -> tuple[Floats, Floats, float]:
     """The Gaussian value, and its variance in units of σ², that pulls on the fit as the inequality
     does; and what the inequality's deviance is beyond that value's."""

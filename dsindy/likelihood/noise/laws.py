@@ -9,7 +9,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.special import gammaln
 
-from dsindy.core.arrays import Floats, Mask
+from dsindy.core.arrays import Floats, Integers, Mask
 from dsindy.likelihood.sensors import COUNTS, GAUSSIAN, LOGNORMAL, RELATIVE
 
 _PRICES = {RELATIVE: 10.0, LOGNORMAL: 11.0, COUNTS: 10.0}  # on the scale of χ²
@@ -22,8 +22,8 @@ _TRUSTED = 1.0  # how far, in the logarithm, a fitted value may be from its meas
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """With `weights` known beforehand, the `spread` of the signal, and the number of `unknowns` that
-    were fitted to it."""
+    """With `weights` known beforehand, the `spread` of the signal, and the number of `unknowns`
+    that were fitted to it."""
 
     u: Floats
     fitted: Floats
@@ -34,8 +34,8 @@ class Channel:
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """A `law` with its `floor`, below which the noise shrinks no further. The `deviance` includes the
-    `price` of the outliers, and of working with other values than the measured ones."""
+    """A `law` with its `floor`, below which the noise shrinks no further. The `deviance` includes
+    the `price` of the outliers, and of working with other values than the measured ones."""
 
     law: str
     floor: float
@@ -58,8 +58,8 @@ def best_law(channel: Channel, told: str | None, temper: float) -> Verdict:
 
 
 def working(law: str, floor: float, u: Floats, fitted: Floats) -> tuple[Floats, Floats, Floats]:
-    """Gaussian values and their variances, up to a factor, that stand for `u` near the fit; and what
-    that change of variable adds to the deviance."""
+    """Gaussian values and their variances, up to a factor, that stand for `u` near the fit; and
+    what that change of variable adds to the deviance."""
     if law == LOGNORMAL:  # in asinh(u / floor), which is a logarithm but for zero and the sign
         level = np.arcsinh(u / floor)
         step = np.clip(level - np.arcsinh(fitted / floor), -_TRUSTED, _TRUSTED)
@@ -71,7 +71,7 @@ def working(law: str, floor: float, u: Floats, fitted: Floats) -> tuple[Floats, 
     return u, np.abs(fitted) + floor if law == COUNTS else np.ones(len(u)), 0 * u
 
 
-def price_of_outliers(count: Floats | int, among: int, spread: float) -> Floats:
+def price_of_outliers(count: Integers | int, among: int, spread: float) -> Floats:
     """Of saying which they are, and where each lies."""
     which = gammaln(among + 1) - gammaln(count + 1) - gammaln(among - count + 1)
     where = np.log((_WILD * spread) ** 2 / (2 * np.pi))

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from dsindy.core.arrays import Floats, Integers, Mask
+from dsindy.core.arrays import Floats, Integers, Mask, Sides
 from dsindy.data.measurements import Measurements
 from dsindy.likelihood.noise import defects
 from dsindy.likelihood.noise.laws import Channel, best_law, price_of_outliers, working
@@ -19,7 +19,8 @@ _FEWEST = 8  # values, from which a law or an outlier can be told
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """By channel: the law that was `told`, or None; the σ given, or NaN; and whether it is `measured`."""
+    """By channel: the law that was `told`, or None; the σ given, or NaN; and whether it is
+    `measured`."""
 
     data: Measurements
     told: tuple[str | None, ...]
@@ -41,8 +42,8 @@ class Reading:
                 price += float(price_of_outliers(int(outliers[:, k].sum()), len(u), spread))
             if (law := self.told[k]) not in (None, GAUSSIAN, CORRELATED) and u.any():
                 near = u if law == LOGNORMAL else uniform_filter1d(np.abs(u), 3)
-                own = working(law or "", 0.05 * np.abs(u).mean(), u, near)[1]
-                weights[rows, k] *= own / own.mean()
+                variances = working(law or "", 0.05 * np.abs(u).mean(), u, near)[1]
+                weights[rows, k] *= variances / variances.mean()
         values[outliers | (self._plateaus != 0)] = np.nan
         laws = tuple(GAUSSIAN if law in (None, CORRELATED) else str(law) for law in self.told)
         return replace(
@@ -58,7 +59,7 @@ class Reading:
             before, values=self._u.copy(), weights=self._weights.copy(), price=0.0,
             outliers=np.zeros_like(before.outliers), sides=self._limits.copy(),
         )  # fmt: skip
-        for k in np.flatnonzero(self.measured):
+        for k in np.flatnonzero(self.measured).tolist():
             self._mark_clipped(after.sides[:, k], k, fitted[:, k], np.sqrt(guess.noise[k]))
             after = self._with_law(after, k, fitted[:, k], fit)
             if (rows := after.sides[:, k] != 0).any():
@@ -102,7 +103,7 @@ class Reading:
             return CORRELATED if sensors.memory[k] else GAUSSIAN
         return self.told[k] or (GAUSSIAN if self._quantum[k] or self.given[k] >= 0 else None)
 
-    def _mark_clipped(self, sides: Integers, k: int, fitted: Floats, sigma: float) -> None:
+    def _mark_clipped(self, sides: Sides, k: int, fitted: Floats, sigma: float) -> None:
         """A plateau is clipped if the fit goes beyond it, or if noise could not have left it flat.
         Zeros need the first reason: many a signal really has them."""
         for side in -1, 1:
@@ -125,14 +126,14 @@ class Reading:
         return any(record.details is not None for record in self.data.records)
 
     @cached_property
-    def _limits(self) -> Integers:
+    def _limits(self) -> Sides:
         """The sides of those that the data state."""
         if not self._has_details:
             return np.zeros(self._u.shape, dtype=np.int8)
         return self.data.details["side"] * np.isfinite(self._u)
 
     @cached_property
-    def _plateaus(self) -> Integers:
+    def _plateaus(self) -> Sides:
         sides = np.zeros_like(self._limits)
         for k in np.flatnonzero(self.measured):
             rows = np.isfinite(self._u[:, k]) & (self._limits[:, k] == 0)

@@ -45,7 +45,9 @@ def reviewed(selection: Selection, reading: Reading, search: Search | None = Non
         selection, mesh = reselect(selection, fit), fit.guess.mesh
         if search and not explains(selection.fits):
             afresh, search = search(mesh.data, mesh.sensors), None
-            if afresh and standing(afresh.fits) < standing(selection.fits):
+            written = fit.exact and not fit.last.setting.prior.allowed.any()  # meant to hold
+            usable = afresh is not None and (afresh.fits[0].exact or not written)
+            if afresh and usable and standing(afresh.fits) < standing(selection.fits):
                 selection = afresh
     return _with_correlation(selection, reading)
 

@@ -1,9 +1,11 @@
-"""Which shapes are on offer, what each costs, and the setting in which some of them are candidates."""
+"""Which shapes are on offer, what each costs, and the setting in which some of them are
+candidates."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations, count
+from typing import Any
 
 import numpy as np
 
@@ -19,9 +21,10 @@ from dsindy.likelihood.prior import Prior, prior_of_further
 from dsindy.likelihood.regression import Guess, Setting
 from dsindy.solvers.subsets import ColumnPrior
 
-# On the scale of χ²: being a shape at all, having a weight, and each parameter's being free or plain.
+# On the scale of χ²: being a shape at all, having a weight, and each parameter's being free or
+# plain.
 # A free one costs about what one more polynomial term does, and then pays for its precision.
-_SHAPE, _WEIGHT, _FREE, _PLAIN = 7.0, 2.25, 9.0, 3.0
+_SHAPE, _WEIGHT, _FREE, _PLAIN = 10.0, 2.25, 7.5, 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +47,8 @@ class Offer:
         return [f for f in FORMS if f.family in self.families and (timely or f.domain != "time")]
 
     def pool(self, points: Floats, frequencies: Sequence[float]) -> list[Shape]:
-        """Without weights, on grids that suit the `points` (variable, node), which end with the time."""
+        """Without weights, on grids that suit the `points` (variable, node), which end with the
+        time."""
         extents = [Extent(x.min(), x.max()) for x in points[:-1]]
         varied = [
             j for j, x in enumerate(points[:-1]) if len(np.unique(x[:: 1 + len(x) // 50])) > 4
@@ -91,7 +95,7 @@ class Offer:
         )
         parameters = np.append(guess.parameters[: len(written.low) - len(values)], values)
 
-        def padded(array: Floats) -> Floats:
+        def padded(array: Any) -> Any:
             return np.pad(array[:, :width], ((0, 0), (0, len(shapes))))
 
         old = base.structure

@@ -30,8 +30,8 @@ _REFINED = 5  # of the choices from each search
 
 @dataclass(frozen=True, eq=False)
 class Idea:
-    """For one equation: these `terms` of the base library and `shapes`, their `coefficients`, and the
-    `score` that they promise."""
+    """For one equation: these `terms` of the base library and `shapes`, their `coefficients`, and
+    the `score` that they promise."""
 
     equation: int
     terms: tuple[int, ...]
@@ -46,7 +46,8 @@ class Idea:
 
 @dataclass(eq=False)
 class Screen:
-    """Of the `equation` of `fit`, whose `points` (variable, node) end with the time since the start.
+    """Of the `equation` of `fit`, whose `points` (variable, node) end with the time since the
+    start.
 
     The `pool` holds shapes with their weights. Those that other equations have, and so have paid
     for, are `shared`. The likelihood is sharpened by `boost`.
@@ -131,7 +132,8 @@ class Screen:
         )
 
     def _free(self, choices: Iterator[Idea], found: dict[tuple, Idea]) -> None:
-        """Add the first new choices to those `found`, each also with plain values where they fit."""
+        """Add the first new choices to those `found`, each also with plain values where they
+        fit."""
         seen, budget = set(), _REFINED
         for choice in choices:
             if choice.kind in seen or (choice.kind in found and not _has_knobs(choice)):
@@ -165,7 +167,7 @@ class Screen:
             (j, i)
             for j, s in enumerate(shapes)
             if s not in self.shared
-            for i in np.flatnonzero(s.free)
+            for i in np.flatnonzero(s.free).tolist()
         ]
         for _ in range(1 + iterations * bool(knobs)):
             units = [_unit(shapes[j], i) for j, i in knobs]
@@ -251,7 +253,8 @@ class Screen:
         )
 
     def _errors_and_nuisance(self) -> tuple[Floats, Floats]:
-        """The fit's errors of prediction, and the columns of all that is fitted in other equations."""
+        """The fit's errors of prediction, and the columns of all that is fitted in other
+        equations."""
         last, guess, blocks = self.fit.last, self.fit.guess, []
         for block in last.blocks():
             blocks.append(block)

@@ -1,4 +1,5 @@
-"""Bringing shapes into a fit: screen the equations that invite them, and fit the best ideas in full."""
+"""Bringing shapes into a fit: screen the equations that invite them, and fit the best ideas in
+full."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -136,8 +137,8 @@ def _trials(best: _Shaped, offer: Offer, tried: set[tuple]) -> Iterator[list[Ide
 
 
 def _pool(offer: Offer, fit: Fit, own: Idea, points: Floats, sound: bool) -> list[Shape]:
-    """In a `sound` fit a shape can win only by replacing a series, which has powers. A short one says
-    which variable the shape is of, and which is its weight."""
+    """In a `sound` fit a shape can win only by replacing a series, which has powers. A short one
+    says which variable the shape is of, and which is its weight."""
     if not offer.base.prior.allowed[own.equation].any():
         return []
     powers = offer.base.library.exponents[list(own.terms), : offer.clock]
