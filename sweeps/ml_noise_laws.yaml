@@ -1,13 +1,14 @@
-# Each law of noise on five positive systems: found by the fit, and told to it.
+# Each law of noise on five positive systems: found by the fit, told to it, and taken for white.
 # Run it once for each law, with its own output: noise_law=relative
 systems: [predators, brusselator, selkov, competition, food_chain]
-methods: [dsindy_ml, told]
+methods: [dsindy_ml, told, white]
 noise: per_state
 sigma: 0.05
 n_samples: 1000
 replicates: 50
 method:
   told: {base: dsindy_ml, noise_law: "${noise_law}"}
+  white: {base: dsindy_ml, noise_law: gaussian}
 system:
   predators:
     equations: {x: x - 0.1 x y, y: -1.5 y + 0.075 x y}

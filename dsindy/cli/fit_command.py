@@ -5,6 +5,7 @@ import json
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 from dsindy.cli import fit_options
@@ -57,8 +58,10 @@ def run(arguments: argparse.Namespace) -> None:
         title = ", ".join(Path(file).name for file in arguments.files)
         write_fit_page(model, path, title, [*map(spelt, said)], spelt)
 
-    outputs = arguments.save, arguments.plot, arguments.report
-    for path, write in zip(outputs, (model.save, model.plot, report), strict=True):
+    writers: list[Callable[[str], object]] = [model.save, model.plot, report]
+    for path, write in zip(
+        (arguments.save, arguments.plot, arguments.report), writers, strict=True
+    ):
         if path is not None:
             with remarks():
                 write(path)

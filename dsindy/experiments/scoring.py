@@ -27,10 +27,10 @@ def score(source: System | Recording, n_samples: int, outcome: Outcome) -> dict[
     """Every measure that applies to `outcome`, by the name of its variable in the store."""
     field = outcome.field
     if outcome.model is not None and outcome.model.estimate.solution is not None:
-        found = score_written(source, n_samples, outcome.model)
+        whole = score_written(source, n_samples, outcome.model)
         stored = slice(len(field.library.states) if field else None)
         return {
-            k: v[stored] if isinstance(v, np.ndarray) and v.ndim else v for k, v in found.items()
+            k: v[stored] if isinstance(v, np.ndarray) and v.ndim else v for k, v in whole.items()
         }
     if isinstance(source, Recording):
         if field is None:
