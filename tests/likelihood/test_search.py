@@ -1,0 +1,74 @@
+"""Shapes, and systems with too many candidates to linearise at once."""
+
+import numpy as np
+import pytest
+from simulated import assert_terms, noisy, solved, terms
+
+import dsindy
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+T = np.linspace(0, 12, 300)
+
+
+def forced(t, x):
+    return 1.5 * np.cos(2.6 * t + 0.7) - 0.4 * x
+
+
+@pytest.mark.parametrize(
+    ("slopes", "start", "forms"),
+    [
+        (lambda t, x: -0.8 * x / (0.7 + x), [6], [r"x/\(0\.(69|7)\d* \+ x\)"]),
+        (lambda t, x: -0.9 * x * np.log(x / 40), [0.05], ["x", r"x log\(x\)"]),
+        (lambda t, x: 1.1 - np.sin(x), [0], ["1", r"sin\(x\)"]),
+        (forced, [3], ["x", r"sin\(2\.(59|6)\d* t .*\)"]),
+    ],
+    ids=["saturation", "logarithm", "sine", "forcing"],
+)
+def test_a_shape_is_found_and_printed_as_a_person_writes_it(slopes, start, forms):
+    truth = solved(slopes, start, T, "x")
+    model = dsindy.fit(noisy(truth, 0.003))
+    found = model.coefficients.term[model.coefficients[0] != 0].to_series()
+    assert len(found) == len(forms), str(model)
+    assert all(found.str.fullmatch(form).any() for form in forms), str(model)
+    np.testing.assert_allclose(model.simulate(start, T)[:, 0], truth.x, atol=0.01 * truth.x.std())
+
+
+def test_a_polynomial_stays_one():
+    frame = noisy(solved(lambda t, x: 0.8 * x - 0.1 * x**2, [0.2], T, "x"), 0.03)
+    assert_terms(dsindy.fit(frame), {("x", "x"): 0.8, ("x", "x^2"): -0.1}, 0.03)
+
+
+@pytest.mark.filterwarnings("ignore::dsindy.FitWarning")
+@pytest.mark.parametrize("options", [{"degree": 3}, {"shapes": False, "order": 1}], ids=str)
+def test_shapes_are_off_when_terms_are_named(options):
+    frame = noisy(solved(lambda t, x: -0.8 * x / (0.7 + x), [6], T, "x"), 0.003)
+    assert list(dsindy.fit(frame, **options).coefficients.term) == ["1", "x", "x^2", "x^3"]
+
+
+def test_an_unknown_family_is_refused():
+    with pytest.raises(dsindy.InputError, match="family of shapes 'hil'.*hill"):
+        dsindy.fit(T, np.exp(-T), shapes=["hil"])
+
+
+def test_a_shuffled_network_is_found_by_screening():
+    m = 16
+    order = np.random.default_rng(0).permutation(m)
+    after, before, second = (order[(np.argsort(order) + k) % m] for k in (1, -1, -2))
+
+    def slopes(t, u):
+        return (u[after] - u[second]) * u[before] - u + 8
+
+    names = [f"u{k + 1}" for k in range(m)]
+    start = np.random.default_rng(1).normal(2, 3, m)
+    truth = solved(slopes, start, 0.02 * np.arange(500), " ".join(names))
+    model = dsindy.fit(noisy(truth, 0.03), degree=2)
+    assert len(terms(model)) == 4 * m
+    u = truth[names].to_numpy()
+    np.testing.assert_allclose(model.predict(u), [slopes(0, row) for row in u], atol=0.6)
+
+
+def test_a_problem_beyond_the_limits_is_refused_at_once():
+    u = np.random.default_rng(0).normal(size=(3000, 200))
+    with pytest.raises(dsindy.InputError, match="above the limit of 2,500 for 200 states"):
+        dsindy.fit(0.1, u, degree=1)
