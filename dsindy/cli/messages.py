@@ -24,6 +24,7 @@ def spelt(message: str) -> str:
     def flag(match: re.Match[str]) -> str:
         return "--" + match[1].replace("_", "-") + " " * (match[2] not in ",;.)")
 
+    message = message.replace("discrete=True", "--discrete")
     return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", _KEYWORD.sub(flag, message))
 
 

@@ -15,11 +15,12 @@ from dsindy.equations.expressions import Node, number, parse, substitute, variab
 
 class Extent(NamedTuple):
     """Of the values of a variable, with the angular `frequencies` that stand out if it is the
-    time."""
+    time, and its usual `stride` from node to node."""
 
     low: float
     high: float
     frequencies: Sequence[float] = ()
+    stride: float = 0.0
 
     @property
     def size(self) -> float:
@@ -82,10 +83,13 @@ def _half_way(x: Extent, count: int, reach: float) -> Knob:
     )
 
 
-def _rate(x: Extent, most: float, count: int, plain: Sequence[float] = ()) -> Knob:
-    """One that changes the argument by about 1 to `most` over the range of x."""
+def _rate(
+    x: Extent, most: float, count: int, plain: Sequence[float] = (), turns: float = 1
+) -> Knob:
+    """One that changes the argument by about 1 to `most` over the range of x. At a plain
+    rate of 1, an angle may go `turns` times as far."""
     grid = np.geomspace(1, most, count) / x.width
-    within = [value for value in plain if 0.3 < value * x.width < 20 * most]
+    within = [v for v in plain if 0.3 < v * x.width < (turns if v == 1 else 1) * most]
     return Knob((*grid.tolist(), *within), grid[0] / 5, 3 * max(grid[-1], *within, 0), within)
 
 
@@ -94,7 +98,7 @@ def _hill(x: Extent) -> list[Knob]:
 
 
 def _wave(x: Extent) -> list[Knob]:
-    return [_rate(x, 15, 7, (1, 2, 3))]
+    return [_rate(x, 15, 7, (1, 2, 3), turns=50 if x.stride < 1 else 1)]
 
 
 def _exponent(x: Extent) -> list[Knob]:

@@ -14,7 +14,7 @@ from dsindy.data.measurements import Measurements
 from dsindy.equations.algebra import expand
 from dsindy.equations.dynamics import Dynamics
 from dsindy.equations.expressions import parse, spellings, variables_in
-from dsindy.equations.library import Library
+from dsindy.equations.library import MAX_DEGREE, Library
 
 Terms = str | Sequence[str] | Mapping[str, str | Sequence[str]] | None
 Signs = Mapping[str, Mapping[str, str | int]] | None
@@ -147,18 +147,22 @@ def term_texts(*options: Terms) -> list[str]:
 def _distinct_monomials(
     data: Measurements, states: Sequence[str], degree: int | None, free: bool
 ) -> Library:
-    """Up to `degree`, without the powers of an on/off input, which say no more than the input."""
-    library = Library.build(states, degree, (), data.input_names)
-    switches = [
-        len(states) + k
-        for k, x in enumerate(data.inputs.T)
-        if len(np.unique(x)) == 2
+    """Up to `degree`, without those powers of an input of few levels that say nothing new: the
+    square of an on/off input is the input."""
+    library, limits = Library.build(states, degree, (), data.input_names), []
+    for k, x in enumerate(data.inputs.T):
+        levels = len(np.unique(x))
         # Two levels of a constant, such as a frequency, may well enter squared.
-        and not (free and x.all() and not any(np.ptp(r.inputs[:, k]) for r in data.records))
-    ]
-    if not switches or not len(library):
+        squared = free and x.all() and not any(np.ptp(r.inputs[:, k]) for r in data.records)
+        limits.append(
+            levels if 1 < levels <= (MAX_DEGREE if free else 2) and not squared else np.inf
+        )
+    if (
+        not len(library)
+        or (new := (library.exponents[:, len(states) :] < limits).all(axis=1)).all()
+    ):
         return library
-    return library.subset(np.flatnonzero(library.exponents[:, switches].max(axis=1) < 2))
+    return library.subset(np.flatnonzero(new))
 
 
 def _default_degree(data: Measurements, n_states: int) -> int:

@@ -81,10 +81,9 @@ def bounded_step(
             root = np.zeros((len(system) - 1, len(part) - 1))
             root[: len(free)][free] = np.column_stack([inverse, -inverse @ part[:q, q:-1] @ own])
             root[len(free) :, q:] = own
-        excess = np.where(step < low, step / (low - 1e-300), 0) + np.where(
-            step > high, step / (high + 1e-300), 0
-        )
+        inside = step.clip(low, high)
+        excess = free * np.abs(step - inside) / (np.abs(inside) + 1e-150)
         if not excess.max() > 0:
             return step, best, root
-        held = excess >= (excess.max() if len(free) < _MANY else min(excess.max(), 1))
-        step, free = step.clip(low, high), free & ~held
+        held = excess == excess.max() if len(free) < _MANY else excess > 0
+        step, free = inside, free & ~held

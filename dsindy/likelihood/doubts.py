@@ -24,7 +24,11 @@ def doubts(selection: Selection, sigma: Floats) -> list[str]:
     best = selection.fits[0]
     found = [_outliers(best), _noisier(best, sigma), _misfit(selection), _few_levels(best)]
     found.append(_undecided(selection) or _undecided_form(selection) or _left_out(selection))
-    return [message for message in (*found, *_open_parameters(best), _twin(selection)) if message]
+    return [
+        message
+        for message in (*found, *_open_parameters(best), _pressed(best), _twin(selection))
+        if message
+    ]
 
 
 def other_form(selection: Selection) -> str | None:
@@ -177,6 +181,21 @@ def _open_parameters(fit: Fit) -> list[str]:
     ) + together
     cure = "; fix a parameter or an initial value, as in k = 2 or x(0) = 1, or measure more states"
     return [message + cure for message in dict.fromkeys(found)]
+
+
+def _pressed(fit: Fit) -> str | None:
+    """Parameters that the data would take well beyond their bounds."""
+    written, values = fit.last.setting.written, fit.guess.parameters
+    if written is None or not len(values) or fit.last.setting.shapes:
+        return None
+    system, units = fit.last.system, fit.last.units
+    free = values + units * np.linalg.lstsq(system[:-1, :-1], system[:-1, -1])[0][: len(values)]
+    errors = np.sqrt(fit.covariance.diagonal()[: len(values)])
+    beyond = np.abs(free - free.clip(written.low, written.high)) > _SHIFTED * errors
+    pairs = zip(written.dynamics.parameters, written.slots, strict=True)
+    if not (names := [each.name for each, slots in pairs if beyond[slots].any()]):
+        return None
+    return f"the data would take {', '.join(names)} beyond the bounds; check those and the model"
 
 
 def _twin(selection: Selection) -> str | None:

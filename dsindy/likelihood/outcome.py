@@ -16,7 +16,7 @@ from dsindy.likelihood.doubts import doubts, other_form
 from dsindy.likelihood.gaps import fill_gaps
 from dsindy.likelihood.refinement import Fit
 from dsindy.likelihood.residuals import unexplained
-from dsindy.likelihood.selection import Selection, standing
+from dsindy.likelihood.selection import Selection, for_simulation, standing
 from dsindy.likelihood.solutions import covariance_of, solution_of
 from dsindy.likelihood.written.channels import by_channel
 from dsindy.likelihood.written.profiles import profiles
@@ -37,7 +37,7 @@ def as_estimate(
     best, temper = selection.fits[0], selection.temper
     guess, channels = best.guess, best.guess.mesh.data
     rivals = [(fit, odds) for fit, odds in selection.rivals() if odds > _LEAST_ODDS]
-    fits = [best, *(fit for fit, _ in rivals)]
+    fits = [for_simulation(selection), *(fit for fit, _ in rivals)]
     used = np.any([fit.guess.support for fit in fits], axis=(0, 1))
     if dynamics is None and not used[len(terms) :].any():
         solution = None

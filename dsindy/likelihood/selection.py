@@ -15,6 +15,7 @@ from dsindy.likelihood.variances import without_drift
 
 _MAX_ALTERNATIONS = 3
 _FAINT = 0.02  # of the spread: a spline that leaves less has kept the signal
+_FOLLOWED = 0.1  # of the spread, that a solution may miss
 _PRICE_OF_DRIFT = 15.0  # on the scale of χ²
 
 
@@ -61,6 +62,29 @@ def reselect(selection: Selection, fit: Fit, exact: bool = False) -> Selection:
     else:
         fits = min([fit], _search(setting, fit.guess), key=standing)
     return replace(_allowing_for_misfit(fits), twin=selection.twin, other=selection.other)
+
+
+def for_simulation(selection: Selection) -> Fit:
+    """The best fit, with the coefficients of a solution that follows the whole record, if one does.
+
+    With a drift they suit the next few samples, and may simulate poorly. Their errors grow by half
+    of what they move.
+    """
+    best, setting = selection.fits[0], selection.fits[0].last.setting
+    if best.exact or best.guess.mesh.is_map or not best.guess.support.any():
+        return best
+    whole = refine(setting, without_drift(setting, best.guess), True, iterations=15, tolerance=1.0)
+    if whole is None or not whole.converged:
+        return best
+    old, new = best.guess, whole.guess
+    if (new.noise > (_FOLLOWED * setting.spread) ** 2)[setting.measured].any():
+        return best
+    moved = np.append(
+        new.parameters - old.parameters, (new.coefficients - old.coefficients)[old.support]
+    )
+    guess = replace(old, coefficients=new.coefficients, parameters=new.parameters)
+    widening = np.outer(moved, moved) / 4 / selection.temper
+    return replace(best, guess=guess, covariance=best.covariance + widening)
 
 
 def _search(setting: Setting, start: Guess) -> list[Fit]:

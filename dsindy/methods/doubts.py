@@ -91,7 +91,7 @@ def _drowned(names: tuple[str, ...], points: Floats, noisy: Mask) -> str | None:
         f"in {', '.join(np.array(names)[noisy & ragged])} the noise is larger than the signal, "
         "or the "
         "samples are too far apart to follow it, so the data cannot decide whether terms are "
-        "missing; sample more often, add data, or for a map give discrete=True"
+        "missing; sample more often, add data, or if this is a map give discrete=True"
     )
 
 

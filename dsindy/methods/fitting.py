@@ -108,7 +108,9 @@ def fit_with(
 
         model = solved()
         if free and given.order is None and not given.discrete:
-            model = with_best_order(model, lambda order: solved(order=order))
+            model = with_best_order(
+                model, lambda order, shapes: solved(order=order, shapes=shapes and given.shapes)
+            )
     model = noted(model, found.pop("notes", []), **found)
     for message in model.warnings:
         warn(message)

@@ -5,41 +5,57 @@ likelihood alone would always raise the order. The equations themselves must be 
 the data, or they forecast them far better.
 """
 
+import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cache
+from itertools import permutations
 from typing import Any
+
+import numpy as np
 
 from dsindy.core.errors import InputError
 from dsindy.core.progress import tick
 from dsindy.equations.dynamics import TIME
 from dsindy.equations.expressions import variables_in
+from dsindy.model.forecasts import score
 from dsindy.model.model import Model
 
 _MOST_STATES = 6
 _CLEARLY = 20.0  # in score
 _FAR_BETTER = 0.4  # of what the forecasts miss
+_GOOD = 0.05  # what the forecasts of a second order may miss, without a third being tried
+_WINDOWS = 30
 
 
-def with_best_order(first: Model, fit_with: Callable[[dict[str, int]], Model]) -> Model:
-    """`first`, unless a fit with higher orders is clearly better."""
-    best, raised = first, {}
-    for orders in _orders_to_try(first):
+def with_best_order(first: Model, fit_with: Callable[[dict[str, int], bool], Model]) -> Model:
+    """`first`, unless a fit with higher orders is clearly better. `fit_with` takes the orders, and
+    whether to try shapes, which only the likeliest orders get."""
+    best, raised, candidates = first, {}, list(_orders_to_try(first))
+    missed = cache(lambda model: 1 - score(model, model.data, None, _WINDOWS))
+
+    def challenge(orders: dict[str, int], shapes: bool) -> None:
+        nonlocal best, raised
         tick("trying a higher order")
-        try:
-            rival = fit_with(orders)
-            if _is_better(rival, best):
+        # There may be too few samples for this order, or nothing to forecast.
+        with contextlib.suppress(InputError):
+            rival = fit_with(orders, shapes)
+            if orders == raised or _is_better(rival, best, missed):
                 best, raised = rival, orders
-        except InputError:  # too few samples for this order, or nothing to forecast
+
+    for orders in candidates:
+        third = raised and max(orders.values()) > 2 and missed(best) < _GOOD
+        if third or (raised and not best.diagnostics["unexplained"]):
             break
-        if not best.diagnostics["unexplained"]:
-            break
+        challenge(orders, False)
+    second = [orders for orders in candidates if max(orders.values()) == 2]
+    if raised or second:
+        challenge(raised or second[-1], True)
     if best is first:
         return first
     which = ", ".join(f"{name} has order {order}" for name, order in raised.items())
-    return noted(
-        best,
-        [f"No first-order equations explain the data, so {which}; order=1 keeps the first order"],
-    )
+    note = f"No first-order equations explain the data, so {which}; order=1 keeps the first order"
+    return noted(best, [note])
 
 
 def noted(model: Model, notes: list[str], **more: Any) -> Model:
@@ -62,21 +78,32 @@ def _oscillating(model: Model) -> list[str]:
 
 def _orders_to_try(first: Model) -> Iterator[dict[str, int]]:
     """For the states that are not explained, with the fewest derivatives first."""
+    if len(first.data.names) >= _MOST_STATES:
+        return
     names = first.diagnostics["unexplained"] or _oscillating(first)
+    names = [name for name in names if name not in _with_their_rates(first)]
     singly = [{name: 2} for name in names] if len(names) > 1 else []
     for orders in [*singly, dict.fromkeys(names, 2), dict.fromkeys(names, 3)]:
         if orders and len(first.data.names) + sum(orders.values()) - len(orders) <= _MOST_STATES:
             yield orders
 
 
-def _is_better(rival: Model, best: Model) -> bool:
-    gain = (best.diagnostics["score"] - rival.diagnostics["score"]) / rival.diagnostics[
-        "correlation_length"
-    ]
-    if not best.diagnostics["unexplained"]:
-        return not rival.diagnostics["unexplained"] and gain > -_CLEARLY / 2
-    if gain < _CLEARLY:
-        return False
-    return not rival.diagnostics["unexplained"] or 1 - rival.score() < _FAR_BETTER * (
-        1 - best.score()
+def _with_their_rates(model: Model) -> set[str]:
+    """The states whose rate of change is itself a column, and those columns."""
+    names, rates, states = model.data.names, model.estimate.derivatives, model.estimate.states
+    return {
+        name
+        for j, k in permutations(range(len(names)), 2)
+        if np.std(rates[:, j] - states[:, k]) < 0.1 * np.std(states[:, k])
+        for name in (names[j], names[k])
+    }
+
+
+def _is_better(rival: Model, best: Model, missed: Callable[[Model], float]) -> bool:
+    new, old = rival.diagnostics, best.diagnostics
+    gain = (old["score"] - new["score"]) / new["correlation_length"]
+    if not old["unexplained"]:
+        return not new["unexplained"] and gain > -_CLEARLY / 2
+    return gain > _CLEARLY and (
+        not new["unexplained"] or missed(rival) < _FAR_BETTER * missed(best)
     )

@@ -58,6 +58,11 @@ def shown_if_long() -> Iterator[None]:
     token = listener.set(bar := _Bar())
     try:
         yield
+    except SystemError as error:  # what Numba makes of Ctrl-C while it hands over a result
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        raise cause if isinstance(cause, KeyboardInterrupt) else error from None
     finally:
         listener.reset(token)
         bar.close()

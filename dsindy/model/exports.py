@@ -73,14 +73,17 @@ def to_latex(
         number, formula = _scientific(number_text(size, digits)), field.library.formulas[j]
         if formula == Node("number", (), 1.0):
             return number
-        return _joined(number, _latex(formula, symbols, 2))
+        return _joined(number, _latex(_rounded(formula, digits), symbols, 2))
 
     lines = []
     for k in range(len(field.coefficients)) if rows is None else rows:
         name = field.library.states[k]
         left = _symbol(name) + "[n+1]" if field.step else _symbol(name + "'")
         lines.append(f"{left} &= {signed_sum(field.coefficients[k], product)}")
-    lines += [f"{_symbol(name)} &= {_latex(formula, symbols)}" for name, formula in outputs]
+    lines += [
+        f"{_symbol(name)} &= {_latex(_rounded(formula, digits), symbols)}"
+        for name, formula in outputs
+    ]
     return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
 
 
@@ -109,6 +112,13 @@ def to_sympy(field: VectorField, outputs: Sequence[Output] = ()) -> dict[Any, An
         )
         for symbol, row in zip(symbols, field.coefficients, strict=False)
     } | {sympy.Symbol(name): convert(formula) for name, formula in outputs}
+
+
+def _rounded(node: Node, digits: int) -> Node:
+    """Of its numbers, those that no person wrote."""
+    if node.op == "number" and float(f"{node.value:.10g}") != node.value:
+        return node._replace(value=float(f"{node.value:.{digits}g}"))
+    return node._replace(args=tuple(_rounded(arg, digits) for arg in node.args))
 
 
 def _symbol(name: str) -> str:

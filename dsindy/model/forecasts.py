@@ -27,8 +27,9 @@ _LOOKALIKES = 8
 _WORST = 10.0  # the error that a blown-up forecast is charged, in standard deviations
 
 
-def score(model: Fitted, data: Measurements, horizon: float | None) -> float:
-    """1 − Σ(forecast − u)² / Σ(window's mean − u)², averaged over the states that vary."""
+def score(model: Fitted, data: Measurements, horizon: float | None, most: int = 0) -> float:
+    """1 − Σ(forecast − u)² / Σ(window's mean − u)², averaged over the states that vary; with
+    `most`, on about so many of the windows."""
     data = model.cleaned if data is model.data else data
     scale = typical_sizes(model.cleaned)
     spread = np.nanstd(data.u, axis=0)
@@ -39,7 +40,8 @@ def score(model: Fitted, data: Measurements, horizon: float | None) -> float:
     for record in data.records:
         run = Run(model, labels.index(record.label) if record.label in labels else 0)
         history = run.forcing(record.t, record.inputs) if model.estimate.solution else None
-        for window in _windows(record, spread, horizon):
+        windows = list(_windows(record, spread, horizon))
+        for window in windows[:: 1 + len(windows) * len(data.records) // most if most else 1]:
             measured = np.ma.masked_invalid(window.u / spread)
             total += np.square(measured.anom(axis=0).filled(0)).sum(axis=0)
             forcing = run.forcing(window.t, window.inputs) if history is None else history

@@ -130,7 +130,7 @@ def test_a_matlab_structure(fit):
 def test_a_damaged_file_gets_one_line(fit, ending):
     head = {"xls": b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "mat": b"MATLAB 5.0 MAT-file"}[ending]
     Path(name := f"data.{ending}").write_bytes(head + bytes(range(200)))
-    assert re.fullmatch(rf"error: {name}.*\n", fit(name, status=2))
+    assert re.fullmatch(rf"error: .*{name}.*\n", fit(name, status=2))
 
 
 def test_the_hint_for_a_missing_time_leads_to_the_equations(fit):
@@ -139,7 +139,9 @@ def test_the_hint_for_a_missing_time_leads_to_the_equations(fit):
 
 
 def test_the_hint_for_runs_in_several_columns_leads_to_the_equations(fit):
-    halves = [part.assign(t=part.t - part.t.min()) for part in (FRAME[:67], FRAME[67:134], FRAME[134:])]
+    halves = [
+        part.assign(t=part.t - part.t.min()) for part in (FRAME[:67], FRAME[67:134], FRAME[134:])
+    ]
     labels = [("north", 1), ("north", 2), ("south", 1)]
     parts = (p.assign(site=a, plot=b) for p, (a, b) in zip(halves, labels, strict=True))
     error = fit("data.csv --states prey,fox", pd.concat(parts).to_csv(index=False), status=2)

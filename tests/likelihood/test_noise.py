@@ -105,7 +105,7 @@ def test_rounded_time_stamps_are_restored():
 def driven(kind):
     """x' = -x + 2 w, with its exact solution from sample to sample."""
     t, random = 0.4 * np.arange(200), np.random.default_rng(0)
-    w = random.choice([0.0, 1, 2], 40).repeat(5) if kind == "held" else random.normal(size=200)
+    w = random.choice([0.0, 2], 40).repeat(5) if kind == "held" else random.normal(size=200)
     x, kept = [0.0], np.exp(-0.4)
     for now, rise in zip(w, np.diff(w) * (kind == "linear"), strict=False):
         x.append(kept * x[-1] + 2 * (1 - kept) * now + 2 * rise * (1 - (1 - kept) / 0.4))

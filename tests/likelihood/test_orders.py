@@ -62,7 +62,7 @@ def logistic(n, share):
 
 
 def test_a_map_is_free_of_the_bias_of_a_regression():
-    frame = logistic(600, 0.15)
+    frame = logistic(600, 0.2)
     x = frame.x.to_numpy()
     regression = np.linalg.lstsq(np.column_stack([x, x**2])[:-1], x[1:])[0]
     assert abs(regression[1] / -3.7 - 1) > 0.04

@@ -39,15 +39,16 @@ def test_a_polynomial_stays_one():
     assert_terms(dsindy.fit(frame), {("x", "x"): 0.8, ("x", "x^2"): -0.1}, 0.03)
 
 
-@pytest.mark.filterwarnings("ignore::dsindy.FitWarning")
 @pytest.mark.parametrize("options", [{"degree": 3}, {"shapes": False, "order": 1}], ids=str)
 def test_shapes_are_off_when_terms_are_named(options):
     frame = noisy(solved(lambda t, x: -0.8 * x / (0.7 + x), [6], T, "x"), 0.003)
-    assert list(dsindy.fit(frame, **options).coefficients.term) == ["1", "x", "x^2", "x^3"]
+    with pytest.warns(dsindy.FitWarning, match="do not explain"):
+        model = dsindy.fit(frame, **options)
+    assert list(model.coefficients.term) == ["1", "x", "x^2", "x^3"]
 
 
 def test_an_unknown_family_is_refused():
-    with pytest.raises(dsindy.InputError, match="family of shapes 'hil'.*hill"):
+    with pytest.raises(dsindy.InputError, match=r"family of shapes 'hil'.*hill"):
         dsindy.fit(T, np.exp(-T), shapes=["hil"])
 
 
@@ -65,7 +66,8 @@ def test_a_shuffled_network_is_found_by_screening():
     model = dsindy.fit(noisy(truth, 0.03), degree=2)
     assert len(terms(model)) == 4 * m
     u = truth[names].to_numpy()
-    np.testing.assert_allclose(model.predict(u), [slopes(0, row) for row in u], atol=0.6)
+    true = np.array([slopes(0, row) for row in u])
+    assert np.linalg.norm(model.predict(u) - true) < 0.01 * np.linalg.norm(true)
 
 
 def test_a_problem_beyond_the_limits_is_refused_at_once():

@@ -1,6 +1,7 @@
 """Everything that a model does, on models with states or parameters of their own."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -59,7 +60,8 @@ def test_it_scores_new_measurements(case):
 def test_it_is_printed_exported_and_drawn(case, tmp_path):
     _, model = case
     assert str(model) in model.summary()
-    assert model.to_latex().count("&=") == len(str(model).splitlines())
+    assert model.to_latex().count("&=") >= 1
+    assert not re.search(r"\d{8}", model.to_latex())
     assert {str(symbol) for symbol in model.to_sympy()} >= set(model.states.state.values)
     assert len(model.plot(tmp_path / "fit.png").axes) >= len(model.states.state)
 

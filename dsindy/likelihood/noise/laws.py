@@ -17,6 +17,7 @@ _FIRST_OUTLIER = 4.0  # the price of there being any
 _WILD = 10.0  # spreads, over which an outlier may lie
 _SLIGHTEST = 1e-3  # spreads; a smaller error is no outlier
 _BURST = 5  # the longest run of outliers; a longer one is misfit
+_FEWEST_DIFFERENCES = 100
 _TRUSTED = 1.0  # how far, in the logarithm, a fitted value may be from its measurement
 
 
@@ -69,6 +70,24 @@ def working(law: str, floor: float, u: Floats, fitted: Floats) -> tuple[Floats, 
     if law == RELATIVE:
         return u, fitted**2 + floor**2, 0 * u
     return u, np.abs(fitted) + floor if law == COUNTS else np.ones(len(u)), 0 * u
+
+
+def floor_of_growing_noise(u: Floats) -> float | None:
+    """Before there is a fit: the floor of a relative law, if the fourth differences are far larger
+    where the values are, and alternate there as those of noise do."""
+    if len(u) < _FEWEST_DIFFERENCES:
+        return None
+    rough, sizes = np.diff(u, 4), np.sqrt(np.convolve(u**2, np.ones(5) / 5, "valid"))
+    low, high = np.array_split(np.argsort(sizes[:-1]), 4)[::3]
+    quiet, loud = np.median(np.abs(rough[low])), np.median(np.abs(rough[high]))
+    if not loud > 3 * quiet > 0 or np.mean(rough[high] * rough[high + 1] < 0) < 0.65:
+        return None
+
+    def deviance(floor: float) -> float:
+        scales = np.hypot(sizes, floor)
+        return len(rough) * np.log(np.mean(np.abs(rough) / scales)) + np.log(scales).sum()
+
+    return min(np.geomspace(0.02, 1, 6) * np.abs(u).mean(), key=deviance)
 
 
 def price_of_outliers(count: Integers | int, among: int, spread: float) -> Floats:

@@ -9,10 +9,16 @@ from scipy.ndimage import uniform_filter1d
 from dsindy.core.arrays import Floats, Integers, Mask, Sides
 from dsindy.data.measurements import Measurements
 from dsindy.likelihood.noise import defects
-from dsindy.likelihood.noise.laws import Channel, best_law, price_of_outliers, working
+from dsindy.likelihood.noise.laws import (
+    Channel,
+    best_law,
+    floor_of_growing_noise,
+    price_of_outliers,
+    working,
+)
 from dsindy.likelihood.refinement import Fit
 from dsindy.likelihood.residuals import correlation_lengths
-from dsindy.likelihood.sensors import CORRELATED, GAUSSIAN, LOGNORMAL, Sensors
+from dsindy.likelihood.sensors import CORRELATED, GAUSSIAN, LOGNORMAL, RELATIVE, Sensors
 
 _FEWEST = 8  # values, from which a law or an outlier can be told
 
@@ -27,10 +33,11 @@ class Reading:
     sigma: Floats
     measured: Mask
 
-    def first(self, trusting: bool = False) -> Sensors:
+    def first(self, trusting: bool = False, white: bool = False) -> Sensors:
         """Without what looks clipped and, unless `trusting`, without gross errors. Noise that is
-        said to grow with the signal does so with the measurements themselves."""
-        plain, price = Sensors.plain(self.data), 0.0
+        said to grow with the signal, or unless `white` is seen to, does so with the measurements
+        themselves."""
+        plain, price, laws = Sensors.plain(self.data), 0.0, [GAUSSIAN] * len(self.told)
         values, weights, outliers = self._u.copy(), self._weights.copy(), plain.outliers
         for k in np.flatnonzero(self.measured):
             rows = np.flatnonzero(np.isfinite(values[:, k]))
@@ -40,14 +47,21 @@ class Reading:
             if outliers[:, k].any():
                 spread = u[~outliers[rows, k]].std()
                 price += float(price_of_outliers(int(outliers[:, k].sum()), len(u), spread))
-            if (law := self.told[k]) not in (None, GAUSSIAN, CORRELATED) and u.any():
-                near = u if law == LOGNORMAL else uniform_filter1d(np.abs(u), 3)
-                variances = working(law or "", 0.05 * np.abs(u).mean(), u, near)[1]
+            law, floor = self.told[k], None
+            if law not in (None, GAUSSIAN, CORRELATED) and u.any():
+                floor = 0.05 * np.abs(u).mean()
+            elif self._known_law(k, plain) is None and not white:
+                law, floor = RELATIVE, floor_of_growing_noise(u[~outliers[rows, k]])
+            if law and floor:
+                near = (
+                    u if law == LOGNORMAL else uniform_filter1d(np.abs(u) * ~outliers[rows, k], 3)
+                )
+                variances = working(law, floor, u, near)[1]
                 weights[rows, k] *= variances / variances.mean()
+                laws[k] = law
         values[outliers | (self._plateaus != 0)] = np.nan
-        laws = tuple(GAUSSIAN if law in (None, CORRELATED) else str(law) for law in self.told)
         return replace(
-            plain, values=values, weights=weights, outliers=outliers, laws=laws,
+            plain, values=values, weights=weights, outliers=outliers, laws=tuple(laws),
             sides=self._limits, quantum=self._quantum, price=price,
         )  # fmt: skip
 

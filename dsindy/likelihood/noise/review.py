@@ -21,6 +21,8 @@ from dsindy.likelihood.variances import admissible
 Search = Callable[[Measurements, Sensors], Selection | None]
 _ROUNDS, _REWEIGHTINGS = 3, 6
 _SMOOTH = 6.0  # samples; errors of prediction that repeat for longer are no noise with a memory
+_FEW = 0.01  # of the values
+_FEWEST_MEMORIES = 6  # in the record; slower noise cannot be told from misfit
 _MOST_NOISE = 0.7  # of the spread, that correlated noise may claim unasked
 
 
@@ -28,7 +30,10 @@ def fit_with_noise(reading: Reading, search: Search) -> Selection | None:
     """Search without the gross errors; and with them, if they may be the signal's own spikes."""
     sensors = reading.first()
     found = [_from(reading, search, sensors)]
-    if sensors.outliers.any() and not (found[0] and _is_convincing(found[0])):
+    kept_out = sensors.outliers & (
+        found[0].fits[0].guess.mesh.sensors.outliers if found[0] else True
+    )
+    if kept_out.any() and not (found[0] and _is_convincing(found[0])):
         found.append(_from(reading, search, reading.first(trusting=True)))
     return min(filter(None, found), key=lambda each: standing(each.fits), default=None)
 
@@ -43,7 +48,11 @@ def reviewed(selection: Selection, reading: Reading, search: Search | None = Non
         if fit is best:
             break
         selection, mesh = reselect(selection, fit), fit.guess.mesh
-        if search and not explains(selection.fits):
+        if (
+            search
+            and not explains(selection.fits)
+            and _are_unlike(mesh.sensors, best.guess.mesh.sensors)
+        ):
             afresh, search = search(mesh.data, mesh.sensors), None
             written = fit.exact and not fit.last.setting.prior.allowed.any()  # meant to hold
             usable = afresh is not None and (afresh.fits[0].exact or not written)
@@ -66,6 +75,11 @@ def outliers_have_a_pattern(sensors: Sensors, errors: Floats) -> bool:
 def _from(reading: Reading, search: Search, sensors: Sensors) -> Selection | None:
     selection = search(reading.data, sensors)
     return selection and reviewed(selection, reading, search)
+
+
+def _are_unlike(one: Sensors, other: Sensors) -> bool:
+    """Whether a search could well start otherwise with them."""
+    return one.laws != other.laws or np.mean(one.ordinary != other.ordinary) > _FEW
 
 
 def _is_convincing(selection: Selection) -> bool:
@@ -111,7 +125,7 @@ def _with_correlation(selection: Selection, reading: Reading) -> Selection:
         return selection
     tick("trying correlated noise")
     # Correlated noise may have passed for another law.
-    plain = replace(reading.first(), leak=sensors.leak)
+    plain = replace(reading.first(white=True), leak=sensors.leak)
     start = replace(best, guess=replace(best.guess, mesh=replace(best.guess.mesh, sensed=plain)))
     fit = with_correlation(start, told | free, told)
     if fit is None or not (told.any() or fit.deviance < best.deviance + HOPELESS):
@@ -124,5 +138,7 @@ def _with_correlation(selection: Selection, reading: Reading) -> Selection:
     modest = (rival.fits[0].guess.noise < (_MOST_NOISE * setting.spread) ** 2)[
         reading.measured
     ].all()
+    mesh = rival.fits[0].guess.mesh
+    modest &= _FEWEST_MEMORIES * mesh.sensors.memory.max() < mesh.steps.sum()
     better = explains(rival.fits) and modest and standing(rival.fits) < standing(selection.fits)
     return rival if told.any() or better else selection

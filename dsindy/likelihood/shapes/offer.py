@@ -25,6 +25,8 @@ from dsindy.solvers.subsets import ColumnPrior
 # plain.
 # A free one costs about what one more polynomial term does, and then pays for its precision.
 _SHAPE, _WEIGHT, _FREE, _PLAIN = 10.0, 2.25, 7.5, 3.0
+_MULTIPLE = 3.0  # more for a plain rate other than 1, and for a weight on a function of an angle
+_LEVELS = 12  # values of a variable, at which any function would fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +51,11 @@ class Offer:
     def pool(self, points: Floats, frequencies: Sequence[float]) -> list[Shape]:
         """Without weights, on grids that suit the `points` (variable, node), which end with the
         time."""
-        extents = [Extent(x.min(), x.max()) for x in points[:-1]]
+        extents = [Extent(x.min(), x.max(), stride=_stride(x)) for x in points[:-1]]
         varied = [
-            j for j, x in enumerate(points[:-1]) if len(np.unique(x[:: 1 + len(x) // 50])) > 4
+            j
+            for j, x in enumerate(points[:-1])
+            if len(np.unique(x[:: 1 + len(x) // 200])) > _LEVELS
         ]
         shapes = []
         for form in self.forms:
@@ -74,6 +78,9 @@ class Offer:
         """As for a monomial, naming it takes the log of the number of its like."""
         places = self._equations * self.clock ** (len(shape.arguments) + (shape.weight >= 0))
         own = _SHAPE + shape.form.price + _WEIGHT * (shape.weight >= 0) + 2 * np.log(places)
+        if shape.form.domain == "angle":
+            plain = [v for v, free in zip(shape.values, shape.free, strict=False) if not free]
+            own += _MULTIPLE * ((shape.weight >= 0) + sum(value != 1 for value in plain))
         return own + sum(_FREE if free else _PLAIN for free in shape.free)
 
     def extended(self, shapes: Sequence[Shape], guess: Guess) -> tuple[Setting, Guess]:
@@ -159,3 +166,8 @@ class Offer:
         columns, ridge = prior_of_further(costs, np.sqrt(np.mean(values**2, axis=1)), old.speeds)
         joined = ColumnPrior(*map(np.hstack, zip(old.columns, columns, strict=True)))
         return Prior(joined, np.hstack([old.ridge, ridge]), setting.structure.allowed, old.speeds)
+
+
+def _stride(x: Floats) -> float:
+    changes = np.abs(np.diff(x))
+    return float(changes.sum() / max(np.count_nonzero(changes), 1))

@@ -50,7 +50,7 @@ class Screen:
     start.
 
     The `pool` holds shapes with their weights. Those that other equations have, and so have paid
-    for, are `shared`. The likelihood is sharpened by `boost`.
+    for, are `shared`.
     """
 
     offer: Offer
@@ -59,7 +59,6 @@ class Screen:
     points: Floats
     pool: list[Shape]
     shared: Sequence[Shape]
-    boost: float
 
     def __post_init__(self) -> None:
         guess, base = self.fit.guess, self.offer.base
@@ -80,11 +79,14 @@ class Screen:
         columns = self._whitened(np.vstack([values[self._terms], shapes[finite], own]))
         errors, nuisance = self._errors_and_nuisance()
         columns[:, -1] -= errors
-        self._basis = _basis(nuisance, columns[:, :-1], len(self._terms)) * np.sqrt(self.boost)
-        self._system = self._basis @ columns
+        self._basis = _basis(nuisance, columns[:, :-1], len(self._terms))
+        self._system, self._boost = self._basis @ columns, 1.0
 
-    def ideas(self, own: Idea) -> list[Idea]:
-        """The best first, scored relative to what the equation has now, its `own`."""
+    def ideas(self, own: Idea, boost: float) -> list[Idea]:
+        """The best first, scored relative to what the equation has now, its `own`, with the
+        likelihood sharpened by `boost`."""
+        factor, self._boost = np.sqrt(boost / self._boost), boost
+        self._basis, self._system = factor * self._basis, factor * self._system
         found: dict[tuple, Idea] = {}
         length = np.linalg.norm(self._system[:, -1])
         # Between the points of a grid, a shape is off by more than the noise may be.

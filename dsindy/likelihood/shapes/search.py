@@ -3,6 +3,7 @@ full."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -60,9 +61,9 @@ class _Shaped:
             )
         return ideas
 
-    @property
-    def kind(self) -> tuple:
-        return tuple(idea.kind for idea in self.equations())
+    @cached_property
+    def unknowns(self) -> int:
+        return len(self.fit.covariance)
 
 
 def with_shapes(selection: Selection, offer: Offer) -> Selection:
@@ -75,15 +76,13 @@ def with_shapes(selection: Selection, offer: Offer) -> Selection:
         for trial in _trials(before, offer, tried):
             if rival := _fitted(before, trial, offer):
                 met.append(rival)
-                best = (
-                    rival if _gain(rival, best) > (0 if explains([rival.fit]) else CLOSE) else best
-                )
+                best = rival if _gain(rival, best) > 0 else best
             if _gain(best, before) > CLEAR:
                 break
-        if best is before:
+        if best is before or (_is_padding(best, first) and _is_padding(before, first)):
             break
-    if not explains([best.fit]) and not _is_worth_it(best, first):
-        best = first
+    if not explains([best.fit]):
+        best = max(met, key=lambda each: _worth(each, first))
     forms = {s.kind for s in best.shapes}
     others = [
         each for each in met if {s.kind for s in each.shapes} != forms and explains([each.fit])
@@ -104,36 +103,31 @@ def with_plain_shapes(offer: Offer, guess: Guess) -> tuple[Setting, Guess]:
 
 
 def _trials(best: _Shaped, offer: Offer, tried: set[tuple]) -> Iterator[list[Idea]]:
-    """The equations with the best idea for each, and then with one idea at a time."""
+    """The equations with the best idea for each, and then with one idea at a time. Where there is
+    misfit, first as the likelihood stands and then with a boost."""
     equations, fit = best.equations(), best.fit
     sound, points = explains([fit]), _points(offer, fit.last.setting, fit.guess)
-    ideas: list[list[Idea]] = []
+    screens = {}
     for own in equations:
         if pool := _pool(offer, fit, own, points, sound):
             shared = [s for other in equations if other is not own for s in other.shapes]
-            screen = Screen(
-                offer,
-                fit,
-                own.equation,
-                points,
-                [*pool, *own.shapes, *shared],
-                shared,
-                1.0 if sound else _BOOST,
-            )
-            ideas.append(
-                [idea for idea in screen.ideas(own) if idea.score < (CLOSE if sound else -CLOSE)]
-            )
-    together = [each[0] for each in ideas if each and each[0].score < 0]
-    singly = sorted((idea for each in ideas for idea in each), key=lambda idea: idea.score)
-    budget = _TRIALS
-    for changes in [together] * (len(together) > 1) + [[idea] for idea in singly]:
-        trial = [next((i for i in changes if i.equation == own.equation), own) for own in equations]
-        forms = tuple(idea.kind[2] for idea in trial)
-        if forms not in tried and budget:
-            tried.add(forms)
-            budget -= 1 + (changes[0].score > 0)  # a mere runner-up
-            budget = max(budget, 0)
-            yield trial
+            pool = [*pool, *own.shapes, *shared]
+            screens[own] = Screen(offer, fit, own.equation, points, pool, shared)
+    passes = [(1.0, CLOSE)] if sound else [(1 / best.selection.temper, 0), (_BOOST, -CLOSE)]
+    for boost, bar in passes:
+        ideas = [
+            [idea for idea in screen.ideas(own, boost) if idea.score < bar]
+            for own, screen in screens.items()
+        ]
+        together = [each[0] for each in ideas if each and each[0].score < 0]
+        singly = sorted((idea for each in ideas for idea in each), key=lambda idea: idea.score)
+        budget = _TRIALS // len(passes)
+        for changes in [together] * (len(together) > 1) + [[idea] for idea in singly]:
+            trial = list(({i.equation: i for i in [*equations, *changes]}).values())
+            if budget > 0 and (forms := tuple(idea.kind[2] for idea in trial)) not in tried:
+                tried.add(forms)
+                budget -= 1 + (changes[0].score > 0)  # a mere runner-up
+                yield trial
 
 
 def _pool(offer: Offer, fit: Fit, own: Idea, points: Floats, sound: bool) -> list[Shape]:
@@ -196,10 +190,16 @@ def _gain(rival: _Shaped, best: _Shaped) -> float:
     return standing(best.selection.fits, temper) - standing(rival.selection.fits, temper)
 
 
-def _is_worth_it(best: _Shaped, polynomial: _Shaped) -> bool:
-    """Where some misfit remains, almost any function would take up a part of it."""
-    shorter = len(best.fit.covariance) < len(polynomial.fit.covariance)
-    return _gain(best, polynomial) > (0 if shorter else 2 * CLEAR)
+def _worth(shaped: _Shaped, polynomial: _Shaped) -> float:
+    """Where some misfit remains, almost any function would take up a part of it; so there each
+    further unknown must gain clearly."""
+    further = max(shaped.unknowns - polynomial.unknowns, 0) * (not explains([shaped.fit]))
+    return _gain(shaped, polynomial) - 2 * CLEAR * further
+
+
+def _is_padding(shaped: _Shaped, polynomial: _Shaped) -> bool:
+    """Whether it is longer, and still leaves misfit."""
+    return shaped.unknowns > polynomial.unknowns and not explains([shaped.fit])
 
 
 def _points(offer: Offer, setting: Setting, guess: Guess) -> Floats:
