@@ -1,6 +1,7 @@
 """Metrics of the studies of dsindy_ml that a store does not hold of itself."""
 
 import numpy as np
+from scipy.optimize import least_squares
 
 EDGES = np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 1.01])  # of the bins of probability
 
@@ -20,3 +21,33 @@ def doubt(model, true_coefficients: np.ndarray) -> dict[str, float]:
         figures |= {f"terms_{k}": own.sum(), f"true_{k}": true[own].sum()}
         figures[f"chance_{k}"] = chances[own].sum()
     return figures
+
+
+def true_form(model, truth: np.ndarray, derivative: np.ndarray) -> float:
+    """1 if the terms found, with the best values inside them, give the true derivatives to six
+    digits and none is superfluous."""
+    solution = model.estimate.solution
+    if model.library.states != model.data.names:
+        return 0.0
+    field = model.field if solution is None else solution.symbolic()
+    others = [model.data.t] * model.dynamics.timed
+
+    def parts(values: np.ndarray) -> list[np.ndarray]:
+        """For each equation, what each term and the remainder contribute, relative to the whole."""
+        constants = np.broadcast_to(values, (len(truth), len(values)))
+        terms, found = field.library(truth, np.column_stack([*others, constants])), []
+        for row, slopes in zip(field.coefficients, derivative.T, strict=True):
+            own, slopes = np.nan_to_num(terms[:, row != 0]), slopes / np.linalg.norm(slopes)
+            own = own / (np.linalg.norm(own, axis=0) + 1e-300)
+            own = own * np.linalg.lstsq(own, slopes)[0]
+            found.append(np.column_stack([own, slopes - own.sum(axis=1)]))
+        return found
+
+    def remainders(shares: np.ndarray) -> np.ndarray:
+        return np.concatenate([each[:, -1] for each in parts(values * shares)])
+
+    values = np.empty(0) if solution is None else solution.values
+    if len(values):
+        values = values * least_squares(remainders, np.ones(len(values)), gtol=None).x
+    sizes = [np.linalg.norm(each, axis=0) for each in parts(values)]
+    return float(all(each[-1] < 1e-6 and (each[:-1] > 1e-5).all() for each in sizes))

@@ -1,4 +1,4 @@
-# The polynomial systems of ODEBench (arXiv:2310.05573), one group each: system.file=PATH.json
+# The systems of ODEBench (arXiv:2310.05573), one group each: system.file=PATH.json
 source: odebench
 file: null
 ids: null # all of them

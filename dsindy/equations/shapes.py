@@ -164,6 +164,11 @@ FORMS = (
     Form("forcing", "w sin(ω x + φ)", -4, "none", "time", "ωφ", _phased),
     Form("forcing", "w exp(-k x)", 1, "any", "time", "k", lambda t: [_rate(t, 60, 8)]),
 )  # fmt: skip
+_COMPLEMENTS = (
+    {"w x/(K + x)", "w/(K + x)"},
+    {"w x^n/(K^n + x^n)", "w/(K^n + x^n)"},
+    {"w/(1 + exp(-k (x - c)))", "w/(1 + exp(k (x - c)))"},
+)
 FAMILIES = tuple(dict.fromkeys(form.family for form in FORMS))
 
 
@@ -210,6 +215,23 @@ def on_grid(form: Form, arguments: tuple[int, ...], x: Extent) -> list[Shape]:
             tuple(v not in k.plain for v, k in zip(values, knobs, strict=True)),
         )
         for values in product(*(knob.grid for knob in knobs))
+    ]
+
+
+def complements(shape: Shape, pool: Sequence[Shape]) -> list[Shape]:
+    """Those forms of the `pool` that differ from `shape` by a constant and a factor, as a rising
+    Hill function does from a falling one; at its values."""
+    text, values = shape.form.text, shape.values
+    if text == "w/(K + x^2)":
+        text, values = "w/(K^n + x^n)", (values[0] ** 0.5, 2)
+    others = next((pair - {text} for pair in _COMPLEMENTS if text in pair), ())
+    like = {s.form: s for s in pool if s.form.text in others and s.kind[1:] == shape.kind[1:]}
+    return [
+        s._replace(
+            values=values,
+            free=tuple(v not in k.plain for v, k in zip(values, s.knobs, strict=True)),
+        )
+        for s in like.values()
     ]
 
 

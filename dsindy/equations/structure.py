@@ -157,12 +157,10 @@ def _distinct_monomials(
         limits.append(
             levels if 1 < levels <= (MAX_DEGREE if free else 2) and not squared else np.inf
         )
-    if (
-        not len(library)
-        or (new := (library.exponents[:, len(states) :] < limits).all(axis=1)).all()
-    ):
+    if not len(library) or min(limits, default=np.inf) == np.inf:
         return library
-    return library.subset(np.flatnonzero(new))
+    powers = library.exponents[:, len(states) :]
+    return library.subset(np.flatnonzero((powers < limits).all(axis=1)))
 
 
 def _default_degree(data: Measurements, n_states: int) -> int:

@@ -17,9 +17,20 @@ from dsindy.experiments.fingerprints import digest
 from dsindy.experiments.methods import Outcome, figures_of
 from dsindy.experiments.sampling import Sample
 from dsindy.experiments.sources import Source
+from dsindy.experiments.systems import System
 from dsindy.experiments.targets import beside_the_truth
 
-SUPPLIED = ("coefficients", "true_coefficients", "model", "t", "u", "truth", "states", "inputs")
+SUPPLIED = (
+    "coefficients",
+    "true_coefficients",
+    "model",
+    "t",
+    "u",
+    "truth",
+    "derivative",
+    "states",
+    "inputs",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +42,7 @@ class Facts:
     library: Library
     outcome: Outcome
     method: str
+    n_samples: int | None = None
 
     @cached_property
     def _both(self) -> tuple[Floats | None, Floats | None]:
@@ -54,12 +66,20 @@ class Facts:
     def _inputs(self) -> Floats:
         return np.concatenate([record.inputs for record in self.sample.data.records])
 
+    def _slopes(self) -> Floats | None:
+        if not isinstance(self.source, System) or self.n_samples is None:
+            return None
+        measured = [k for k, name in enumerate(self.source.states) if name in self.source.observed]
+        return np.concatenate(self.source.slopes(self.n_samples))[:, measured]
+
     def get(self, name: str) -> Any:
         """Arrays are copies, so that no metric can spoil them for the next."""
         if name == "model":
             return self._model
         if name in ("coefficients", "true_coefficients"):
             value = self._both[name == "true_coefficients"]
+        elif name == "derivative":
+            value = self._slopes()
         elif name == "inputs":
             value = self._inputs()
         else:

@@ -32,6 +32,7 @@ def with_best_order(first: Model, fit_with: Callable[[dict[str, int], bool], Mod
     """`first`, unless a fit with higher orders is clearly better. `fit_with` takes the orders, and
     whether to try shapes, which only the likeliest orders get."""
     best, raised, candidates = first, {}, list(_orders_to_try(first))
+    gains: list[float] = []
     missed = cache(lambda model: 1 - score(model, model.data, None, _WINDOWS))
 
     def challenge(orders: dict[str, int], shapes: bool) -> None:
@@ -39,17 +40,21 @@ def with_best_order(first: Model, fit_with: Callable[[dict[str, int], bool], Mod
         tick("trying a higher order")
         # There may be too few samples for this order, or nothing to forecast.
         with contextlib.suppress(InputError):
-            rival = fit_with(orders, shapes)
+            gains.append(_gain(rival := fit_with(orders, shapes), first))
             if orders == raised or _is_better(rival, best, missed):
                 best, raised = rival, orders
 
+    def is_smooth() -> bool:
+        """Whether any derivative has helped, as it does wherever one is missing."""
+        return max(gains, default=0) > _CLEARLY or not first.diagnostics["unexplained"]
+
     for orders in candidates:
-        third = raised and max(orders.values()) > 2 and missed(best) < _GOOD
-        if third or (raised and not best.diagnostics["unexplained"]):
+        if raised and not best.diagnostics["unexplained"]:
             break
-        challenge(orders, False)
+        if max(orders.values()) == 2 or (is_smooth() and not (raised and missed(best) < _GOOD)):
+            challenge(orders, False)
     second = [orders for orders in candidates if max(orders.values()) == 2]
-    if raised or second:
+    if raised or (second and is_smooth()):
         challenge(raised or second[-1], True)
     if best is first:
         return first
@@ -94,14 +99,18 @@ def _with_their_rates(model: Model) -> set[str]:
     return {
         name
         for j, k in permutations(range(len(names)), 2)
-        if np.std(rates[:, j] - states[:, k]) < 0.1 * np.std(states[:, k])
+        if np.std(rates[:, j] - states[:, k]) < 0.35 * np.std(states[:, k])
         for name in (names[j], names[k])
     }
 
 
-def _is_better(rival: Model, best: Model, missed: Callable[[Model], float]) -> bool:
+def _gain(rival: Model, best: Model) -> float:
     new, old = rival.diagnostics, best.diagnostics
-    gain = (old["score"] - new["score"]) / new["correlation_length"]
+    return (old["score"] - new["score"]) / new["correlation_length"]
+
+
+def _is_better(rival: Model, best: Model, missed: Callable[[Model], float]) -> bool:
+    new, old, gain = rival.diagnostics, best.diagnostics, _gain(rival, best)
     if not old["unexplained"]:
         return not new["unexplained"] and gain > -_CLEARLY / 2
     return gain > _CLEARLY and (

@@ -107,7 +107,7 @@ class Fit(_OfMethod):
         seconds = time.perf_counter() - start + (shared["seconds"] if shared else 0.0)
         with np.errstate(all="ignore"):
             scores = score(source, self.draw.n_samples, outcome)
-            facts = Facts(source, sample, library, outcome, method.function)
+            facts = Facts(source, sample, library, outcome, method.function, self.draw.n_samples)
             own = self._own_scores(facts, scores.pop("figures", {}))
         doubts = (*outcome.warnings, *own.get("trouble", ()))
         values: dict[str, Any] = scores | own | {

@@ -25,7 +25,7 @@ from dsindy.solvers.subsets import ColumnPrior
 # plain.
 # A free one costs about what one more polynomial term does, and then pays for its precision.
 _SHAPE, _WEIGHT, _FREE, _PLAIN = 10.0, 2.25, 7.5, 3.0
-_MULTIPLE = 3.0  # more for a plain rate other than 1, and for a weight on a function of an angle
+_MULTIPLE = 3.0  # more for an angle's function with a rate other than 1, and for its weight
 _LEVELS = 12  # values of a variable, at which any function would fit
 
 
@@ -79,8 +79,7 @@ class Offer:
         places = self._equations * self.clock ** (len(shape.arguments) + (shape.weight >= 0))
         own = _SHAPE + shape.form.price + _WEIGHT * (shape.weight >= 0) + 2 * np.log(places)
         if shape.form.domain == "angle":
-            plain = [v for v, free in zip(shape.values, shape.free, strict=False) if not free]
-            own += _MULTIPLE * ((shape.weight >= 0) + sum(value != 1 for value in plain))
+            own += _MULTIPLE * ((shape.weight >= 0) + sum(value != 1 for value in shape.values))
         return own + sum(_FREE if free else _PLAIN for free in shape.free)
 
     def extended(self, shapes: Sequence[Shape], guess: Guess) -> tuple[Setting, Guess]:
@@ -170,4 +169,4 @@ class Offer:
 
 def _stride(x: Floats) -> float:
     changes = np.abs(np.diff(x))
-    return float(changes.sum() / max(np.count_nonzero(changes), 1))
+    return float(changes @ changes / (changes.sum() or 1))

@@ -14,7 +14,7 @@ import numpy as np
 
 from dsindy.core.arrays import Floats, Integers
 from dsindy.equations.evaluation import evaluate
-from dsindy.equations.shapes import Shape, values_of
+from dsindy.equations.shapes import Shape, complements, values_of
 from dsindy.likelihood.parameters import PRIOR_WIDTH
 from dsindy.likelihood.prior import prior_of_further
 from dsindy.likelihood.refinement import Fit
@@ -93,7 +93,7 @@ class Screen:
         for blur in [b for b in (100.0, 10.0) if length > 100 * b] + [1.0]:
             self._free(self._choices(own, blur), found)
         if refined := [s for idea in sorted(found.values(), key=_score)[:4] for s in idea.shapes]:
-            self._add(refined)
+            self._add(refined + [c for shape in refined for c in complements(shape, self.pool)])
             self._free(self._choices(own, 1.0), found)
         bar = self._judged(own, 0).score
         ranked = sorted((idea for idea in found.values() if idea.kind != own.kind), key=_score)
