@@ -157,6 +157,8 @@ FORMS = (
     Form("trigonometric", "w cos(k x)", -1, "other", "angle", "k", _wave),
     Form("trigonometric", "w sin(x - y)", 2, "none", "angle"),
     Form("trigonometric", "w cos(x - y)", 4, "none", "angle"),
+    Form("trigonometric", "w sin(x + y)", 5, "none", "angle"),
+    Form("trigonometric", "w cos(x + y)", 6, "none", "angle"),
     Form("friction", "w x abs(x)", 2, "none", "signed"),
     Form("friction", "w sign(x)", 3, "none", "signed"),
     Form("forcing", "w sin(ω x)", 1, "any", "time", "ω", _oscillation),

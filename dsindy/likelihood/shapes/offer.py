@@ -51,7 +51,10 @@ class Offer:
     def pool(self, points: Floats, frequencies: Sequence[float]) -> list[Shape]:
         """Without weights, on grids that suit the `points` (variable, node), which end with the
         time."""
-        extents = [Extent(x.min(), x.max(), stride=_stride(x)) for x in points[:-1]]
+        m = len(self.dynamics.states)  # these move smoothly, but an input may jump
+        extents = [
+            Extent(x.min(), x.max(), (), _stride(x) * (j >= m)) for j, x in enumerate(points[:-1])
+        ]
         varied = [
             j
             for j, x in enumerate(points[:-1])

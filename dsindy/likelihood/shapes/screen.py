@@ -7,7 +7,6 @@ grids, and Gauss–Newton then frees the parameters of the best few choices.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import groupby
 
 import numpy as np
@@ -16,7 +15,7 @@ from dsindy.core.arrays import Floats, Integers
 from dsindy.equations.evaluation import evaluate
 from dsindy.equations.shapes import Shape, complements, values_of
 from dsindy.likelihood.parameters import PRIOR_WIDTH
-from dsindy.likelihood.prior import prior_of_further
+from dsindy.likelihood.prior import degrees, prior_of_further
 from dsindy.likelihood.refinement import Fit
 from dsindy.likelihood.shapes.offer import Offer
 from dsindy.solvers.subsets import ColumnPrior, search, total_cost
@@ -25,6 +24,7 @@ _MOST_NUMBERS = 2**23  # in the whitened candidates; of a longer record, the sta
 _DIRECTIONS = 40  # that are kept of the shapes' span
 _MOST_TERMS, _MOST_SHAPES, _PATIENCE = 9, 3, 12
 _PRECISION = 8.0  # about what a free parameter will pay for its precision
+_KINDS = 6
 _REFINED = 5  # of the choices from each search
 
 
@@ -41,7 +41,7 @@ class Idea:
 
     @property
     def kind(self) -> tuple:
-        return self.equation, self.terms, tuple(sorted((s.kind, s.free) for s in self.shapes))
+        return self.equation, self.terms, tuple(sorted((_family(s), s.free) for s in self.shapes))
 
 
 @dataclass(eq=False)
@@ -92,12 +92,34 @@ class Screen:
         # Between the points of a grid, a shape is off by more than the noise may be.
         for blur in [b for b in (100.0, 10.0) if length > 100 * b] + [1.0]:
             self._free(self._choices(own, blur), found)
-        if refined := [s for idea in sorted(found.values(), key=_score)[:4] for s in idea.shapes]:
+        best = sorted(found.values(), key=_score)[:4]
+        if own.shapes or len(own.terms) > 3 or boost > 1:
+            best += self._each_kind(own)
+        if refined := [s for idea in best for s in idea.shapes]:
             self._add(refined + [c for shape in refined for c in complements(shape, self.pool)])
             self._free(self._choices(own, 1.0), found)
         bar = self._judged(own, 0).score
         ranked = sorted((idea for idea in found.values() if idea.kind != own.kind), key=_score)
         return [Idea(i.equation, i.terms, i.shapes, i.coefficients, i.score - bar) for i in ranked]
+
+    def _each_kind(self, own: Idea) -> Iterator[Idea]:
+        """The likeliest kinds of shape, each at its best beside the simplest terms. On its coarse
+        grid one with two parameters may look worse than a series."""
+        degree = degrees(self.offer.base.library)[self._terms]
+        quadratic = (degree == 2) & np.isin(self._terms, own.terms)
+        for simple in [degree < 2] + [(degree < 2) | quadratic] * bool(quadratic.any()):
+            basis = np.linalg.qr(self._system[:, np.flatnonzero(simple)])[0]
+            left = self._system[:, len(simple) :]
+            left = left - basis @ (basis.T @ left)
+            gains = (left[:, -1] @ left) ** 2 / (np.einsum("ij,ij->j", left, left) + 1e-300)
+            kinds: dict[tuple, Shape] = {}
+            for shape in (self.pool[j] for j in np.argsort(-gains[:-1])):
+                if any(shape.free) and len(kinds) < _KINDS:
+                    kinds.setdefault(shape.kind, shape)
+            for shape in kinds.values():
+                yield self._judged(
+                    Idea(self.equation, tuple(self._terms[simple].tolist()), (shape,))
+                )
 
     def _choices(self, own: Idea, blur: float) -> Iterator[Idea]:
         p, base = len(self._terms), self.offer.base
@@ -108,30 +130,14 @@ class Screen:
         none = np.zeros(len(self.pool), dtype=bool)
         required = np.append(base.structure.required[self.equation, self._terms], none)
         starts = [np.append(np.isin(self._terms, own.terms), none), required]
-        starts.append(
-            np.append(base.prior.columns.cost[self.equation, self._terms] < self._linear, none)
-        )
+        starts.append(np.append(degrees(base.library)[self._terms] < 2, none))
         most = min(_MOST_TERMS + required.sum(), len(self._system) - 1)
         starts = [start for start in starts if start.sum() <= most] or [required]
         for _, subset in search(self._system / blur, prior, required, starts, most, _PATIENCE)[1]:
-            shapes = sorted(
-                (self.pool[j] for j in np.flatnonzero(subset[p:])), key=lambda s: s.kind
-            )
-            shapes = [_merged([*same]) for _, same in groupby(shapes, lambda s: s.kind)]
+            shapes = sorted((self.pool[j] for j in np.flatnonzero(subset[p:])), key=_family)
+            shapes = [_merged([*same]) for _, same in groupby(shapes, _family)]
             if len(shapes) <= _MOST_SHAPES and (shapes or own.shapes):
                 yield Idea(self.equation, tuple(self._terms[subset[:p]].tolist()), tuple(shapes))
-
-    @cached_property
-    def _linear(self) -> float:
-        """A cost between those of the linear terms and the quadratic ones."""
-        return (
-            float(
-                np.sort(self.offer.base.prior.columns.cost[self.equation, self._terms])[
-                    : self.offer.clock + 1
-                ][-1]
-            )
-            + 1e-9
-        )
 
     def _free(self, choices: Iterator[Idea], found: dict[tuple, Idea]) -> None:
         """Add the first new choices to those `found`, each also with plain values where they
@@ -318,6 +324,11 @@ def _moved(shape: Shape, i: int, change: float, bounded: bool = False) -> Shape:
         np.clip(values[i] + change, knob.low, knob.high) if bounded else values[i] + change
     )
     return shape._replace(values=tuple(values))
+
+
+def _family(shape: Shape) -> tuple:
+    """The same for neighbours on a grid, but not for sin(x) and sin(2 x)."""
+    return *shape.kind, () if any(shape.free) else shape.values
 
 
 def _merged(same: list[Shape]) -> Shape:

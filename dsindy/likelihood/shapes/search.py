@@ -98,7 +98,11 @@ def with_plain_shapes(offer: Offer, guess: Guess) -> tuple[Setting, Guess]:
     if offer.clock > _MOST_ANGLES or "trigonometric" not in offer.families:
         return offer.base, guess
     pool = replace(offer, families=("trigonometric",)).pool(_points(offer, offer.base, guess), ())
-    shapes = [shape for shape in pool if shape.values in ((), (1,)) and not any(shape.free)]
+    shapes = [
+        shape
+        for shape in pool
+        if shape.values in ((), (1,)) and not any(shape.free) and "+" not in shape.form.text
+    ]
     return offer.extended(shapes, guess) if shapes else (offer.base, guess)
 
 
