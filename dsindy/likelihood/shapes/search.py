@@ -77,7 +77,7 @@ def with_shapes(selection: Selection, offer: Offer) -> Selection:
             if rival := _fitted(before, trial, offer):
                 met.append(rival)
                 best = rival if _gain(rival, best) > 0 else best
-            if _gain(best, before) > CLEAR:
+            if _gain(best, before) > CLEAR and not _is_padding(best, first):
                 break
         if best is before or (_is_padding(best, first) and _is_padding(before, first)):
             break
