@@ -15,7 +15,7 @@ from dsindy.likelihood.written.profiles import open_directions
 _CONFIDENT = 0.75
 _MOST_OUTLIERS = 0.12
 # A term that is left out matters if it has such odds, such a χ², and moves another so many errors.
-_FAINT_ODDS, _EVIDENT, _SHIFTED = 0.03, 9.0, 3.0
+_FAINT_ODDS, _EVIDENT, _SHIFTED = 0.01, 9.0, 3.0
 _SERIES = 4  # terms
 
 

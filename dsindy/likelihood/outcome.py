@@ -13,10 +13,11 @@ from dsindy.equations.inputs import curves
 from dsindy.equations.library import Library
 from dsindy.equations.solution import Solution
 from dsindy.likelihood.doubts import doubts, other_form
+from dsindy.likelihood.finishing import for_simulation, with_best_starts
 from dsindy.likelihood.gaps import fill_gaps
 from dsindy.likelihood.refinement import Fit
 from dsindy.likelihood.residuals import unexplained
-from dsindy.likelihood.selection import Selection, for_simulation, standing
+from dsindy.likelihood.selection import Selection, standing
 from dsindy.likelihood.solutions import covariance_of, solution_of
 from dsindy.likelihood.written.channels import by_channel
 from dsindy.likelihood.written.profiles import profiles
@@ -34,6 +35,7 @@ def as_estimate(
     dynamics: Dynamics | None = None,
 ) -> Estimate:
     """`rows` are those of `cut_at_gaps`, or with `dynamics` those of `in_channels`."""
+    selection = with_best_starts(selection)
     best, temper = selection.fits[0], selection.temper
     guess, channels = best.guess, best.guess.mesh.data
     rivals = [(fit, odds) for fit, odds in selection.rivals() if odds > _LEAST_ODDS]

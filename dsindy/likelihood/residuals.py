@@ -9,6 +9,7 @@ from dsindy.core.arrays import Floats, Mask
 from dsindy.likelihood.refinement import Fit
 
 _FEWEST_INDEPENDENT = 30
+_LEAKING = 2.5
 _ROUNDED = 0.42  # of a step, the most that rounding and a little noise leave
 _known: WeakKeyDictionary[Fit, Floats] = WeakKeyDictionary()
 
@@ -37,7 +38,8 @@ def _lengths(fit: Fit) -> Floats:
         rms = np.sqrt(np.mean(last.misfit[seen[k], k] ** 2))
         if not (fit.exact and rms < _ROUNDED * mesh.sensors.quantum[k]):
             lengths[k] = repeats(innovations[k, seen[k]])
-    return lengths
+    # The drift that stands for the noise of an input has about its size, but not its spectrum.
+    return np.where(np.any(mesh.sensors.leak) & (lengths < _LEAKING), 1.0, lengths)
 
 
 def repeats(errors: Floats) -> float:

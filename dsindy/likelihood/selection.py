@@ -6,6 +6,7 @@ import numpy as np
 
 from dsindy.core.progress import tick
 from dsindy.likelihood.climbing import CLEAR, HASTY, HOPELESS, THOROUGH, Climb
+from dsindy.likelihood.prior import degrees
 from dsindy.likelihood.proposals import Proposals
 from dsindy.likelihood.refinement import Fit, refine, resolve
 from dsindy.likelihood.regression import Guess, Setting
@@ -15,7 +16,8 @@ from dsindy.likelihood.variances import without_drift
 
 _MAX_ALTERNATIONS = 3
 _FAINT = 0.02  # of the spread: a spline that leaves less has kept the signal
-_FOLLOWED = 0.1  # of the spread, that a solution may miss
+_COARSE, _FEW_CANDIDATES = 400, 300  # nodes and terms, up to which all are fitted at once
+_FINER = 4
 _PRICE_OF_DRIFT = 15.0  # on the scale of χ²
 
 
@@ -44,8 +46,13 @@ def select(setting: Setting, start: Guess) -> Selection | None:
     """The best terms and their runners-up; None if nothing could be fitted."""
     tick("choosing the terms")
     fits = _search(setting, start)
-    for second_try in _through_the_measurements, _from_the_slopes, _with_free_noise:
-        if not explains(fits):
+    for second_try in (
+        _through_the_measurements,
+        _from_all_terms,
+        _from_the_slopes,
+        _with_free_noise,
+    ):
+        if not explains(fits) or (second_try is _from_all_terms and _is_all_noise(fits[0])):
             fits = second_try(setting, start, fits)
     return _allowing_for_misfit(fits) if fits else None
 
@@ -62,29 +69,6 @@ def reselect(selection: Selection, fit: Fit, exact: bool = False) -> Selection:
     else:
         fits = min([fit], _search(setting, fit.guess), key=standing)
     return replace(_allowing_for_misfit(fits), twin=selection.twin, other=selection.other)
-
-
-def for_simulation(selection: Selection) -> Fit:
-    """The best fit, with the coefficients of a solution that follows the whole record, if one does.
-
-    With a drift they suit the next few samples, and may simulate poorly. Their errors grow by half
-    of what they move.
-    """
-    best, setting = selection.fits[0], selection.fits[0].last.setting
-    if best.exact or best.guess.mesh.is_map or not best.guess.support.any():
-        return best
-    whole = refine(setting, without_drift(setting, best.guess), True, iterations=15, tolerance=1.0)
-    if whole is None or not whole.converged:
-        return best
-    old, new = best.guess, whole.guess
-    if (new.noise > (_FOLLOWED * setting.spread) ** 2)[setting.measured].any():
-        return best
-    moved = np.append(
-        new.parameters - old.parameters, (new.coefficients - old.coefficients)[old.support]
-    )
-    guess = replace(old, coefficients=new.coefficients, parameters=new.parameters)
-    widening = np.outer(moved, moved) / 4 / selection.temper
-    return replace(best, guess=guess, covariance=best.covariance + widening)
 
 
 def _search(setting: Setting, start: Guess) -> list[Fit]:
@@ -119,6 +103,39 @@ def _through_the_measurements(setting: Setting, start: Guess, fits: list[Fit]) -
     if fits and (start.noise < (_FAINT * setting.spread) ** 2)[setting.measured].all():
         return fits
     return min(fits, _search(setting, trusting_guess(start, setting)), key=standing)
+
+
+def _from_all_terms(setting: Setting, start: Guess, fits: list[Fit]) -> list[Fit]:
+    """Between coarse samples no spline knows the path, and terms are chosen to suit its errors. All
+    the terms together, on a finer mesh, can find the path first."""
+    mesh, allowed = start.mesh, setting.prior.allowed
+    simple = allowed & (degrees(setting.library) <= 2) | setting.structure.required
+    small = len(mesh) <= _COARSE and 0 < 3 * simple.sum() < mesh.counts.sum()
+    if (
+        mesh.is_map
+        or not small
+        or allowed.sum() > _FEW_CANDIDATES
+        or not _is_coarse(setting, start)
+    ):
+        return fits
+    guess = trusting_guess(start, setting)
+    velocity = np.gradient(guess.states, axis=1) / np.where(mesh.starts, np.nan, mesh.steps)
+    finer, states = mesh.divided(np.full(len(mesh.parts), _FINER), guess.states, velocity)
+    guess = replace(guess, mesh=finer, states=states, support=simple)
+    whole = refine(setting, guess, False, iterations=25)
+    return min(fits, _search(setting, whole.guess), key=standing) if whole else fits
+
+
+def _is_all_noise(fit: Fit) -> bool:
+    setting = fit.last.setting
+    return bool((fit.guess.noise > 0.4 * setting.spread**2)[setting.measured].any())
+
+
+def _is_coarse(setting: Setting, start: Guess) -> bool:
+    """Whether a state changes by a good part of its spread from sample to sample."""
+    u = start.mesh.sensors.values[:, setting.measured]
+    changes = np.sqrt(np.nanmean(np.diff(u, axis=0) ** 2, axis=0))
+    return bool((changes > 0.5 * setting.spread[setting.measured]).any())
 
 
 def _from_the_slopes(setting: Setting, start: Guess, fits: list[Fit]) -> list[Fit]:

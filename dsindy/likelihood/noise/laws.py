@@ -80,7 +80,9 @@ def floor_of_growing_noise(u: Floats) -> float | None:
     rough, sizes = np.diff(u, 4), np.sqrt(np.convolve(u**2, np.ones(5) / 5, "valid"))
     low, high = np.array_split(np.argsort(sizes[:-1]), 4)[::3]
     quiet, loud = np.median(np.abs(rough[low])), np.median(np.abs(rough[high]))
-    if not loud > 3 * quiet > 0 or np.mean(rough[high] * rough[high + 1] < 0) < 0.65:
+    if not 2 * np.median(sizes[high]) > loud > 3 * quiet > 0:  # a coarse signal is rougher still
+        return None
+    if np.mean(rough[high] * rough[high + 1] < 0) < 0.65:
         return None
 
     def deviance(floor: float) -> float:
