@@ -1,5 +1,7 @@
 """Metrics of the studies of dsindy_ml that a store does not hold of itself."""
 
+import warnings
+
 import numpy as np
 from scipy.optimize import least_squares
 
@@ -51,3 +53,17 @@ def true_form(model, truth: np.ndarray, derivative: np.ndarray) -> float:
         values = values * least_squares(remainders, np.ones(len(values)), gtol=None).x
     sizes = [np.linalg.norm(each, axis=0) for each in parts(values)]
     return float(all(each[-1] < 1e-6 and (each[:-1] > 1e-5).all() for each in sizes))
+
+
+def start(model) -> dict[str, float]:
+    """The fitted initial states."""
+    first = model.states[0]
+    return {f"start_{name}": float(first.sel(state=name)) for name in first.state.values}
+
+
+def rebuilt(model, t: np.ndarray, truth: np.ndarray) -> float:
+    """R² of the simulation from the true initial state, weighted by the states' variances."""
+    names = list(model.data.names)
+    with warnings.catch_warnings(action="ignore"):  # of a blow-up
+        found = model.simulate(dict(zip(names, truth[0], strict=True)), t).sel(state=names).values
+    return float(1 - np.sum((found - truth) ** 2) / np.sum((truth - truth.mean(axis=0)) ** 2))
