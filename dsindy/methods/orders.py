@@ -31,7 +31,8 @@ _WINDOWS = 30
 def with_best_order(first: Model, fit_with: Callable[[dict[str, int], bool], Model]) -> Model:
     """`first`, unless a fit with higher orders is clearly better. `fit_with` takes the orders, and
     whether to try shapes, which only the likeliest orders get."""
-    best, raised, candidates = first, {}, list(_orders_to_try(first))
+    best, candidates = first, list(_orders_to_try(first))
+    raised: dict[str, int] = {}
     gains: list[float] = []
     missed = cache(lambda model: 1 - score(model, model.data, None, _WINDOWS))
 

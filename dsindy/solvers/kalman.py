@@ -95,8 +95,8 @@ def smooth(
 
     The noise's scores are for a common factor of its variances, in which each has these `shares`.
     """
-    column, filtered = forcing[:, :, None].copy(), np.empty(kalman.transitions.shape[:2])
-    carried = np.zeros((filtered.shape[1], 1))
+    nodes, m = kalman.transitions.shape[:2]
+    column, filtered, carried = forcing[:, :, None].copy(), np.empty((nodes, m)), np.zeros((m, 1))
     whiten(kalman[0], kalman[1], kalman[2], measured, column, carried, filtered, kalman.rows)
     shares = np.ones(measured.shape) if shares is None else shares
     return Smoothed(filtered, *_look_back(*kalman, column.reshape(shares.shape), shares, filtered))

@@ -50,7 +50,7 @@ class Reading:
             law, floor = self.told[k], None
             if law not in (None, GAUSSIAN, CORRELATED) and u.any():
                 floor = 0.05 * np.abs(u).mean()
-            elif self._known_law(k, plain) is None and not white:
+            elif self._known_law(int(k), plain) is None and not white:
                 law, floor = RELATIVE, floor_of_growing_noise(u[~outliers[rows, k]])
             if law and floor:
                 near = (
