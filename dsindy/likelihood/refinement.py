@@ -172,7 +172,9 @@ def resolve(setting: Setting, fit: Fit, temper: Callable[[Fit], float] | None = 
             np.add.reduceat(sizes, firsts),
             np.logical_or.reduceat(last.recurrence.stiff, firsts),
         )
-        excess = 5 * np.sqrt(visible) * sizes / sizes.max()
+        if not 0 < sizes.max() < np.inf:
+            break
+        excess = 5 * np.sqrt(visible) * (sizes / sizes.max())
         factors = np.clip(np.ceil(excess ** np.where(stiff, 0.5, 0.25)), 1, 4).astype(np.int64)
         if factors @ mesh.parts <= max(_MOST_NODES, 4 * len(mesh.parts)):
             velocity = slopes(mesh, *model, guess.states, drive_on(mesh))

@@ -89,7 +89,9 @@ def _orders_to_try(first: Model) -> Iterator[dict[str, int]]:
     names = first.diagnostics["unexplained"] or _oscillating(first)
     names = [name for name in names if name not in _with_their_rates(first)]
     singly = [{name: 2} for name in names] if len(names) > 1 else []
-    for orders in [*singly, dict.fromkeys(names, 2), dict.fromkeys(names, 3)]:
+    # A driven state is also one of third order, which would only hide what drives it.
+    third = dict.fromkeys(names if first.diagnostics["unexplained"] else (), 3)
+    for orders in [*singly, dict.fromkeys(names, 2), third]:
         if orders and len(first.data.names) + sum(orders.values()) - len(orders) <= _MOST_STATES:
             yield orders
 
@@ -112,8 +114,8 @@ def _gain(rival: Model, best: Model) -> float:
 
 def _is_better(rival: Model, best: Model, missed: Callable[[Model], float]) -> bool:
     new, old, gain = rival.diagnostics, best.diagnostics, _gain(rival, best)
-    if not old["unexplained"]:
-        return not new["unexplained"] and gain > -_CLEARLY / 2
+    if not old["unexplained"]:  # a wave in time gives way only to equations without the time
+        return not (new["unexplained"] or rival.dynamics.timed) and gain > -_CLEARLY / 2
     return gain > _CLEARLY and (
         not new["unexplained"] or missed(rival) < _FAR_BETTER * missed(best)
     )

@@ -106,9 +106,10 @@ def test_constraints_that_contradict_each_other_are_refused():
 def test_an_outlier_is_pointed_out():
     u = measure()
     u[100, 1] += 3
-    with pytest.warns(dsindy.FitWarning) as found:
-        dsindy.fit(T, u, degree=2)
-    assert f"at t = {T[100]:.10g}" in str(found[0].message)
+    model = dsindy.fit(T, u, degree=2)
+    assert_true(model)
+    assert len(model.outliers) == 1
+    assert f"u2 = {u[100, 1]:.6g} in row 100" in model.summary()
 
 
 def test_too_small_a_sigma_is_overruled():

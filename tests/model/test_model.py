@@ -61,7 +61,7 @@ def test_the_summary_holds_errors_noise_runners_up_and_warnings(make_model):
     )
     lines = [" ".join(line.split()) for line in model.summary().splitlines()]
     assert "u1' u2 1.0 fixed" in lines
-    assert "u2' u1^3 -1.0 0.3 -1.601 to -0.3988" in lines
+    assert "u2' u1^3 -1.0 0.3 -1.601 to -0.3988 >99%" in lines
     assert "Noise (standard deviation): u1 0.1, u2 0.1" in lines
     assert "0.25 times as probable: u2' = -0.2 u2 - 1.0 u1^3" in lines
     assert "Warning: a doubt" in lines

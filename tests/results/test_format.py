@@ -89,7 +89,7 @@ def test_what_is_missing_is_named(store):
 
 def test_the_manual_describes_every_variable():
     manual = (Path(__file__).parents[2] / "docs/store.md").read_text(encoding="utf-8")
-    table = manual.partition("## Variables")[2].partition("## Format")[0]
+    table = manual.partition("## Variables")[2].partition("Each figure of your own")[0]
     first_column = " ".join(re.findall(r"^\| (.*?) \|", table, re.MULTILINE))
     assert set(re.findall(r"`(\w+)`", first_column)) == set(VARIABLES)
 
