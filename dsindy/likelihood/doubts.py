@@ -124,6 +124,12 @@ def _misfit(selection: Selection) -> str | None:
     cure = "raise degree= or order=, offer more with terms="
     if not setting.prior.allowed.any():
         cure = "end an equation in + ... to search for it"
+    elif setting.written is None and guess.support.any():
+        idle = unexplained(best) & ~guess.support.any(axis=1)
+        if idle.any():
+            cure = (
+                f"name in inputs= what is set from outside, perhaps {_states(best, idle)}; {cure}"
+            )
     if not best.exact:
         return (
             f"the equations do not explain {_states(best, unexplained(best))} down to the noise: a "

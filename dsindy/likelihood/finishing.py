@@ -5,11 +5,28 @@ from dataclasses import replace
 import numpy as np
 
 from dsindy.likelihood.refinement import Fit, refine
+from dsindy.likelihood.regression import Regression
 from dsindy.likelihood.selection import Selection
 from dsindy.likelihood.variances import without_drift
 
+_PACES = 0.2, 0.04, 0.008, 0.001
 _MANY_RUNS = 10
 _FOLLOWED = 0.1  # of the spread, that a solution may miss
+
+
+def settled(selection: Selection) -> Selection:
+    """Bring a fit to rest that wanders along a curved valley, as where the data leave the scale of
+    an unmeasured state open. After a long step its states do not solve its equations."""
+    best, setting = selection.fits[0], selection.fits[0].last.setting
+    if not best.exact or not len(best.guess.parameters):
+        return selection
+    for pace in _PACES:
+        if best.converged:
+            break
+        slower = replace(setting, written=replace(setting.text, pace=pace))
+        if fit := refine(slower, best.guess, True, iterations=10):
+            best = replace(fit, last=Regression(setting, fit.last.guess, fit.last.columns))
+    return replace(selection, fits=[best, *selection.fits[1:]])
 
 
 def with_best_starts(selection: Selection) -> Selection:

@@ -13,7 +13,7 @@ from dsindy.equations.inputs import curves
 from dsindy.equations.library import Library
 from dsindy.equations.solution import Solution
 from dsindy.likelihood.doubts import doubts, other_form
-from dsindy.likelihood.finishing import for_simulation, with_best_starts
+from dsindy.likelihood.finishing import for_simulation, settled, with_best_starts
 from dsindy.likelihood.gaps import fill_gaps
 from dsindy.likelihood.refinement import Fit
 from dsindy.likelihood.residuals import unexplained
@@ -35,7 +35,7 @@ def as_estimate(
     dynamics: Dynamics | None = None,
 ) -> Estimate:
     """`rows` are those of `cut_at_gaps`, or with `dynamics` those of `in_channels`."""
-    selection = with_best_starts(selection)
+    selection = settled(with_best_starts(selection))
     best, temper = selection.fits[0], selection.temper
     guess, channels = best.guess, best.guess.mesh.data
     rivals = [(fit, odds) for fit, odds in selection.rivals() if odds > _LEAST_ODDS]

@@ -26,7 +26,7 @@ _SHRINK, _GROW, _SLACK = 0.75, 3.0, 0.02
 class Written:
     """`fixed` (state, term) picks the written parts from the library. By slot: the bounds, the
     `typical` size, whether it is `linear`, whether a step may be of any size (`unfettered`), and
-    whether it is `held` where it is."""
+    whether it is `held` where it is. The `pace` shortens all steps."""
 
     dynamics: Dynamics
     fixed: Floats
@@ -37,6 +37,7 @@ class Written:
     linear: Mask
     unfettered: Mask
     held: Mask
+    pace: float = 1.0
 
     def units(self, parameters: Floats) -> Floats:
         """The size by which a change of each slot is measured."""
@@ -49,7 +50,7 @@ class Written:
         """The least and the most that one step may add to each slot."""
         size, slack = np.abs(parameters), np.where(self.unfettered, np.inf, _SLACK * self.typical)
         inward, outward = _SHRINK * size + slack, _GROW * size + 5 * slack
-        down, up = np.where(parameters > 0, [inward, outward], [outward, inward])
+        down, up = self.pace * np.where(parameters > 0, [inward, outward], [outward, inward])
         least, most = (
             np.maximum(-down, self.low - parameters),
             np.minimum(up, self.high - parameters),

@@ -87,7 +87,7 @@ def _orders_to_try(first: Model) -> Iterator[dict[str, int]]:
     if len(first.data.names) >= _MOST_STATES:
         return
     names = first.diagnostics["unexplained"] or _oscillating(first)
-    names = [name for name in names if name not in _with_their_rates(first)]
+    names = [name for name in names if name not in _with_their_rates(first) | _rough(first)]
     singly = [{name: 2} for name in names] if len(names) > 1 else []
     # A driven state is also one of third order, which would only hide what drives it.
     third = dict.fromkeys(names if first.diagnostics["unexplained"] else (), 3)
@@ -105,6 +105,14 @@ def _with_their_rates(model: Model) -> set[str]:
         if np.std(rates[:, j] - states[:, k]) < 0.35 * np.std(states[:, k])
         for name in (names[j], names[k])
     }
+
+
+def _rough(model: Model) -> set[str]:
+    """The states that lose half their correlation from one sample to the next."""
+    changes = np.concatenate([np.diff(record.u, axis=0) for record in model.data.records])
+    seen = np.isfinite(changes)
+    rough = np.nansum(changes**2, axis=0) > seen.sum(axis=0) * np.nanvar(model.data.u, axis=0)
+    return set(np.array(model.data.names)[rough])
 
 
 def _gain(rival: Model, best: Model) -> float:

@@ -116,6 +116,19 @@ def test_stiff_kinetics_give_their_rates():
     assert rates == pytest.approx([-0.1, 3e3, 1e7], rel=0.05)
 
 
+def test_equations_with_an_open_scale_simulate_as_they_were_fitted():
+    def slopes(t, u):
+        upper, lower = np.sqrt(u)
+        return [1 + 0.6 * np.sin(0.5 * t) - 0.5 * upper, 0.7 * upper - 0.6 * lower**1.3]
+
+    t = np.linspace(0, 60, 300)
+    frame = noisy(solved(slopes, [3, 2], t, "a y"), 0.02).drop(columns="a")
+    text = "a' = q (1 + 0.6 sin(0.5 t)) - k sqrt(a); y' = p sqrt(a) - r sqrt(y)"
+    with pytest.warns(dsindy.FitWarning):
+        model = dsindy.fit(frame, equations=text)
+    np.testing.assert_allclose(model.simulate(None, t), model.states, rtol=2e-3)
+
+
 def test_a_misspelt_column_draws_a_warning():
     frame = decay().assign(dose=1.0)
     with pytest.warns(dsindy.FitWarning, match="Dose is taken for a parameter.*dose is left out"):
