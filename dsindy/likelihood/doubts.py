@@ -124,7 +124,7 @@ def _misfit(selection: Selection) -> str | None:
     cure = "raise degree= or order=, offer more with terms="
     if not setting.prior.allowed.any():
         cure = "end an equation in + ... to search for it"
-    elif setting.written is None and guess.support.any():
+    elif setting.written is None and len(guess.support) > 1:
         idle = unexplained(best) & ~guess.support.any(axis=1)
         if idle.any():
             cure = (

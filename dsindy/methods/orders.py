@@ -34,14 +34,20 @@ def with_best_order(first: Model, fit_with: Callable[[dict[str, int], bool], Mod
     best, candidates = first, list(_orders_to_try(first))
     raised: dict[str, int] = {}
     gains: list[float] = []
+    barren: set[str] = set()  # states that got no term when they were raised alone
     missed = cache(lambda model: 1 - score(model, model.data, None, _WINDOWS))
 
     def challenge(orders: dict[str, int], shapes: bool) -> None:
         nonlocal best, raised
+        if len(orders) > 1 and barren.issuperset(orders):
+            return
         tick("trying a higher order")
         # There may be too few samples for this order, or nothing to forecast.
         with contextlib.suppress(InputError):
             gains.append(_gain(rival := fit_with(orders, shapes), first))
+            tops = [name + "'" * (order - 1) for name, order in orders.items()]
+            if len(orders) == 1 and not rival.coefficients.sel(state=tops).any():
+                barren.update(orders)
             if orders == raised or _is_better(rival, best, missed):
                 best, raised = rival, orders
 
@@ -87,7 +93,7 @@ def _orders_to_try(first: Model) -> Iterator[dict[str, int]]:
     if len(first.data.names) >= _MOST_STATES:
         return
     names = first.diagnostics["unexplained"] or _oscillating(first)
-    names = [name for name in names if name not in _with_their_rates(first) | _rough(first)]
+    names = [name for name in names if name not in _with_their_rates(first)]
     singly = [{name: 2} for name in names] if len(names) > 1 else []
     # A driven state is also one of third order, which would only hide what drives it.
     third = dict.fromkeys(names if first.diagnostics["unexplained"] else (), 3)
@@ -105,14 +111,6 @@ def _with_their_rates(model: Model) -> set[str]:
         if np.std(rates[:, j] - states[:, k]) < 0.35 * np.std(states[:, k])
         for name in (names[j], names[k])
     }
-
-
-def _rough(model: Model) -> set[str]:
-    """The states that lose half their correlation from one sample to the next."""
-    changes = np.concatenate([np.diff(record.u, axis=0) for record in model.data.records])
-    seen = np.isfinite(changes)
-    rough = np.nansum(changes**2, axis=0) > seen.sum(axis=0) * np.nanvar(model.data.u, axis=0)
-    return set(np.array(model.data.names)[rough])
 
 
 def _gain(rival: Model, best: Model) -> float:

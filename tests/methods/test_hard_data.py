@@ -128,8 +128,7 @@ def test_every_method_gives_a_model_or_names_the_cause(kind, seed, capfd):
     assert capfd.readouterr().out == ""
 
 
-@pytest.mark.parametrize("name", ["heater_step.csv", "two_heaters.csv"])
 @pytest.mark.filterwarnings("ignore::dsindy.FitWarning")
-def test_records_of_heaters_give_a_model(measured_folder, name):
-    model = dsindy.fit(dsindy.read(measured_folder / name))
+def test_the_record_of_two_heaters_gives_a_model(measured_folder):
+    model = dsindy.fit(dsindy.read(measured_folder / "two_heaters.csv"))
     assert np.isfinite(model.noise_level).all() and np.isfinite(model.coefficients).all()

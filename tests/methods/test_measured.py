@@ -1,10 +1,112 @@
-"""The default method against the values published for real measurements."""
+"""The commands of docs/real-data.md against the values accepted for real measurements."""
+
+import json
+import shlex
 
 import pytest
 
 import dsindy
+from dsindy.cli.main import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::dsindy.FitWarning")
+
+DOSE = "gut' = -ka gut; conc' = ka gut/V - ke conc; gut(0) = Dose; conc(0) = 0"
+LOGISTIC = "N' = r N (1 - N/K)"
+PC = "gause_1934_paramecium.csv --where Treatment=Pc --states Volume_Species1 --names N"
+PA = "gause_1934_paramecium.csv --where Treatment=Pa --states Volume_Species2 --names N"
+WRITTEN = [
+    (
+        "swinging_pendulum.txt",
+        "o'' = -k sin(o - rest) - c o'",
+        {"k": 1.356, "rest": 0.012, "c": 0.0121},
+    ),
+    (
+        "two_masses.txt",
+        "x1'' = f1 - a x1 + b x2 - c1 x1'; x2'' = f2 + c x1 - d x2 - c2 x2'",
+        {"f1": 10242, "a": 85.8, "b": 78.0, "f2": -4129, "c": 31.5, "d": 34.6},
+    ),
+    (
+        "silverbox.csv --dt 1/610.35",
+        "V2'' = f - k V2 - c V2' - k3 V2^3 + g V1",
+        {"f": -992, "k": 1.843e5, "c": 41.9, "k3": 7.28e5, "g": 1.861e5},
+    ),
+    (
+        "heater_step.csv --names Q,T",
+        "H' = (gain Q - (H - room))/tau; T' = (H - T)/lag",
+        {"gain": 0.328, "room": 301.9, "tau": 118, "lag": 17.7},
+    ),
+    (
+        "cascaded_tanks.csv",
+        "a' = k4 uEst - k1 sqrt(a) - 10 max(a - 10, 0);"
+        "yEst' = k2 sqrt(a) - k3 sqrt(yEst) - 10 max(yEst - 10, 0)",
+        {"k1": 0.039, "k4": 0.030, "k2": 0.073, "k3": 0.067},
+    ),
+    (
+        "school_influenza.txt",
+        "S' = -beta S B/763; B' = beta S B/763 - gamma B; S(1) = 763 - B(1)",
+        {"beta": 1.79, "gamma": 0.459},
+    ),
+    ("theophylline.csv --group Subject", DOSE, {"ka": 1.49, "ke": 0.080, "V": 0.485}),
+    ("theophylline.csv --where Subject=1", DOSE, {"ka": 1.78, "ke": 0.054, "V": 0.369}),
+    (
+        "mesotrione.xlsx --sheet 2",
+        "meso' = -k1 meso; MNBA' = f1 k1 meso - k2 MNBA; AMBA' = f2 k2 MNBA - k3 AMBA",
+        {"k1": 0.0586},
+    ),
+    (
+        "bacterial_growth.txt --where strain=D --where conc=0 --where replicate=1 --names N",
+        LOGISTIC,
+        {"r": 0.2, "K": 0.0996},
+    ),
+    (PC, LOGISTIC, {"r": 0.96, "K": 202}),
+    (PA, LOGISTIC, {"r": 0.71, "K": 223}),
+    (
+        "hudson-bay-lynx-hare.csv --noise-law lognormal",
+        "Hare' = a Hare - b Hare Lynx; Lynx' = d Hare Lynx - c Lynx",
+        {"a": 0.55, "b": 0.028, "c": 0.8, "d": 0.024},
+    ),
+]
+
+
+@pytest.fixture
+def fitted(measured_folder, tmp_path, capsys):
+    def run(command, *more):
+        name, *flags = shlex.split(command)
+        saved = tmp_path / "model.json"
+        words = [str(measured_folder / name), *flags, *more, "--json", "--save", str(saved)]
+        assert not main(["fit", *words])
+        return dsindy.load(saved), json.loads(capsys.readouterr().out)
+
+    return run
+
+
+@pytest.mark.parametrize(("command", "equations", "accepted"), WRITTEN, ids=[w[0] for w in WRITTEN])
+def test_written_equations_give_the_accepted_values(fitted, command, equations, accepted):
+    model, printed = fitted(command, "--equations", equations)
+    for name, value in accepted.items():
+        error = model.parameter_errors.sel(parameter=name).item()
+        assert printed["parameters"][name] == pytest.approx(value, rel=0.05, abs=2 * error), name
+
+
+@pytest.mark.parametrize(
+    ("command", "accepted"),
+    [
+        ("swinging_pendulum.txt --states o", {("o'", "sin(o)"): -1.356, ("o'", "o'"): -0.0121}),
+        (
+            "two_masses.txt --states x1,x2",
+            {("x1'", "x1"): -85.8, ("x1'", "x2"): 78, ("x2'", "x1"): 31.5, ("x2'", "x2"): -34.6},
+        ),
+        (
+            "silverbox.csv --dt 1/610.35 --inputs V1",
+            {("V2'", "V2"): -1.843e5, ("V2'", "V2'"): -41.9, ("V2'", "V2^3"): -7.28e5},
+        ),
+        ("heater_step.csv --names Q,T", {("T'", "T"): -1 / 118 / 17.7, ("T'", "T'"): -0.065}),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_positions_alone_give_their_second_order_equations(fitted, command, accepted):
+    found = fitted(command)[0].coefficients
+    assert {key: found.loc[key].item() for key in accepted} == pytest.approx(accepted, rel=0.05)
 
 
 def test_the_pendulum_has_gravity_and_damping(measured_folder):
