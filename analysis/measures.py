@@ -63,6 +63,8 @@ def start(model) -> dict[str, float]:
 
 def rebuilt(model, t: np.ndarray, truth: np.ndarray) -> float:
     """R² of the simulation from the true initial state, weighted by the states' variances."""
+    if len(model.data.records) > 1:
+        return np.nan
     names = list(model.data.names)
     with warnings.catch_warnings(action="ignore"):  # of a blow-up
         found = model.simulate(dict(zip(names, truth[0], strict=True)), t).sel(state=names).values

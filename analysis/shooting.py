@@ -88,7 +88,7 @@ class Shooting:
             return self._residuals(values, quick)
 
         with warnings.catch_warnings(action="ignore"):
-            return 2 * least_squares(residuals, start[free] / scale, max_nfev=100).cost
+            return 2 * least_squares(residuals, start[free] / scale, ftol=1e-5, max_nfev=100).cost
 
     def random_start(self, generator: np.random.Generator) -> np.ndarray:
         """Parameters within ten times their true values; states as measured, or within twice."""

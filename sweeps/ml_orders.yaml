@@ -5,7 +5,7 @@ methods: [dsindy_ml]
 noise: per_state
 sigma: 0.1
 n_samples: 1000
-replicates: 50
+replicates: 200
 system:
   duffing:
     equations: x'' = -0.2 x - 0.2 x' - x^3; x(0) = 0; x'(0) = 1
@@ -53,6 +53,7 @@ system:
     equations: x'' = mu (1 - x^2) x' - x; x(0) = 1; x'(0) = 0
     parameters: {mu: 0.5}
     dt: 2
+    replicates: 50
     n_samples: 50
     noise: absolute
     method: {equations: "x'' = mu (1 - x^2) x' - x"}

@@ -10,6 +10,9 @@ from dsindy.likelihood.selection import Selection
 from dsindy.likelihood.variances import without_drift
 
 _PACES = 0.2, 0.04, 0.008, 0.001
+_VAGUE = 0.3  # a parameter's error, relative to its size
+_WIDTHS = 3.0, 1.5, 0.75  # of the narrower priors, in the logarithm
+_UNNOTICED = 3.0  # in χ², which keeps the values inside their 95% intervals
 _MANY_RUNS = 10
 _FOLLOWED = 0.1  # of the spread, that a solution may miss
 
@@ -17,16 +20,42 @@ _FOLLOWED = 0.1  # of the spread, that a solution may miss
 def settled(selection: Selection) -> Selection:
     """Bring a fit to rest that wanders along a curved valley, as where the data leave the scale of
     an unmeasured state open. After a long step its states do not solve its equations."""
-    best, setting = selection.fits[0], selection.fits[0].last.setting
+    best = selection.fits[0]
     if not best.exact or not len(best.guess.parameters):
         return selection
+    return replace(selection, fits=[_at_rest(best), *selection.fits[1:]])
+
+
+def _at_rest(best: Fit) -> Fit:
+    setting = best.last.setting
     for pace in _PACES:
         if best.converged:
             break
         slower = replace(setting, written=replace(setting.text, pace=pace))
-        if fit := refine(slower, best.guess, True, iterations=10):
+        if fit := refine(slower, best.guess, best.exact, iterations=10):
             best = replace(fit, last=Regression(setting, fit.last.guess, fit.last.columns))
-    return replace(selection, fits=[best, *selection.fits[1:]])
+    return best
+
+
+def moderated(best: Fit) -> Fit:
+    """With vague parameters nearer to their typical sizes, if the data hardly mind.
+
+    Along a plateau of the likelihood an unmeasured state may have grown to any size. The errors and
+    the profiles are those of the wide prior.
+    """
+    setting, values = best.last.setting, best.guess.parameters
+    errors = np.sqrt(best.covariance.diagonal()[: len(values)])
+    if not (setting.floating.any() and (errors > _VAGUE * best.last.units).any()):
+        return best
+    fit, still = best, replace(setting, written=replace(setting.text, pace=_PACES[-1]))
+    for width in _WIDTHS:
+        narrow = replace(setting.text, width=width, pace=_PACES[0])
+        moved = refine(replace(setting, written=narrow), fit.guess, best.exact, iterations=100)
+        moved = moved and refine(still, _at_rest(moved).guess, best.exact, iterations=5)
+        if not moved or moved.shortfall > best.shortfall + _UNNOTICED:
+            break
+        fit = moved
+    return fit
 
 
 def with_best_starts(selection: Selection) -> Selection:

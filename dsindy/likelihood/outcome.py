@@ -13,7 +13,7 @@ from dsindy.equations.inputs import curves
 from dsindy.equations.library import Library
 from dsindy.equations.solution import Solution
 from dsindy.likelihood.doubts import doubts, other_form
-from dsindy.likelihood.finishing import for_simulation, settled, with_best_starts
+from dsindy.likelihood.finishing import for_simulation, moderated, settled, with_best_starts
 from dsindy.likelihood.gaps import fill_gaps
 from dsindy.likelihood.refinement import Fit
 from dsindy.likelihood.residuals import unexplained
@@ -39,7 +39,8 @@ def as_estimate(
     best, temper = selection.fits[0], selection.temper
     guess, channels = best.guess, best.guess.mesh.data
     rivals = [(fit, odds) for fit, odds in selection.rivals() if odds > _LEAST_ODDS]
-    fits = [for_simulation(selection), *(fit for fit, _ in rivals)]
+    shown = moderated(for_simulation(selection))
+    fits = [shown, *(fit for fit, _ in rivals)]
     used = np.any([fit.guess.support for fit in fits], axis=(0, 1))
     if dynamics is None and not used[len(terms) :].any():
         solution = None
@@ -53,7 +54,7 @@ def as_estimate(
         field = solution.vector_field()
 
     data = replace(data, input_kinds=guess.mesh.input_kinds)
-    states, outliers = guess.states.T[guess.mesh.samples], np.zeros(data.u.shape, dtype=bool)
+    states, outliers = shown.guess.states.T[guess.mesh.samples], np.zeros(data.u.shape, dtype=bool)
     columns = [channels.names.index(name) for name in data.names]
     flagged = guess.mesh.sensors.outliers[:, columns]
     if dynamics is None:

@@ -26,7 +26,7 @@ _SHRINK, _GROW, _SLACK = 0.75, 3.0, 0.02
 class Written:
     """`fixed` (state, term) picks the written parts from the library. By slot: the bounds, the
     `typical` size, whether it is `linear`, whether a step may be of any size (`unfettered`), and
-    whether it is `held` where it is. The `pace` shortens all steps."""
+    whether it is `held` where it is. The `pace` shortens all steps, and `width` is the prior's."""
 
     dynamics: Dynamics
     fixed: Floats
@@ -38,13 +38,14 @@ class Written:
     unfettered: Mask
     held: Mask
     pace: float = 1.0
+    width: float = PRIOR_WIDTH
 
     def units(self, parameters: Floats) -> Floats:
         """The size by which a change of each slot is measured."""
         return np.hypot(parameters, self.typical)
 
     def prior_residuals(self, parameters: Floats) -> Floats:
-        return -np.arcsinh(parameters / self.typical) / PRIOR_WIDTH
+        return -np.arcsinh(parameters / self.typical) / self.width
 
     def reach(self, parameters: Floats) -> tuple[Floats, Floats]:
         """The least and the most that one step may add to each slot."""

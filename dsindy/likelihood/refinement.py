@@ -46,6 +46,11 @@ class Fit:
         measured, guess = self.last.setting.measured, self.last.guess
         return self.chi_squared + float(guess.mesh.counts[measured] @ np.log(guess.noise[measured]))
 
+    @property
+    def shortfall(self) -> float:
+        """By which fits of the same terms are compared."""
+        return self.misfit if self.exact else self.deviance
+
     def score(self, temper: float = 1.0) -> float:
         """−2 log of the posterior probability of these terms, if `temper` samples count as one."""
         support, prior, q = (

@@ -16,7 +16,7 @@ from dsindy.equations.structure import Structure
 from dsindy.likelihood.collocation import Recurrence, linearise
 from dsindy.likelihood.drive import Drive
 from dsindy.likelihood.mesh import Mesh
-from dsindy.likelihood.parameters import PRIOR_WIDTH, Written
+from dsindy.likelihood.parameters import Written
 from dsindy.likelihood.prior import Prior
 from dsindy.solvers.blocks import MANY_STATES, BlockFilter
 from dsindy.solvers.coloured import ColouredFilter
@@ -221,7 +221,7 @@ class Regression:
         weights, written = 1 / self.setting.prior.ridge[self.columns], self.setting.written
         targets = -weights * self.guess.coefficients[self.columns]
         if written is not None:
-            weights = np.append(np.full(len(self.units), 1 / PRIOR_WIDTH), weights)
+            weights = np.append(np.full(len(self.units), 1 / written.width), weights)
             targets = np.append(written.prior_residuals(self.guess.parameters), targets)
         system = np.diag(np.append(weights, 0.0))
         system[:-1, -1] = targets

@@ -106,24 +106,27 @@ def _through_the_measurements(setting: Setting, start: Guess, fits: list[Fit]) -
 
 
 def _from_all_terms(setting: Setting, start: Guess, fits: list[Fit]) -> list[Fit]:
-    """Between coarse samples no spline knows the path, and terms are chosen to suit its errors. All
-    the terms together, on a finer mesh, can find the path first."""
+    """Between coarse samples no spline knows the path, nor anywhere its higher derivatives, and
+    terms are chosen to suit its errors. All the terms together can find the path first."""
     mesh, allowed = start.mesh, setting.prior.allowed
     simple = allowed & (degrees(setting.library) <= 2) | setting.structure.required
-    small = len(mesh) <= _COARSE and 0 < 3 * simple.sum() < mesh.counts.sum()
-    if (
-        mesh.is_map
-        or not small
-        or allowed.sum() > _FEW_CANDIDATES
-        or not _is_coarse(setting, start)
-    ):
+    few = 0 < 3 * simple.sum() < mesh.counts.sum() and allowed.sum() <= _FEW_CANDIDATES
+    if mesh.is_map or not few:
         return fits
-    guess = trusting_guess(start, setting)
-    velocity = np.gradient(guess.states, axis=1) / np.where(mesh.starts, np.nan, mesh.steps)
-    finer, states = mesh.divided(np.full(len(mesh.parts), _FINER), guess.states, velocity)
-    guess = replace(guess, mesh=finer, states=states, support=simple)
-    whole = refine(setting, guess, False, iterations=25)
+    if len(mesh) <= _COARSE and _is_coarse(setting, start):
+        guess = trusting_guess(start, setting)
+        velocity = np.gradient(guess.states, axis=1) / np.where(mesh.starts, np.nan, mesh.steps)
+        finer, states = mesh.divided(np.full(len(mesh.parts), _FINER), guess.states, velocity)
+        start = replace(guess, mesh=finer, states=states)
+    elif not _has_derivatives(setting):
+        return fits
+    whole = refine(setting, replace(start, support=simple), False, iterations=25)
     return min(fits, _search(setting, whole.guess), key=standing) if whole else fits
+
+
+def _has_derivatives(setting: Setting) -> bool:
+    chains = setting.written.dynamics.chains.values() if setting.written else ()
+    return any(len(chain) > 2 for chain in chains)
 
 
 def _is_all_noise(fit: Fit) -> bool:

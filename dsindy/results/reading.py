@@ -45,9 +45,12 @@ def _open(location: Location, documents: dict, system: str | None) -> xr.DataTre
     if system is not None:
         if system not in names:
             raise unknown("system", system, names)
-        return _load(location, documents, system)
-    root = xr.Dataset(attrs=documents[".zattrs"])
-    return Tree.from_dict({"/": root} | {name: _load(location, documents, name) for name in names})
+        dataset = xr.open_zarr(location.store, group=system, chunks=None, consolidated=True)
+        return _load(dataset, documents, system)
+    # Opened one by one, each group would parse the metadata of all.
+    groups = xr.open_groups(location.store, engine="zarr", chunks=None, consolidated=True)
+    loaded = {name: _load(groups[f"/{name}"], documents, name) for name in names}
+    return Tree.from_dict({"/": xr.Dataset(attrs=documents[".zattrs"])} | loaded)
 
 
 def cell_dimensions(dataset: xr.Dataset) -> tuple[str, ...]:
@@ -55,8 +58,7 @@ def cell_dimensions(dataset: xr.Dataset) -> tuple[str, ...]:
     return tuple(map(str, dataset["status"].dims))
 
 
-def _load(location: Location, documents: dict, system: str) -> xr.Dataset:
-    dataset = xr.open_zarr(location.store, group=system, chunks=None, consolidated=True)
+def _load(dataset: xr.Dataset, documents: dict, system: str) -> xr.Dataset:
     # The writer stores `status` last, so read first it promises no more than the rest holds.
     status = dataset["status"].load().to_numpy()
     dataset = dataset.load()

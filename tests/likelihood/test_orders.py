@@ -1,5 +1,7 @@
 """Higher orders and maps."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -82,3 +84,15 @@ def test_a_written_map_may_skip_steps():
 def test_the_published_methods_refuse_in_one_line(position, method, options):
     with pytest.raises(dsindy.InputError, match=r"^[^\n]*the method dsindy_ml takes[^\n]*$"):
         dsindy.fit(position, method=method, **options)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_third_order_flow_is_found_through_much_noise(seed):
+    def slopes(t, u):
+        return [u[1], u[2], -2.03 * u[2] + u[1] ** 2 - u[0]]
+
+    frame = noisy(solved(slopes, [0, 0, 1], np.linspace(0, 60, 1000), "x"), 0.1, seed)
+    with warnings.catch_warnings(action="ignore"):  # of a constant, which is nearly as likely
+        found = terms(dsindy.fit(frame, order=3, degree=2))
+    for term, value in {"x": -1, "x''": -2.03, "x'^2": 1}.items():
+        assert found["x''", term] == pytest.approx(value, rel=0.05)

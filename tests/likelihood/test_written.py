@@ -127,6 +127,9 @@ def test_equations_with_an_open_scale_simulate_as_they_were_fitted():
     with pytest.warns(dsindy.FitWarning):
         model = dsindy.fit(frame, equations=text)
     np.testing.assert_allclose(model.simulate(None, t), model.states, rtol=2e-3)
+    assert 0.1 < model.states.sel(state="a").mean() / frame.y.mean() < 10
+    assert (model.parameter_errors > 0).all()
+    assert (model.parameter_errors / model.parameters).sel(parameter="q") > 1
 
 
 def test_a_misspelt_column_draws_a_warning():

@@ -133,7 +133,7 @@ def _merit(fit: Fit) -> float:
     written = fit.last.setting.text
     errors = np.sqrt(fit.covariance.diagonal()[: len(written.low)])
     negative = (fit.guess.parameters < -errors) & (written.high > 0)
-    return (fit.misfit if fit.exact else fit.deviance) + _PRICE_OF_SIGN * negative.sum()
+    return fit.shortfall + _PRICE_OF_SIGN * negative.sum()
 
 
 def _tied(fits: list[Fit]) -> list[Fit]:
