@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from simulated import assert_parameters, assert_terms, noisy, solved
+from simulated import assert_parameters, assert_terms, noisy, solved, terms
 
 import dsindy
 
