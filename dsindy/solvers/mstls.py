@@ -9,6 +9,7 @@ from dsindy.core.arrays import Floats, Mask
 from dsindy.solvers.triangular import triangular_factor
 
 _THRESHOLDS = np.logspace(-4, 0, 100)
+_MANY_TERMS = 100  # above which it pays to do without pivoting
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,11 @@ def mstls(matrix: Floats, target: Floats, scales: Floats, fit_weight: float) -> 
         if key not in fits:
             fits[key] = np.zeros(p)
             if len(kept := support.nonzero()[0]):
-                fits[key][kept] = basic_solution(system[:, kept], system[:, p], rows) / scales[kept]
+                fits[key][kept] = (
+                    _on_some_columns(system, support, rows)
+                    if rows > p + 1 > _MANY_TERMS
+                    else basic_solution(system[:, kept], system[:, p], rows)
+                ) / scales[kept]
         return fits[key]
 
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -59,6 +64,29 @@ def mstls(matrix: Floats, target: Floats, scales: Floats, fit_weight: float) -> 
     loss += (1 - fit_weight) * np.count_nonzero(solutions, axis=1) / p
     best = np.argmax(loss <= loss.min() * (1 + 1e-14))
     return Thresholded(solutions[best], float(_THRESHOLDS[best]))
+
+
+def _on_some_columns(factor: Floats, support: Mask, rows: int) -> Floats:
+    """`basic_solution` for a triangular system. The rows of the kept columns are still triangular,
+    so only the others need to be eliminated; and with a full rank nothing needs to be pivoted."""
+    kept = np.append(support, True)
+    columns = factor[:, kept]
+    own, others = (np.asfortranarray(columns[part]) for part in (kept, ~kept))
+    if len(others):
+        own = lapack.dtpqrt(0, min(32, len(own)), own, others, True, True)[0]
+    matrix, target = np.asfortranarray(own[:-1, :-1]), own[:-1, -1]
+    if _least_singular_value(matrix) > 2 * rows * np.spacing(np.linalg.norm(matrix, axis=0).max()):
+        return lapack.dtrtrs(matrix, target)[0]
+    return basic_solution(matrix, target, rows)
+
+
+def _least_singular_value(factor: Floats) -> float:
+    """Roughly, by inverse iteration. No pivot is smaller than this."""
+    vector, growth = np.cos(np.arange(len(factor))), np.inf
+    for turn in range(6 if factor.diagonal().all() else 0):
+        vector = lapack.dtrtrs(factor, vector / np.linalg.norm(vector), trans=turn % 2)[0]
+        growth = float(np.linalg.norm(vector))
+    return 1 / growth
 
 
 def basic_solution(matrix: Floats, target: Floats, rows: int) -> Floats:

@@ -18,7 +18,15 @@ from dsindy.results.schema import without_password
 from dsindy.sweep.arguments import Arguments, nested
 from dsindy.sweep.catalog import EXECUTORS, Catalog, resolved
 from dsindy.sweep.experiment import Experiment, experiments_of, names_in, within
-from dsindy.sweep.layers import GRID_KEYS, Files, Section, SystemSettings, method_settings, split
+from dsindy.sweep.layers import (
+    GRID_KEYS,
+    Files,
+    Section,
+    SystemSettings,
+    method_settings,
+    split,
+    when_large,
+)
 
 _SWITCHES = ("quick", "dry_run", "retry_failed", "recompute")
 _RUN_KEYS = ("systems", "sweep", "output", "executor", "timeout", "metrics", *_SWITCHES)
@@ -39,6 +47,7 @@ class Configuration:
     dry_run: bool
     retry_failed: bool
     recompute: bool
+    notes: tuple[str, ...] = ()
 
     def described(self) -> dict[str, Any]:
         """As plain data, for the store and for `--cfg`."""
@@ -94,7 +103,7 @@ def configure(arguments: Arguments) -> Configuration:
         experiments, output, executor,
         None if address in (None, "", "local") else str(address),
         None if workers is None else check_integer("ray.workers", workers, 1, 1024),
-        timeout, run["dry_run"], run["retry_failed"], run["recompute"],
+        timeout, run["dry_run"], run["retry_failed"], run["recompute"], tuple(resolver.notes),
     )  # fmt: skip
 
 
@@ -150,6 +159,7 @@ class _Resolver:
         }
         self.chosen: dict[str, set[str]] = {"system": set(), "method": set()}
         self.in_files: set[str] = set()
+        self.notes: list[str] = []
 
     def settings(self, name: str, defaults: Settings) -> tuple[SystemSettings, dict[str, Settings]]:
         """Of the system called `name`, and of each of its methods."""
@@ -161,17 +171,11 @@ class _Resolver:
         is_new = unnamed and name not in self.systems.contents and not any(own)
         lineage = unnamed if is_new else self.systems.lineage(name, own)
         with within(name):
-            system = SystemSettings([*lineage, *map(Section, own)], defaults)
-            for section in lineage:
-                system.apply(section)
-            passed_on = [section.values.get("method") for section in lineage]
-            for options in passed_on:
-                self.in_files.update(split("method", options, self.method_names)[0])
-            for layer, (general, _), values in zip(self.layers, self.of_systems, own, strict=True):
-                system.set_grid(layer)
-                self.used["system"] |= system.apply(Section(general, general=True))
-                system.apply(Section(values))
-                passed_on += [each.get("method") for each in (layer, general, values)]
+            system, passed_on = self._layered(lineage, own, defaults)
+            if large := when_large(lineage, system):
+                self.notes += [f"{name}: {large.pop('note')}"] if "note" in large else []
+                lineage = [*lineage, Section(large, defining=True)]
+                system, passed_on = self._layered(lineage, own, defaults)
         self.used["system"].update(system.names)
         self.chosen["system"].add(name)
         labels = names_in("methods", system.values["methods"])
@@ -180,6 +184,23 @@ class _Resolver:
         for settings in methods.values():
             self.used["method"].update(settings.keys() - set(DESCRIPTION))
         return system, methods
+
+    def _layered(
+        self, lineage: Sequence[Section], own: Sequence[Settings], defaults: Settings
+    ) -> tuple[SystemSettings, list[Any]]:
+        """A system's settings after all layers, and what they pass on to its methods."""
+        system = SystemSettings([*lineage, *map(Section, own)], defaults)
+        for section in lineage:
+            system.apply(section)
+        passed_on = [section.values.get("method") for section in lineage]
+        for options in passed_on:
+            self.in_files.update(split("method", options, self.method_names)[0])
+        for layer, (general, _), values in zip(self.layers, self.of_systems, own, strict=True):
+            system.set_grid(layer)
+            self.used["system"] |= system.apply(Section(general, general=True))
+            system.apply(Section(values))
+            passed_on += [each.get("method") for each in (layer, general, values)]
+        return system, passed_on
 
     def check_all_used(self) -> None:
         """A study's keys may lapse when the command chooses other systems or methods."""

@@ -83,16 +83,17 @@ def _dry_run(configuration: Configuration, store: Store, grids: Sequence[Grid]) 
         print(f"{grid.name}: {summary.counts([status])}")
     if len(grids) > 1:
         print(f"in all: {summary.counts(statuses)}")
-    for line in _refusal_notes(refused):
+    for line in _notes(configuration, refused):
         print(line)
     _renew_outdated(store, grids, recompute=False)
 
 
-def _refusal_notes(refused: Counter[str]) -> list[str]:
-    return [
-        printable(f"note: {count:,} cell{'s' * (count > 1)} will be refused; {cause}")
+def _notes(configuration: Configuration, refused: Counter[str]) -> list[str]:
+    refusals = (
+        f"{count:,} cell{'s' * (count > 1)} will be refused; {cause}"
         for cause, count in refused.most_common(10)
-    ]
+    )
+    return [printable(f"note: {note}") for note in (*configuration.notes, *refusals)]
 
 
 def _missing(status: np.ndarray, configuration: Configuration) -> np.ndarray:
@@ -139,7 +140,7 @@ def _compute(
         progress = stack.enter_context(progress_bar(repeated + sum(int(m.sum()) for m in missing)))
         with announced_by(partial(progress.tell, COMPILING)):
             refused = sum(map(review.refusals, grids, missing), Counter[str]())
-        for line in _refusal_notes(refused):
+        for line in _notes(configuration, refused):
             progress.tell(line)
         if repeated:
             progress.tell(f"note: fitting {repeated:,} stored cells again, for their metrics")

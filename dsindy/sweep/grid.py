@@ -16,6 +16,7 @@ from dsindy.experiments.methods import Method
 from dsindy.experiments.resources import Needs
 from dsindy.experiments.sources import Source, source_from
 from dsindy.experiments.systems import System
+from dsindy.methods.problem import MAX_PUBLISHED_TERMS
 from dsindy.results.layout import Entry, Layout, Request, Settings
 from dsindy.results.schema import MAX_CELLS, Status, variable
 from dsindy.sweep.arguments import MAX_AXIS
@@ -151,16 +152,14 @@ class Grid:
         library = source.library(method.options["degree"], method.terms, **method.dynamics)
         if method.sees_truth and not isinstance(source, System):
             raise InputError(f"{entrant.label} needs the truth, which a measured file lacks")
-        for n_samples in min(self.experiment.n_samples), max(self.experiment.n_samples):
-            if (
-                source.count(n_samples) < len(library)
-                and method.function != "gp"
-                and not method.dynamics.get("equations")
-            ):
-                raise InputError(
-                    f"n_samples={n_samples} is below the {len(library)} terms of degree "
-                    f"{method.options['degree']}; use more samples or a lower degree"
-                )
+        n_samples = max(self.experiment.n_samples)
+        # Where only some sizes or methods fall short, `review` names their cells.
+        exempt = method.function in ("gp", "dsindy_ml") or method.dynamics.get("equations")
+        if source.count(n_samples) < len(library) <= MAX_PUBLISHED_TERMS and not exempt:
+            raise InputError(
+                f"n_samples={n_samples} is below the {len(library)} terms of degree "
+                f"{method.options['degree']}; use more samples or a lower degree"
+            )
         return library
 
     def _limits(self, system: System, n_samples: int, designs: list[tuple]) -> Job:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from dsindy.core.errors import InputError, check_choice, unknown
+from dsindy.core.errors import InputError, check_choice, check_integer, unknown
 from dsindy.experiments import instruments, plugins, signals
 from dsindy.experiments.functions import parameters_of
 from dsindy.experiments.methods import (
@@ -17,7 +17,7 @@ from dsindy.experiments.methods import (
 from dsindy.experiments.resources import RESOURCES
 from dsindy.experiments.signals import INPUT
 from dsindy.experiments.systems import PARAMETER
-from dsindy.results.layout import Settings
+from dsindy.results.layout import Settings, values_of
 from dsindy.sweep.arguments import axis
 from dsindy.sweep.catalog import resolved
 
@@ -32,7 +32,7 @@ _KEYS_OF = {
 }
 _LISTS = ("methods", *_STARTS, "states", "terms", "ids", "times", "equations", "shapes", *STRUCTURE)
 _NAME_LISTS = ("observed", "clipped", "file")  # a list of lists is an axis
-_MAPPINGS = ("equations", "parameters", "read", "method", "inputs", "times")
+_MAPPINGS = ("equations", "parameters", "read", "method", "inputs", "times", "large")
 NEEDS = "(resources)"
 
 
@@ -140,7 +140,7 @@ class SystemSettings:
                     for setting, each in own.items():
                         check_choice("setting of an input", setting, signals.DEFAULTS)
                         yield f"{INPUT}{name}.{setting}", each
-            elif key not in ("base", "source", "method"):
+            elif key not in ("base", "source", "method", "large"):
                 yield str(key), value
 
     def _set(self, key: str, value: Any) -> None:
@@ -163,6 +163,16 @@ class SystemSettings:
         if key in ("t_end", "dt") and value is not None:
             self.values["t_end"] = self.values["dt"] = None
         self.values[key] = value
+
+
+def when_large(lineage: Sequence[Section], system: SystemSettings) -> Settings:
+    """The other defaults that a ring's file has for its `size`, if any."""
+    found = [section.values["large"] for section in lineage if "large" in section.values]
+    if not (large := _mapping("large", found[-1] if found else None)):
+        return {}
+    least = check_integer("large.size", large.pop("size", None), 1)
+    sizes = values_of(system.values.get("size"))
+    return large if any(isinstance(size, int) and size >= least for size in sizes) else {}
 
 
 def method_settings(sections: Sequence[Section]) -> Settings:

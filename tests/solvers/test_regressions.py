@@ -63,6 +63,19 @@ def test_mstls_is_least_squares_on_the_true_terms(sparse_problem):
     np.testing.assert_allclose(found[true != 0], np.linalg.lstsq(matrix[:, true != 0], target)[0])
 
 
+@pytest.mark.parametrize("twins", [0, 5])
+def test_mstls_gives_the_same_with_and_without_pivoting(twins, monkeypatch):
+    rng = np.random.default_rng(0)
+    matrix = rng.normal(size=(400, 150))
+    matrix[:, 100 : 100 + twins] = 0.5 * matrix[:, :twins]
+    target = matrix[:, :8] @ rng.uniform(0.5, 2, 8) + 0.3 * rng.normal(size=400)
+    quick = mstls(matrix, target, np.ones(150), 0.8)
+    monkeypatch.setattr("dsindy.solvers.mstls._MANY_TERMS", 10**6)
+    pivoted = mstls(matrix, target, np.ones(150), 0.8)
+    assert quick.threshold == pivoted.threshold
+    np.testing.assert_allclose(quick.coefficients, pivoted.coefficients, rtol=1e-10)
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_the_tabu_search_finds_the_best_of_all_subsets(seed):
     rng, p = np.random.default_rng(seed), 8

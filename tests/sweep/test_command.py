@@ -154,6 +154,17 @@ def test_the_cells_that_will_be_refused_are_named_up_front(sweep):
     assert note in sweep(line, status=1).err
 
 
+def test_a_large_ring_gets_other_defaults_and_says_which_methods_cannot(sweep):
+    said = sweep("+system=lorenz96 system.size=128 dry_run=true").out
+    assert "0 failed, 6 pending" in said
+    assert "dsindy and l1_sindy cannot" in said
+    assert "3 cells will be refused; wsindy on lorenz96: the library would have 8385 terms" in said
+    own = sweep(
+        "+system=lorenz96 system.size=24 system.degree=3 methods=dsindy,dsindy_ml dry_run=true"
+    )
+    assert "dsindy on lorenz96: the library would have 2925 terms" in own.out
+
+
 def test_wsindys_settings_for_lorenz96_are_explained_beside_its_rows(sweep):
     line = "system=lorenz96 system.degree=2 methods=wsindy,guess sigma=0.1 n_samples=100"
     assert "wsindy: its default settings for Lorenz 96 were chosen for N = 2000" in sweep(line).out
