@@ -20,6 +20,7 @@ large:
   degree: 2
   dt: 0.025
   n_samples: 2000
+  sigma: [0.4, 1]
   replicates: 1
   methods: [dsindy_ml, wsindy]
   note: >-

@@ -19,6 +19,7 @@ from dsindy.equations.tape import Tape, record
 
 MAX_DEGREE = 12
 MAX_TERMS = 50_000
+MAX_PUBLISHED_TERMS = 2000  # for the methods that fit all terms at once
 
 
 @dataclass(frozen=True)

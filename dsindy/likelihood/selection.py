@@ -52,7 +52,7 @@ def select(setting: Setting, start: Guess) -> Selection | None:
         _from_the_slopes,
         _with_free_noise,
     ):
-        if not explains(fits) or (second_try is _from_all_terms and _is_all_noise(fits[0])):
+        if not explains(fits) or _is_all_noise(fits[0]):
             fits = second_try(setting, start, fits)
     return _allowing_for_misfit(fits) if fits else None
 
@@ -110,7 +110,7 @@ def _from_all_terms(setting: Setting, start: Guess, fits: list[Fit]) -> list[Fit
     terms are chosen to suit its errors. All the terms together can find the path first."""
     mesh, allowed = start.mesh, setting.prior.allowed
     simple = allowed & (degrees(setting.library) <= 2) | setting.structure.required
-    few = 0 < 3 * simple.sum() < mesh.counts.sum() and allowed.sum() <= _FEW_CANDIDATES
+    few = 0 < 2 * simple.sum() < mesh.counts.sum() and allowed.sum() <= _FEW_CANDIDATES
     if mesh.is_map or not few:
         return fits
     if len(mesh) <= _COARSE and _is_coarse(setting, start):
@@ -130,8 +130,10 @@ def _has_derivatives(setting: Setting) -> bool:
 
 
 def _is_all_noise(fit: Fit) -> bool:
+    """Of a short record, whose signal may only seem so."""
     setting = fit.last.setting
-    return bool((fit.guess.noise > 0.4 * setting.spread**2)[setting.measured].any())
+    drowned = (fit.guess.noise > 0.4 * setting.spread**2)[setting.measured]
+    return len(fit.guess.mesh.parts) <= _COARSE and bool(drowned.any())
 
 
 def _is_coarse(setting: Setting, start: Guess) -> bool:

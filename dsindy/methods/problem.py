@@ -10,7 +10,7 @@ from dsindy.data.measurements import Measurements, Record
 from dsindy.data.tables.table import listed
 from dsindy.denoising.noise import estimate_noise
 from dsindy.equations.dynamics import Dynamics
-from dsindy.equations.library import Library
+from dsindy.equations.library import MAX_PUBLISHED_TERMS, Library
 from dsindy.equations.posing import choose_dynamics, misspellings, select_columns
 from dsindy.equations.shapes import chosen_families
 from dsindy.equations.structure import Structure, choose_terms, term_texts
@@ -21,7 +21,6 @@ from dsindy.methods.options import FitOptions, option_values
 from dsindy.methods.registry import METHODS
 
 MIN_SAMPLES = 5
-MAX_PUBLISHED_TERMS = 2000
 _VALUES_AT_ONCE = 2**21
 
 

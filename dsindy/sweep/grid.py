@@ -11,12 +11,11 @@ import numpy as np
 
 from dsindy.core.errors import InputError
 from dsindy.equations.field import VectorField
-from dsindy.equations.library import Library
+from dsindy.equations.library import MAX_PUBLISHED_TERMS, Library
 from dsindy.experiments.methods import Method
 from dsindy.experiments.resources import Needs
 from dsindy.experiments.sources import Source, source_from
 from dsindy.experiments.systems import System
-from dsindy.methods.problem import MAX_PUBLISHED_TERMS
 from dsindy.results.layout import Entry, Layout, Request, Settings
 from dsindy.results.schema import MAX_CELLS, Status, variable
 from dsindy.sweep.arguments import MAX_AXIS

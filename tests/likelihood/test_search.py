@@ -74,3 +74,14 @@ def test_a_problem_beyond_the_limits_is_refused_at_once():
     u = np.random.default_rng(0).normal(size=(3000, 200))
     with pytest.raises(dsindy.InputError, match="above the limit of 2,500 for 200 states"):
         dsindy.fit(0.1, u, degree=1)
+
+
+def test_a_short_record_that_a_spline_takes_for_noise_is_followed():
+    def slopes(t, u):
+        x, y, z = u
+        return [x * (1 - 0.1 * x - 0.5 * y), y * (0.4 * x - 0.3 - 0.6 * z), z * (0.5 * y - 0.6)]
+
+    frame = noisy(solved(slopes, [1, 0.8, 0.6], np.linspace(0, 30, 30), "x y z"), 0.1)
+    found = terms(dsindy.fit(frame, degree=2))
+    assert len(found) == 8
+    assert found["y", "y z"] == pytest.approx(-0.6, rel=0.15)

@@ -156,9 +156,9 @@ def test_the_cells_that_will_be_refused_are_named_up_front(sweep):
 
 def test_a_large_ring_gets_other_defaults_and_says_which_methods_cannot(sweep):
     said = sweep("+system=lorenz96 system.size=128 dry_run=true").out
-    assert "0 failed, 6 pending" in said
+    assert "0 failed, 4 pending" in said
     assert "dsindy and l1_sindy cannot" in said
-    assert "3 cells will be refused; wsindy on lorenz96: the library would have 8385 terms" in said
+    assert "2 cells will be refused; wsindy on lorenz96: the library would have 8385 terms" in said
     own = sweep(
         "+system=lorenz96 system.size=24 system.degree=3 methods=dsindy,dsindy_ml dry_run=true"
     )

@@ -7,7 +7,7 @@ import numpy as np
 from dsindy.core.arrays import Floats
 from dsindy.likelihood.refinement import Fit, refine
 
-_VAGUE = 0.08  # the relative error above which the likelihood may be far from quadratic
+VAGUE = 0.08  # the relative error above which the likelihood may be far from quadratic
 _MOST_PROFILES, _MOST_STEPS = 12, 9
 _STRIDE, _FAR = 0.9, 3.2  # in standard deviations
 _OPEN = 2.5  # the standard deviation of a logarithm that the data leave open
@@ -17,7 +17,7 @@ def profiles(fit: Fit, temper: float) -> dict[int, Floats]:
     """For each vague slot: values, and the signed root of what χ² loses there, as two rows."""
     values = fit.guess.parameters
     errors = np.sqrt(temper * fit.covariance.diagonal()[: len(values)])
-    vague = np.flatnonzero(errors > _VAGUE * np.abs(values))
+    vague = np.flatnonzero(errors > VAGUE * np.abs(values))
     written = fit.last.setting.text
     if len(vague) > _MOST_PROFILES or (written.linear.all() and len(fit.guess.mesh.parts) > 500):
         return {}

@@ -7,9 +7,9 @@ from dsindy.equations.algebra import to_node
 from dsindy.equations.expressions import Node
 from dsindy.likelihood.drive import stage
 from dsindy.likelihood.refinement import Fit
-from dsindy.likelihood.written.profiles import open_directions
+from dsindy.likelihood.written.profiles import VAGUE, open_directions
 
-_APART = 4.0  # standard errors
+_APART, _CLEARLY_APART = 1.5, 4.0  # standard errors; the second where a profile may span both
 
 
 def simplest(tied: list[Fit]) -> tuple[Fit, Fit | None]:
@@ -27,7 +27,8 @@ def _differ(one: Fit, other: Fit) -> bool:
     """Not along an open direction, and not merely by a sign or a whole turn."""
     q = len(one.guess.parameters)
     errors = np.sqrt(one.covariance.diagonal()[:q] + other.covariance.diagonal()[:q])
-    apart = np.abs(one.guess.parameters - other.guess.parameters) > _APART * errors
+    least = np.where(errors > VAGUE * np.abs(one.guess.parameters), _CLEARLY_APART, _APART)
+    apart = np.abs(one.guess.parameters - other.guess.parameters) > least * errors
     if not np.array_equal(one.guess.support, other.guess.support) or not apart.any():
         return False
     return bool(
