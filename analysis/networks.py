@@ -39,8 +39,8 @@ class Network:
     def triads(size: int) -> "Network":
         """Forced and damped states, of which random triples exchange energy."""
         generator = np.random.default_rng(0)
-        slopes = [f"{generator.uniform(6, 10):.2f} - u{k + 1}" for k in range(size)]
-        for triple in np.concatenate([generator.permutation(size) for _ in "ab"]).reshape(-1, 3):
+        slopes = [f"{generator.uniform(15, 25):.2f} - u{k + 1}" for k in range(size)]
+        for triple in np.concatenate([generator.permutation(size) for _ in "abc"]).reshape(-1, 3):
             a, b = generator.uniform(0.4, 0.8, 2).round(2)
             for turn, weight in enumerate((a, b, -a - b)):
                 own, first, second = np.roll(triple, turn)

@@ -18,6 +18,7 @@ from dsindy.solvers.triangular import triangular_factor
 
 _ALL = 600  # candidates of all equations, up to which the lists hold them all
 _PICKS = 14
+_SOME_TERMS = 50  # which stand for all in how fast they change
 _OVERLAP = 3  # windows in a half-width
 _MOST_WINDOWS, _NODES_AT_ONCE = 1200, 256
 
@@ -44,14 +45,17 @@ def _weak_form(setting: Setting, guess: Guess) -> tuple[Floats, Floats]:
     mesh, library = guess.mesh, setting.library
     measured = mesh.measured[:, : len(guess.states)].T
     x = np.where(np.isnan(measured) | (len(mesh) > len(mesh.parts)), guess.states, measured)
-    windows = _windows(guess) @ scipy.sparse.diags_array(1.0 * ~mesh.starts)
+    points = np.concatenate([guess.states, setting.drive(guess.parameters, mesh).end.values])
+    some = library.subset(np.unique(np.linspace(0, len(library) - 1, _SOME_TERMS).astype(int)))
+    windows = _windows(guess, evaluate(*some.tape, points)) @ scipy.sparse.diags_array(
+        1.0 * ~mesh.starts
+    )
     later, earlier = scipy.sparse.eye_array(len(mesh)), scipy.sparse.eye_array(len(mesh), k=-1)
     if mesh.is_map:
         changes, integrals = windows, windows @ earlier
     else:
         changes = windows @ (later - earlier)
         integrals = windows @ scipy.sparse.diags_array(mesh.steps / 2) @ (later + earlier)
-    points = np.concatenate([guess.states, setting.drive(guess.parameters, mesh).end.values])
     integrals, columns = integrals.tocsc(), np.zeros((windows.shape[0], len(library)))
     needed = np.flatnonzero(np.diff(integrals.indptr))
 
@@ -67,12 +71,19 @@ def _weak_form(setting: Setting, guess: Guess) -> tuple[Floats, Floats]:
     return columns, targets if setting.written is None else targets - columns @ setting.fixed.T
 
 
-def _windows(guess: Guess) -> scipy.sparse.csr_array:
-    """Bumps (window, step), about as wide to either side as the states take to change."""
+def _windows(guess: Guess, terms: Floats) -> scipy.sparse.csr_array:
+    """Bumps (window, step), about as wide to either side as the states take to change; or as the
+    faster `terms` do, such as the sines of angles that only grow."""
     mesh, n = guess.mesh, len(guess.mesh)
-    strides = np.sqrt(np.mean(np.diff(guess.states)[:, ~mesh.starts[1:]] ** 2, axis=1))
-    scale = np.nanmedian(guess.states.std(axis=1) / strides)
-    half = 1 if mesh.is_map else int(np.clip(np.nan_to_num(scale), 2, max(2, n / 40)))
+
+    def steps_to_change(rows: Floats) -> Floats:
+        strides = np.sqrt(np.mean(np.diff(rows)[:, ~mesh.starts[1:]] ** 2, axis=1))
+        return np.nan_to_num(rows.std(axis=1) / strides, nan=n, posinf=n)
+
+    scale = min(
+        np.median(steps_to_change(guess.states)), 2 * np.quantile(steps_to_change(terms), 0.25)
+    )
+    half = 1 if mesh.is_map else int(np.clip(scale, 2, max(2, n / 40)))
     centres = np.arange(half, n - half + 1, max(half // _OVERLAP, 1, n // _MOST_WINDOWS))
     offsets = np.arange(1 - half, half)
     bump = np.tile((1 - (offsets / half) ** 2) ** 3, len(centres))
