@@ -18,6 +18,7 @@ from dsindy.solvers.triangular import triangular_factor
 
 _ALL = 600  # candidates of all equations, up to which the lists hold them all
 _PICKS = 14
+_DRIFTING, _FROM_DRIFT = 6, 4  # equations, and the terms that each gets for its drift
 _SOME_TERMS = 50  # which stand for all in how fast they change
 _OVERLAP = 3  # windows in a half-width
 _MOST_WINDOWS, _NODES_AT_ONCE = 1200, 256
@@ -28,7 +29,7 @@ def short_lists(setting: Setting, guess: Guess) -> Mask:
     allowed, m = setting.prior.allowed, len(guess.states)
     if allowed.sum() <= _ALL:
         return allowed
-    columns, targets = _weak_form(setting, guess)
+    columns, targets, fitted = _weak_form(setting, guess)
     picks, promise = _picked(columns, targets, allowed, setting.prior.columns.cost)
     lists = guess.support | setting.structure.required
     share = int(_ALL * min(1, MANY_STATES / m) / allowed.any(axis=1).sum())
@@ -37,11 +38,19 @@ def short_lists(setting: Setting, guess: Guess) -> Mask:
         lists[k, own[_standing_out(columns[:, own], targets[:, k])]] = True
         others = np.flatnonzero(allowed[k] & ~lists[k])
         lists[k, others[np.argsort(-promise[k, others])[: max(share - lists[k].sum(), 1)]]] = True
+    # A term too weak to show in the measurements still shows in the drift that stands in for it.
+    drifts = guess.drift / setting.spread[:m] ** 2 * allowed.any(axis=1) * guess.support.any()
+    if len(worst := np.argsort(-drifts)[: min(_DRIFTING, np.count_nonzero(drifts))]):
+        costs = setting.prior.columns.cost[worst]
+        picks = _picked(columns, fitted[:, worst], allowed[worst], costs)[0]
+        for k, own in zip(worst, picks, strict=True):
+            lists[k, own[allowed[k, own] & ~guess.support[k, own]][:_FROM_DRIFT]] = True
     return lists
 
 
-def _weak_form(setting: Setting, guess: Guess) -> tuple[Floats, Floats]:
-    """By window: the integral of each term, and that of each state's change."""
+def _weak_form(setting: Setting, guess: Guess) -> tuple[Floats, Floats, Floats]:
+    """By window: the integral of each term, and that of each state's change, as measured and as
+    fitted."""
     mesh, library = guess.mesh, setting.library
     measured = mesh.measured[:, : len(guess.states)].T
     x = np.where(np.isnan(measured) | (len(mesh) > len(mesh.parts)), guess.states, measured)
@@ -67,8 +76,8 @@ def _weak_form(setting: Setting, guess: Guess) -> tuple[Floats, Floats]:
     for rows, sums in in_threads(part, np.array_split(needed, 1 + len(needed) // _NODES_AT_ONCE)):
         columns[rows] += sums
     columns = np.nan_to_num(columns, copy=False, posinf=0, neginf=0)
-    targets = changes @ x.T
-    return columns, targets if setting.written is None else targets - columns @ setting.fixed.T
+    known = 0.0 if setting.written is None else columns @ setting.fixed.T
+    return columns, changes @ x.T - known, changes @ guess.states.T - known
 
 
 def _windows(guess: Guess, terms: Floats) -> scipy.sparse.csr_array:

@@ -1,5 +1,7 @@
 """Shapes, and systems with too many candidates to linearise at once."""
 
+import warnings
+
 import numpy as np
 import pytest
 from simulated import assert_terms, noisy, solved, terms
@@ -85,3 +87,17 @@ def test_a_short_record_that_a_spline_takes_for_noise_is_followed():
     found = terms(dsindy.fit(frame, degree=2))
     assert len(found) == 8
     assert found["y", "y z"] == pytest.approx(-0.6, rel=0.15)
+
+
+def test_fast_phase_oscillators_are_coupled_as_they_are():
+    m, t = 14, 0.05 * np.arange(1000)
+    rates, driver = np.random.default_rng(0).permutation(np.linspace(1, 10, m)), np.arange(m) - 3
+    names = [f"u{k + 1}" for k in range(m)]
+    frame = solved(lambda t, u: rates + 0.6 * np.sin(u[driver] - u), rates, t, " ".join(names))
+    frame[names] += np.random.default_rng(1).normal(0, 0.05, (len(t), m))
+    with warnings.catch_warnings(action="ignore"):  # of angles that all grow alike
+        found = terms(dsindy.fit(frame))
+    assert len(found) == 2 * m
+    for k, name in enumerate(names):
+        a, b = sorted((k, driver[k] % m))
+        assert abs(found[name, f"sin({names[a]} - {names[b]})"]) == pytest.approx(0.6, rel=0.2)
