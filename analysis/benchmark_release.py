@@ -75,7 +75,9 @@ def large(release: Path, draws: int) -> Lines:
         exact = sum(network.exact(fit["terms"]) == len(fit["terms"]) for fit in fits)
         seconds, memory = np.mean([fit["seconds"] for fit in fits]), fits[-1]["gigabytes"]
         costs = f"{seconds:.1f}", f"{seconds / unit:.1f}", f"{memory:.1f}"
-        yield network.title, f"{exact} of {len(fits)}", *costs, *_pysindy(network, samples[0])
+        row = network.title, f"{exact} of {len(fits)}", *costs, *_pysindy(network, samples[0])
+        print(*row, sep="; ", file=sys.stderr, flush=True)
+        yield row
 
 
 def _pysindy(network: Network, sample: Sample) -> tuple[str, str]:
@@ -99,12 +101,13 @@ def long(release: Path, _: int) -> Lines:
         yield label, f"{done['seconds']:.0f}", f"{done['gigabytes']:.2f}"
 
 
-def published(_: Path, __: int) -> Lines:
-    yield "method", "seconds at 20 states", "at 40"
-    samples = [Network.ring(size).sample(0) for size in (20, 40)]
-    with fitter(HERE.parent) as fit:
-        for method in "wsindy", "l1_sindy", "dsindy_theory":
-            yield method, *(f"{fit(s, method=method, degree=2)['seconds']:.1f}" for s in samples)
+def published(release: Path, _: int) -> Lines:
+    yield "method", "seconds at 20 states", "over the release"
+    sample = Network.ring(20).sample(0)
+    with fitter(HERE.parent) as ours, fitter(release) as theirs:
+        for method in "wsindy", "l1_sindy":
+            new, old = (fit(sample, method=method, degree=2)["seconds"] for fit in (ours, theirs))
+            yield method, f"{new:.1f}", f"{new / old:.2f}×"
 
 
 def main() -> None:
