@@ -63,7 +63,7 @@ def small(release: Path, _: int) -> Lines:
 
 def large(release: Path, draws: int) -> Lines:
     """The unit of time is the release's on six states, at degree 3 and the same noise."""
-    yield "system", "exact", "seconds", "units", "GB", "PySINDy's exact equations", "its seconds"
+    yield "system", "exact", "seconds", "units", "GB"
     six = load_system("lorenz96", noise="per_state", t_end=None, dt=0.01)
     with fitter(release) as theirs:
         unit = np.mean([theirs(six.sample(0.1, 2000, k), degree=3)["seconds"] for k in range(5)])
@@ -75,21 +75,24 @@ def large(release: Path, draws: int) -> Lines:
         exact = sum(network.exact(fit["terms"]) == len(fit["terms"]) for fit in fits)
         seconds, memory = np.mean([fit["seconds"] for fit in fits]), fits[-1]["gigabytes"]
         costs = f"{seconds:.1f}", f"{seconds / unit:.1f}", f"{memory:.1f}"
-        row = network.title, f"{exact} of {len(fits)}", *costs, *_pysindy(network, samples[0])
+        row = network.title, f"{exact} of {len(fits)}", *costs
         print(*row, sep="; ", file=sys.stderr, flush=True)
         yield row
 
 
-def _pysindy(network: Network, sample: Sample) -> tuple[str, str]:
-    """On the first draw, with its search of thresholds, where that ends within minutes."""
+def pysindy(_: Path, __: int) -> Lines:
+    """Its weak form with the search of thresholds, on the first draw."""
     from dsindy.methods.pysindy import weak
 
-    if (library := network.baseline) is None:
-        return "not run", ""
-    began = time.perf_counter()
-    found = weak(sample.t, sample.u, library, test_functions=1000)
-    terms = [np.array(library.terms)[row != 0].tolist() for row in found]
-    return f"{network.exact(terms)} of {len(terms)}", f"{time.perf_counter() - began:.0f}"
+    yield "system", "exact equations", "processor seconds"
+    for network in NETWORKS:
+        if (library := network.baseline) is not None:
+            sample, began = network.sample(0), time.process_time()
+            found = weak(sample.t, sample.u, library, test_functions=1000)
+            exact = network.exact([np.array(library.terms)[row != 0].tolist() for row in found])
+            row = network.title, f"{exact} of {len(found)}", f"{time.process_time() - began:.0f}"
+            print(*row, sep="; ", file=sys.stderr, flush=True)
+            yield row
 
 
 def long(release: Path, _: int) -> Lines:
@@ -111,7 +114,7 @@ def published(release: Path, _: int) -> Lines:
 
 
 def main() -> None:
-    tables = {table.__name__: table for table in (small, large, long, published)}
+    tables = {table.__name__: table for table in (small, large, pysindy, long, published)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("release", type=Path, help="a checkout of the release")
     parser.add_argument("--only", choices=tables, action="append", help="by default all tables")

@@ -99,7 +99,7 @@ def _unordered(terms: list[str]) -> set[frozenset[str]]:
 NETWORKS = (
     Network.ring(40),
     replace(Network.ring(40), title="the same at degree 3", options={"degree": 3}),
-    replace(Network.ring(128), dt=0.025, share=0.2),
+    replace(Network.ring(128), dt=0.025, share=0.1),
     Network.triads(39),
     Network.oscillators(30),
 )

@@ -25,6 +25,7 @@ _DIRECTIONS = 40  # that are kept of the shapes' span
 _MOST_TERMS, _MOST_SHAPES, _PATIENCE = 9, 3, 12
 _PRECISION = 8.0  # about what a free parameter will pay for its precision
 _KINDS = 6
+_OUT_OF_REACH = 20.0  # in score, behind what the equation has
 _REFINED = 5  # of the choices from each search
 
 
@@ -80,7 +81,7 @@ class Screen:
         errors, nuisance = self._errors_and_nuisance()
         columns[:, -1] -= errors
         self._basis = _basis(nuisance, columns[:, :-1], len(self._terms))
-        self._system, self._boost = self._basis @ columns, 1.0
+        self._system, self._boost, self._bar = self._basis @ columns, 1.0, np.inf
 
     def ideas(self, own: Idea, boost: float) -> list[Idea]:
         """The best first, scored relative to what the equation has now, its `own`, with the
@@ -88,6 +89,7 @@ class Screen:
         factor, self._boost = np.sqrt(boost / self._boost), boost
         self._basis, self._system = factor * self._basis, factor * self._system
         found: dict[tuple, Idea] = {}
+        self._bar = bar = self._judged(own, 0).score
         length = np.linalg.norm(self._system[:, -1])
         # Between the points of a grid, a shape is off by more than the noise may be.
         for blur in [b for b in (100.0, 10.0) if length > 100 * b] + [1.0]:
@@ -98,7 +100,6 @@ class Screen:
         if refined := [s for idea in best for s in idea.shapes]:
             self._add(refined + [c for shape in refined for c in complements(shape, self.pool)])
             self._free(self._choices(own, 1.0), found)
-        bar = self._judged(own, 0).score
         ranked = sorted((idea for idea in found.values() if idea.kind != own.kind), key=_score)
         return [Idea(i.equation, i.terms, i.shapes, i.coefficients, i.score - bar) for i in ranked]
 
@@ -193,20 +194,19 @@ class Screen:
                 / 1e-6
                 * c[terms.shape[1] :][owners]
             )
-            step, variances, volume = _solved(np.column_stack([linear, slopes]), target, len(knobs))
+            whole = np.column_stack([linear, slopes])
+            step, variances, volume = _solved(whole, target, len(knobs))
+            misfit = float(np.sum((target - linear @ c) ** 2))
             sizes = np.sqrt(np.mean(values[: len(shapes)] ** 2, axis=1))
             prior = self._prior(
                 np.array(idea.terms, dtype=int), np.array([*map(self._cost, shapes)]), sizes
             )
-            score = (
-                float(np.sum((target - linear @ c) ** 2))
-                + volume
-                + total_cost(prior, c, variances[: len(c)])
-            )
+            score = misfit + volume + total_cost(prior, c, variances[: len(c)])
             score, before = score + 2 * len(knobs) * np.log(PRIOR_WIDTH), best.score
             if score < best.score or best is idea:
                 best = Idea(idea.equation, idea.terms, tuple(shapes), c, score)
-            if abs(before - score) < 0.3:
+            promise = misfit - np.sum((target - whole @ step) ** 2)
+            if abs(before - score) < 0.3 or 3 * promise < score - self._bar - _OUT_OF_REACH:
                 break
             step = step[len(c) :] / max(1.0, np.abs(step[len(c) :]).max(initial=0) / 0.5)
             for (j, i), unit, change in zip(knobs, units, step, strict=True):
