@@ -13,7 +13,7 @@ from .paper.common import markdown
 from .shooting import SLOPES, Shooting, experiments
 from .studies import Lines
 
-STARTS, DATA_SETS = 20, 2
+STARTS, DATA_SETS = 20, 1
 
 
 def rows() -> Lines:

@@ -17,6 +17,7 @@ from dsindy.solvers.kalman import Smoothed
 from dsindy.solvers.subsets import total_cost
 
 _MAX_ITERATIONS = 40
+_MANY_STATES = 20
 _MOST_NODES = 20_000  # or four for each sample, if that is more
 
 
@@ -167,6 +168,8 @@ def resolve(setting: Setting, fit: Fit, temper: Callable[[Fit], float] | None = 
         model, drive_on = last.equations(guess), partial(setting.drive, guess.parameters)
         errors = step_errors(mesh, *model, guess.states, drive_on).T
         visible = np.sum(last.innovations(last.widened(errors), np.zeros_like(last.misfit)) ** 2)
+        if len(guess.states) > _MANY_STATES:  # the error is shared among their coefficients
+            visible /= max(1.0, guess.support.sum() / 2)
         visible /= temper(fit) if temper and 0.5 < visible < np.inf else 1
         if not 0.5 < visible < np.inf:
             break
