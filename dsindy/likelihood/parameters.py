@@ -4,7 +4,7 @@ A parameter has one *slot* in the vector of unknowns, or one for each trajectory
 on a logarithmic scale: asinh(θ / typical) is normal about zero.
 """
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 
 import numpy as np
@@ -37,6 +37,7 @@ class Written:
     linear: Mask
     unfettered: Mask
     held: Mask
+    _: KW_ONLY
     pace: float = 1.0
     width: float = PRIOR_WIDTH
 

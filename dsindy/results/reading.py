@@ -48,7 +48,8 @@ def _open(location: Location, documents: dict, system: str | None) -> xr.DataTre
         dataset = xr.open_zarr(location.store, group=system, chunks=None, consolidated=True)
         return _load(dataset, documents, system)
     # Opened one by one, each group would parse the metadata of all.
-    groups = xr.open_groups(location.store, engine="zarr", chunks=None, consolidated=True)
+    store: Any = location.store  # xarray takes one, but does not say so
+    groups = xr.open_groups(store, engine="zarr", chunks=None, consolidated=True)
     loaded = {name: _load(groups[f"/{name}"], documents, name) for name in names}
     return Tree.from_dict({"/": xr.Dataset(attrs=documents[".zattrs"])} | loaded)
 
