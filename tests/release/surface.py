@@ -1,16 +1,13 @@
 """What the package offers, as plain data. Run this file to print it for a release."""
 
 import argparse
-import ast
 import importlib
 import inspect
 import json
 import re
 import subprocess
 import sys
-from pathlib import Path
 
-import dsindy
 from dsindy.cli import fit_options
 from dsindy.methods import METHODS, default_options
 from dsindy.results.schema import VARIABLES
@@ -61,23 +58,6 @@ def signatures():
     return found
 
 
-def modules():
-    """Every module's path, with the public names that it defines."""
-    root, found = Path(dsindy.__file__).parent, {}
-    for file in sorted(root.rglob("*.py")):
-        parts = file.relative_to(root.parent).with_suffix("").parts
-        names = []
-        for statement in ast.parse(file.read_text(encoding="utf-8")).body:
-            if isinstance(statement, ast.FunctionDef | ast.ClassDef):
-                names.append(statement.name)
-            elif isinstance(statement, ast.Assign | ast.AnnAssign):
-                nodes = (node for node in ast.walk(statement) if isinstance(node, ast.Name))
-                names += [node.id for node in nodes if isinstance(node.ctx, ast.Store)]
-        module = importlib.import_module(path := ".".join(parts).removesuffix(".__init__"))
-        found[path] = sorted({n for n in names if n[0] != "_" and hasattr(module, n)})
-    return found
-
-
 def help_text(*words):
     return subprocess.check_output([sys.executable, "-m", *words, "--help"], text=True)
 
@@ -96,7 +76,6 @@ def surface():
     catalog = Catalog()
     return {
         "signatures": signatures(),
-        "modules": modules(),
         "options": {method: default_options(method) for method in METHODS},
         "fit_flags": fit_flags(),
         "flags": {

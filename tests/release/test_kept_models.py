@@ -1,4 +1,4 @@
-"""Models that release 5679345 saved, with what it printed and computed from them."""
+"""Models that the releases saved, with what they printed and computed from them."""
 
 import json
 from pathlib import Path
@@ -10,7 +10,11 @@ import dsindy
 from dsindy.cli.main import main
 
 KEPT = Path(__file__).with_name("kept")
-EXPECTED = json.loads((KEPT / "models.json").read_text(encoding="utf-8"))
+EXPECTED = {
+    f"{file.parent.name}/model_{name}.json": expected
+    for file in sorted(KEPT.glob("*/models.json"))
+    for name, expected in json.loads(file.read_text(encoding="utf-8")).items()
+}
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -21,7 +25,7 @@ def name(request):
 
 
 def test_it_prints_simulates_and_scores_as_it_did(name, tmp_path):
-    model, expected = dsindy.load(KEPT / f"model_{name}.json"), EXPECTED[name]
+    model, expected = dsindy.load(KEPT / name), EXPECTED[name]
     lines = iter(model.summary().splitlines())  # with more lines, and one more column
     assert all(any(a.startswith(b) for a in lines) for b in expected["summary"].splitlines())
     assert model.to_latex() == expected["latex"]
@@ -35,10 +39,9 @@ def test_it_prints_simulates_and_scores_as_it_did(name, tmp_path):
 
 
 def test_saving_it_again_loses_nothing(name, tmp_path):
-    dsindy.load(KEPT / f"model_{name}.json").save(tmp_path / "again.json")
+    dsindy.load(KEPT / name).save(tmp_path / "again.json")
     before, after = (
-        json.loads(path.read_text())
-        for path in (KEPT / f"model_{name}.json", tmp_path / "again.json")
+        json.loads(path.read_text()) for path in (KEPT / name, tmp_path / "again.json")
     )
     assert {key: after[key] for key in before} == before
 
@@ -46,4 +49,5 @@ def test_saving_it_again_loses_nothing(name, tmp_path):
 def test_the_command_prints_the_released_json_keys(capsys):
     example = Path(__file__).parents[2] / "examples/predator_prey.csv"
     assert main(["fit", str(example), "--json"]) == 0
-    assert set(EXPECTED["inputs"]["printed"]) <= json.loads(capsys.readouterr().out).keys()
+    printed = {key for expected in EXPECTED.values() for key in expected["printed"]}
+    assert printed <= json.loads(capsys.readouterr().out).keys()

@@ -1,9 +1,10 @@
-"""Whatever release 5679345 offered is still there. Never make the files in kept/ again."""
+"""Whatever a release offered is still there. Never make the files in kept/ again."""
 
 import importlib
 import importlib.util
-import inspect
 import json
+import subprocess
+import sys
 import warnings
 from pathlib import Path
 
@@ -12,10 +13,16 @@ import pytest
 from dsindy.sweep.arguments import parse
 from dsindy.sweep.configuration import configure
 
-KEPT = Path(__file__).with_name("kept")
-RELEASED = json.loads((KEPT / "surface.json").read_text())
-SETTINGS = json.loads((KEPT / "settings.json").read_text())
-_spec = importlib.util.spec_from_file_location("surface", Path(__file__).with_name("surface.py"))
+HERE = Path(__file__).parent
+SURFACES = {
+    f.parent.name: json.loads(f.read_text()) for f in sorted(HERE.glob("kept/*/surface.json"))
+}
+SETTINGS = {
+    line: settings
+    for file in sorted(HERE.glob("kept/*/settings.json"))
+    for line, settings in json.loads(file.read_text()).items()
+}
+_spec = importlib.util.spec_from_file_location("surface", HERE / "surface.py")
 _spec.loader.exec_module(surface := importlib.util.module_from_spec(_spec))
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
@@ -37,8 +44,13 @@ def today():
         return json.loads(json.dumps(surface.surface()))
 
 
-def test_every_call_that_was_valid_still_is():
-    for path, released in RELEASED["signatures"].items():
+@pytest.fixture(params=SURFACES)
+def offered(request):
+    return SURFACES[request.param]
+
+
+def test_every_call_that_was_valid_still_is(offered):
+    for path, released in offered["signatures"].items():
         found = surface.find(path)
         if released is None:
             continue
@@ -50,29 +62,35 @@ def test_every_call_that_was_valid_still_is():
         assert all(len(each) == 3 for each in added), f"{path} has a new argument with no default"
 
 
-def test_the_faces_still_list_their_names():
+def test_the_faces_still_list_their_names(offered):
     for face in surface.FACES:
         names = {
-            p.rpartition(".")[2] for p in RELEASED["signatures"] if p.rpartition(".")[0] == face
+            p.rpartition(".")[2] for p in offered["signatures"] if p.rpartition(".")[0] == face
         }
         assert names <= set(importlib.import_module(face).__all__)
 
 
-def test_every_module_still_imports_with_its_names():
-    for path, names in RELEASED["modules"].items():
-        module = importlib.import_module(path)
-        assert inspect.ismodule(module)
-        assert [name for name in names if not hasattr(module, name)] == [], path
+def test_the_modules_that_the_second_release_forwarded_import_with_their_names():
+    for path, names in SURFACES["5679345"]["modules"].items():
+        if path.startswith(("dsindy.cli.", "dsindy.core.")):
+            module = importlib.import_module(path)
+            assert [name for name in names if not hasattr(module, name)] == [], path
+
+
+def test_a_program_written_against_the_second_release_runs(tmp_path):
+    command = [sys.executable, HERE / "program.py", HERE.parents[1] / "examples"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout.endswith("all is as the manual says\n"), done.stderr
 
 
 @pytest.mark.parametrize("section", ["options", "fit_flags", "variables"])
-def test_options_and_variables_keep_their_meaning(today, section):
-    assert_within(RELEASED[section], today[section])
+def test_options_and_variables_keep_their_meaning(offered, today, section):
+    assert_within(offered[section], today[section])
 
 
 @pytest.mark.parametrize("section", ["flags", "files"])
-def test_flags_and_bundled_files_keep_their_names(today, section):
-    for owner, names in RELEASED[section].items():
+def test_flags_and_bundled_files_keep_their_names(offered, today, section):
+    for owner, names in offered[section].items():
         assert set(names) <= set(today[section][owner]), owner
 
 

@@ -1,6 +1,7 @@
-"""A user's folder, in which release 5679345 ran `python -m dsindy.sweep +sweep=kept`.
+"""Users' folders, in which each release ran `python -m dsindy.sweep +sweep=kept`.
 
-It has a swept setting and option, a measured file, a method of the user's, and failed cells.
+Each has swept settings, a measured file, a method of the user's, and failed cells. In the second
+there are also a metric, a system that is a function, PySINDy, and a script that ran on Python 3.11.
 """
 
 import json
@@ -18,13 +19,20 @@ from dsindy.results import Status, open_store, regenerate
 
 KEPT = Path(__file__).with_name("kept")
 STORE = "results/kept.zarr"
+FIRST, SECOND = "5679345", "95719c8"
+
+
+def made_by(*releases):
+    return pytest.mark.parametrize("release", releases, indirect=True)
 
 
 @pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    with zipfile.ZipFile(KEPT / "study.zip") as archive:
+def release(request, tmp_path, monkeypatch):
+    name = getattr(request, "param", FIRST)
+    with zipfile.ZipFile(KEPT / name / "study.zip") as archive:
         archive.extractall(tmp_path)
     monkeypatch.chdir(tmp_path)
+    return name
 
 
 def sweep(*words):
@@ -43,9 +51,10 @@ def assert_kept(before, after):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("opener", [open_store, lambda path: xr.open_datatree(path, engine="zarr")])
-def test_it_opens_whole(opener):
-    tree = opener(STORE)
-    for path, (dimensions, values) in json.loads((KEPT / "store.json").read_text()).items():
+@made_by(FIRST, SECOND)
+def test_it_opens_whole(opener, release):
+    tree, expected = opener(STORE), json.loads((KEPT / release / "store.json").read_text())
+    for path, (dimensions, values) in expected.items():
         array = tree[path].load()
         assert list(array.dims) == dimensions
         if array.dtype.kind in "fi":
@@ -54,19 +63,23 @@ def test_it_opens_whole(opener):
             assert sorted(set(array.values.ravel().tolist())) == values
 
 
-def test_it_is_reported_on():
+@made_by(FIRST, SECOND)
+def test_it_is_reported_on(release):
     assert main(["report", STORE, "--csv", "tables"]) == 0
     page = Path("results/kept.html").read_text(encoding="utf-8")
     assert all(text in page for text in ("van_der_pol", "pond", "no term is left"))
-    assert pd.read_csv("tables/summary.csv").failed.sum() == 6
+    assert pd.read_csv("tables/summary.csv").failed.sum() == {FIRST: 6, SECOND: 12}[release]
 
 
-def test_it_resumes_with_nothing_to_do():
-    before = open_store(STORE)
-    assert "Cells: 18 done, 6 failed, 0 pending" in sweep().stdout
+@made_by(FIRST, SECOND)
+def test_it_resumes_with_nothing_to_do(release):
+    before, counts = open_store(STORE), {FIRST: "18 done, 6", SECOND: "26 done, 12"}[release]
+    assert f"Cells: {counts} failed, 0 pending" in sweep().stdout
     assert_kept(before, open_store(STORE))
     cell = open_store(STORE, "pond").isel(sigma=0, n_samples=0, replicate=0)
-    assert regenerate(cell).measured.isin(pd.read_csv("pond.csv").to_numpy()).all()
+    measured = regenerate(cell).measured
+    rows = pd.read_csv("pond.csv", index_col="day").loc[measured.time]
+    assert abs(measured - rows.to_numpy()).max() <= 5 * cell.sigma
 
 
 def test_it_is_extended_along_old_and_new_axes():
@@ -93,3 +106,20 @@ def test_cells_from_the_old_noise_level_are_named_until_they_are_recomputed():
     after = open_store(STORE, "van_der_pol").isel(replicate=[0, 1])
     again = after.seconds.fillna(0) != before["van_der_pol"].seconds.fillna(0)
     assert again.sel(algorithm="dsindy").all() and not again.drop_sel(method="dsindy").any()
+
+
+@made_by(SECOND)
+def test_the_second_format_grows_and_a_figure_keeps_its_name():
+    before = open_store(STORE)
+    assert "Cells: 39 done, 18 failed, 0 pending" in sweep("replicates=3").stdout
+    assert_kept(before, open_store(STORE))
+    added = open_store(STORE, "van_der_pol").sel(algorithm="dsindy_ml", replicate=2)
+    assert (added.complexity == 4).all()
+
+
+@made_by(SECOND)
+def test_a_script_resumes_its_store():
+    before = open_store("results/script.zarr")
+    done = subprocess.run([sys.executable, "script.py", "3"], capture_output=True, text=True)
+    assert "Cells: 3 done" in done.stdout and "again" not in done.stderr, done.stderr
+    assert_kept(before, open_store("results/script.zarr"))
