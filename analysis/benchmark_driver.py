@@ -16,12 +16,13 @@ from unittest import mock
 
 import psutil
 
-from dsindy.sweep import driver, ray_pool, run
-from dsindy.sweep.messages import REPORT_SECONDS, Batch, Report
-from dsindy.sweep.ray_executor import RayExecutor
-from dsindy.sweep.ray_session import isolated
+from dsindy.sweep import driver, run
+from dsindy.sweep.executors import ray_pool
+from dsindy.sweep.executors.messages import REPORT_SECONDS, Batch, Report
+from dsindy.sweep.executors.ray_executor import RayExecutor
+from dsindy.sweep.executors.ray_session import isolated
+from dsindy.sweep.executors.tasks import perform
 from dsindy.sweep.scheduler import Scheduler
-from dsindy.sweep.tasks import perform
 
 FIT_SECONDS = 0.035
 SIGMAS = [0.01, 0.02, 0.05, 0.1, 0.2]
@@ -99,7 +100,9 @@ def _measured(cells: int, **keys: Any) -> tuple[int, float, float]:
     marks, count, handle = [], 0, Scheduler._finish
 
     def mark() -> None:
-        relays = [p for p in psutil.Process().children() if "sweep.relay" in " ".join(p.cmdline())]
+        relays = [
+            p for p in psutil.Process().children() if "executors.relay" in " ".join(p.cmdline())
+        ]
         used = time.process_time() + sum(sum(p.cpu_times()[:2]) for p in relays)
         marks.append((time.perf_counter(), used))
 

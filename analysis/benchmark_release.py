@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dsindy.experiments.sampling import Sample
+from dsindy.experiments.systems.sampling import Sample
 from dsindy.sweep import load_system
 
 from .benchmark_sweep import SYSTEMS

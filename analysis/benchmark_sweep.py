@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from dsindy.experiments.methods import Method, default_settings
-from dsindy.experiments.scoring import score
+from dsindy.experiments.methods.method import Method, default_settings
+from dsindy.experiments.scores.scoring import score
 from dsindy.methods import warm_up
 from dsindy.sweep import load_system
-from dsindy.sweep.environment import ONE_THREAD, environment
+from dsindy.sweep.executors.environment import ONE_THREAD, environment
 
 SWEEP = ("-m", "dsindy.sweep")
 # The paper's systems, each with its N and degree.

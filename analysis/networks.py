@@ -7,8 +7,8 @@ from itertools import combinations
 import numpy as np
 
 from dsindy.equations.library import Library
-from dsindy.experiments.sampling import Sample
-from dsindy.experiments.systems import System
+from dsindy.experiments.systems.known import System
+from dsindy.experiments.systems.sampling import Sample
 from dsindy.sweep import load_system
 
 N_SAMPLES = 2000

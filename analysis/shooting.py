@@ -9,11 +9,11 @@ import numpy as np
 from scipy.integrate import odeint, solve_ivp
 from scipy.optimize import least_squares
 
-from dsindy.experiments.sampling import Sample
-from dsindy.experiments.sources import source_from
-from dsindy.experiments.systems import System
-from dsindy.sweep.configuration import configure
+from dsindy.experiments.systems.known import System
+from dsindy.experiments.systems.sampling import Sample
+from dsindy.experiments.systems.sources import source_from
 from dsindy.sweep.running import arguments_of
+from dsindy.sweep.settings.configuration import configure
 
 # The systems of the study ml_written, as their owners would write them for SciPy.
 SLOPES: dict[str, Callable] = {

@@ -23,6 +23,7 @@ HOMES: dict[str, tuple[str, ...]] = {
     **_together("core", "model", "estimate exports model plotting printing simulation"),
     "core.saving": ("model.saving", "model.loading"),
     "core.scoring": ("model.forecasts",),
+    **_together("experiments", "experiments.systems", "recordings sampling"),
     "core.operators": ("solvers.operators",),
 }
 

@@ -11,7 +11,7 @@ from typing import Any
 import zarr
 from zarr.storage import StorePath
 
-from dsindy.experiments.sources import completed
+from dsindy.experiments.systems.sources import completed
 from dsindy.results.layout import TEXT, Layout
 from dsindy.results.location import Location
 from dsindy.results.schema import ALONG_METHOD, LABEL_NAMES, VARIABLES, Status, variable

@@ -8,9 +8,11 @@ import numpy as np
 import xarray as xr
 
 from dsindy.core.errors import InputError
-from dsindy.experiments import plugins, recordings, scoring
-from dsindy.experiments.sources import source_from
-from dsindy.experiments.systems import System
+from dsindy.experiments.code import plugins
+from dsindy.experiments.scores import scoring
+from dsindy.experiments.systems import recordings
+from dsindy.experiments.systems.known import System
+from dsindy.experiments.systems.sources import source_from
 
 
 def regenerate(cell: xr.Dataset) -> xr.Dataset:

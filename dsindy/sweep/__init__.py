@@ -7,8 +7,8 @@ from dsindy.core.errors import InputError
 if TYPE_CHECKING:
     import xarray as xr
 
-    from dsindy.experiments.recordings import Recording
-    from dsindy.experiments.systems import System
+    from dsindy.experiments.systems.known import System
+    from dsindy.experiments.systems.recordings import Recording
 
 __all__ = ["load_system", "run"]
 
@@ -34,9 +34,9 @@ def load_system(name: str, **settings: Any) -> "System | Recording":
 
     Its `sample(sigma, n_samples, replicate)` is the data set of that cell of a sweep.
     """
-    from dsindy.experiments.sources import source_from
-    from dsindy.sweep.configuration import configure
+    from dsindy.experiments.systems.sources import source_from
     from dsindy.sweep.running import arguments_of
+    from dsindy.sweep.settings.configuration import configure
 
     overrides = {"systems": name, "methods": "known_projection", "system": settings}
     experiments = configure(arguments_of(overrides)).experiments

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 from dsindy.core.errors import InputError
 from dsindy.results.schema import StoreError, WorkerError
-from dsindy.sweep.arguments import Arguments, parse
-from dsindy.sweep.catalog import Catalog
+from dsindy.sweep.settings.arguments import Arguments, parse
+from dsindy.sweep.settings.catalog import Catalog
 
 _HELP = """\
 Compare methods on noisy data, in parallel, into one Zarr store that a later run resumes.

@@ -15,20 +15,21 @@ import numpy as np
 
 from dsindy.core.compiled import announced_by
 from dsindy.core.errors import COMPILING, InputError
-from dsindy.experiments import plugins
+from dsindy.experiments.code import plugins
 from dsindy.results.schema import Status, without_password
 from dsindy.results.store import Store
-from dsindy.sweep import ray_session, review, summary
-from dsindy.sweep.configuration import Configuration
-from dsindy.sweep.environment import provenance
+from dsindy.sweep import review, summary
+from dsindy.sweep.executors import ray_session
+from dsindy.sweep.executors.environment import provenance
+from dsindy.sweep.executors.messages import Executor, Result
+from dsindy.sweep.executors.ray_executor import ray_executor
+from dsindy.sweep.executors.serial import serial_executor
+from dsindy.sweep.executors.tasks import Limits
 from dsindy.sweep.grid import Grid, Job
-from dsindy.sweep.messages import Result
 from dsindy.sweep.progress import printable, progress_bar
-from dsindy.sweep.ray_executor import ray_executor
 from dsindy.sweep.recorder import Recorder
-from dsindy.sweep.scheduler import Executor, Scheduler
-from dsindy.sweep.serial import serial_executor
-from dsindy.sweep.tasks import Limits
+from dsindy.sweep.scheduler import Scheduler
+from dsindy.sweep.settings.configuration import Configuration
 
 
 def run(configuration: Configuration, grids: Sequence[Grid], words: Sequence[str]) -> int:

@@ -12,15 +12,15 @@ import numpy as np
 from dsindy.core.errors import InputError
 from dsindy.equations.field import VectorField
 from dsindy.equations.library import MAX_PUBLISHED_TERMS, Library
-from dsindy.experiments.methods import Method
-from dsindy.experiments.resources import Needs
-from dsindy.experiments.sources import Source, source_from
-from dsindy.experiments.systems import System
+from dsindy.experiments.methods.method import Method
+from dsindy.experiments.methods.resources import Needs
+from dsindy.experiments.systems.known import System
+from dsindy.experiments.systems.sources import Source, source_from
 from dsindy.results.layout import Entry, Layout, Request, Settings
 from dsindy.results.schema import MAX_CELLS, Status, variable
-from dsindy.sweep.arguments import MAX_AXIS
-from dsindy.sweep.experiment import Experiment, n_variants, variants, within
-from dsindy.sweep.tasks import Denoise, Draw, Fit, Limits, Task, term_labels
+from dsindy.sweep.executors.tasks import Denoise, Draw, Fit, Limits, Task, term_labels
+from dsindy.sweep.settings.arguments import MAX_AXIS
+from dsindy.sweep.settings.experiment import Experiment, n_variants, variants, within
 
 if TYPE_CHECKING:
     from dsindy.results.store import Store

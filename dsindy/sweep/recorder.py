@@ -5,13 +5,13 @@ import threading
 from collections import defaultdict
 from typing import Any
 
-from dsindy.experiments.metrics import codes_in, scored_by
+from dsindy.experiments.scores.metrics import codes_in, scored_by
 from dsindy.results.layout import Entry
 from dsindy.results.schema import Status
 from dsindy.results.store import Store
+from dsindy.sweep.executors.messages import Result
+from dsindy.sweep.executors.tasks import Limits
 from dsindy.sweep.grid import Job
-from dsindy.sweep.messages import Result
-from dsindy.sweep.tasks import Limits
 
 FLUSH_SECONDS = 2.0
 _MOST_WAITING = 10_000

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from dsindy.core.errors import InputError
-from dsindy.experiments.methods import CORRECTIONS
-from dsindy.experiments.metrics import codes_in
-from dsindy.experiments.systems import System
+from dsindy.experiments.methods.method import CORRECTIONS
+from dsindy.experiments.scores.metrics import codes_in
+from dsindy.experiments.systems.known import System
 from dsindy.results.schema import Status
 from dsindy.results.store import Store
 from dsindy.sweep.grid import Grid

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dsindy.core.errors import InputError
-from dsindy.experiments import plugins
-from dsindy.sweep.arguments import Arguments, nested
-from dsindy.sweep.configuration import configure
+from dsindy.experiments.code import plugins
 from dsindy.sweep.grid import grids_of
+from dsindy.sweep.settings.arguments import Arguments, nested
+from dsindy.sweep.settings.configuration import configure
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -4,28 +4,14 @@ import dataclasses
 import time
 from collections import deque
 from collections.abc import Callable, Hashable, Iterator
-from typing import Protocol
 
 from dsindy.results.schema import Status
+from dsindy.sweep.executors.messages import REPORT_SECONDS, Event, Executor, Lost, Note, Result
+from dsindy.sweep.executors.tasks import Fit
 from dsindy.sweep.grid import Job
-from dsindy.sweep.messages import REPORT_SECONDS, Lost, Note, Result
-from dsindy.sweep.tasks import Fit, Task
 
 ATTEMPTS = 4
 _POLL_SECONDS = 0.1
-
-Event = Result | Lost | Note
-
-
-class Executor(Protocol):
-    def capacity(self) -> int:
-        """How many tasks may be in flight."""
-
-    def submit(self, task: Task) -> Hashable:
-        """Start `task` soon, and return a handle of it."""
-
-    def poll(self, seconds: float) -> list[tuple[Hashable, Event]]:
-        """What has happened, waiting up to `seconds`. A `Result` or `Lost` ends a task."""
 
 
 class Scheduler:

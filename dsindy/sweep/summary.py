@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from dsindy.experiments.systems import System
+from dsindy.experiments.systems.known import System
 from dsindy.results.layout import Settings, Swept
 from dsindy.results.schema import VARIABLES, Status
 from dsindy.results.store import Store

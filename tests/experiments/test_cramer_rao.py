@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from dsindy.equations.field import VectorField
-from dsindy.experiments.cramer_rao import cramer_rao
-from dsindy.experiments.scoring import limits
+from dsindy.experiments.scores.cramer_rao import cramer_rao
+from dsindy.experiments.scores.scoring import limits
 from dsindy.sweep import load_system
 
 

@@ -9,8 +9,8 @@ from scipy.optimize import least_squares
 
 from dsindy import InputError, fit
 from dsindy.equations.field import VectorField
-from dsindy.experiments.methods import Outcome
-from dsindy.experiments.scoring import is_chaotic, limits, score
+from dsindy.experiments.methods.method import Outcome
+from dsindy.experiments.scores.scoring import is_chaotic, limits, score
 from dsindy.sweep import load_system
 
 GROWTH = {"equations": {"y": "y - 0.01 y^2"}, "initial_states": [5], "t_end": 6}
@@ -164,9 +164,9 @@ def test_a_suite_in_text_is_scored_from_its_unseen_initial_state(tmp_path):
 
 @pytest.mark.parametrize("name", ["odebench", "chaotic"])
 def test_every_system_of_the_reference_suites_is_read(reference_folder, name):
-    from dsindy.sweep.configuration import configure
     from dsindy.sweep.grid import grids_of
     from dsindy.sweep.running import arguments_of
+    from dsindy.sweep.settings.configuration import configure
 
     keys = {"systems": "odebench", "system.file": reference_folder / f"{name}.json"}
     grids = grids_of(configure(arguments_of(keys)).experiments)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dsindy.experiments.methods import Method, default_settings
+from dsindy.experiments.methods.method import Method, default_settings
 from dsindy.sweep import load_system
 
 pysindy = pytest.importorskip("pysindy", reason="needs the extra [pysindy]")

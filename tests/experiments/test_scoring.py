@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from dsindy.equations.field import VectorField
-from dsindy.experiments.methods import Outcome
-from dsindy.experiments.scoring import limits, score
-from dsindy.experiments.systems import System
+from dsindy.experiments.methods.method import Outcome
+from dsindy.experiments.scores.scoring import limits, score
+from dsindy.experiments.systems.known import System
 
 N = 200
 CIRCLE = System("circle", (("x", "y"), ("y", "-x")), (), ((0.0, 1.0),), t_end=5.0)

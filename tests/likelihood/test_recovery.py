@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import dsindy
-from dsindy.experiments.cramer_rao import cramer_rao
+from dsindy.experiments.scores.cramer_rao import cramer_rao
 from dsindy.sweep import load_system
 
 pytestmark = pytest.mark.filterwarnings("error")

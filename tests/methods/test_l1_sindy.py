@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dsindy
-from dsindy.experiments.scoring import relative_error
+from dsindy.experiments.scores.scoring import relative_error
 from dsindy.sweep import load_system
 
 

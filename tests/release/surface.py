@@ -11,7 +11,7 @@ import sys
 from dsindy.cli import fit_options
 from dsindy.methods import METHODS, default_options
 from dsindy.results.schema import VARIABLES
-from dsindy.sweep.catalog import Catalog
+from dsindy.sweep.settings.catalog import Catalog
 
 FACES = ("dsindy", "dsindy.methods", "dsindy.report", "dsindy.results", "dsindy.sweep")
 # What the manual offers beyond the faces' lists, and the objects that users are handed.

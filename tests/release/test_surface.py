@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from dsindy.sweep.arguments import parse
-from dsindy.sweep.configuration import configure
+from dsindy.sweep.settings.arguments import parse
+from dsindy.sweep.settings.configuration import configure
 
 HERE = Path(__file__).parent
 SURFACES = {

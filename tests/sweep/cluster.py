@@ -8,7 +8,7 @@ import os
 import socket
 import sys
 
-from dsindy.sweep.ray_session import isolated
+from dsindy.sweep.executors.ray_session import isolated
 
 
 def free_port():

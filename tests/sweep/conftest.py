@@ -16,7 +16,7 @@ import xarray as xr
 
 from dsindy.results import open_store
 from dsindy.sweep import command, driver
-from dsindy.sweep.tasks import perform
+from dsindy.sweep.executors.tasks import perform
 
 PROJECT = Path(__file__).parent / "project"
 PATIENCE = 600  # seconds; only a test that fails waits this long

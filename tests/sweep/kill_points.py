@@ -17,7 +17,8 @@ import sys
 from conftest import InlineExecutor
 from zarr.storage import LocalStore
 
-from dsindy.sweep import command, driver, tasks
+from dsindy.sweep import command, driver
+from dsindy.sweep.executors import tasks
 
 FORK = multiprocessing.get_context("fork")
 

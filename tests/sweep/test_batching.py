@@ -9,12 +9,12 @@ import numpy as np
 import psutil
 import pytest
 
-from dsindy.experiments.resources import Needs
+from dsindy.experiments.methods.resources import Needs
 from dsindy.results import Status, open_store
 from dsindy.sweep import load_system
-from dsindy.sweep.batching import BatchExecutor
+from dsindy.sweep.executors.batching import BatchExecutor
+from dsindy.sweep.executors.messages import Lost, Report, Result
 from dsindy.sweep.grid import Job
-from dsindy.sweep.messages import Lost, Report, Result
 from dsindy.sweep.scheduler import ATTEMPTS, Scheduler
 
 COUNT = 80
@@ -98,7 +98,7 @@ def test_after_running_out_of_memory_fewer_run_at_once(schedule, needed, status)
 
 
 def test_a_measured_file_is_sent_once(sweep, monkeypatch):
-    from dsindy.sweep.child import Child
+    from dsindy.sweep.executors.child import Child
 
     t = np.linspace(0, 6, 20_000)
     np.savetxt("long.csv", np.c_[t, np.exp(-t)], delimiter=",", header="t,u", comments="")

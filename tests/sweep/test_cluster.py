@@ -15,7 +15,7 @@ import pytest
 import yaml
 
 from dsindy.results import open_store
-from dsindy.sweep.ray_session import NEWEST_TESTED
+from dsindy.sweep.executors.ray_session import NEWEST_TESTED
 
 HERE = Path(__file__).parent
 JOB_FILE = HERE.parents[1] / "sweeps" / "ray_job.yaml"

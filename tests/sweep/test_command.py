@@ -7,7 +7,7 @@ import sys
 import pytest
 import yaml
 
-from dsindy.sweep.catalog import Catalog
+from dsindy.sweep.settings.catalog import Catalog
 
 
 @pytest.fixture

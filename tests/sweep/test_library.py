@@ -204,7 +204,7 @@ import os, signal, sys
 import hydra, numpy as np, psutil, ray
 from hydra.core.hydra_config import HydraConfig
 from dsindy.sweep import run
-from dsindy.sweep.ray_session import isolated
+from dsindy.sweep.executors.ray_session import isolated
 
 def constant(t, u):
     return np.ones((2, 3))
@@ -239,7 +239,7 @@ OWN_RAY = """
 import os, sys
 import numpy as np
 from dsindy.sweep import run
-from dsindy.sweep.ray_session import isolated
+from dsindy.sweep.executors.ray_session import isolated
 
 def where(t, u):
     return np.ones((2, 3)), {"marked": "MARK" in os.environ}

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import yaml
 
-from dsindy.experiments import plugins
+from dsindy.experiments.code import plugins
 from dsindy.results import open_store, regenerate
 from dsindy.sweep import load_system
 

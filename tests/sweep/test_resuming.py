@@ -96,7 +96,7 @@ def test_recomputing_leaves_no_stale_cell_outside_the_grid(sweep):
 
 
 def test_a_store_from_another_version_is_continued_with_a_note(sweep, monkeypatch):
-    from dsindy.sweep import environment
+    from dsindy.sweep.executors import environment
 
     with monkeypatch.context() as patch:
         patch.setattr(environment, "version", lambda package: "0.0.1")

@@ -1,9 +1,9 @@
 """The order of the work, how much is in flight, and what follows a lost task."""
 
 from dsindy.results import Status
+from dsindy.sweep.executors.tasks import Denoise, Fit, Result
 from dsindy.sweep.grid import Job
 from dsindy.sweep.scheduler import ATTEMPTS, Lost, Scheduler
-from dsindy.sweep.tasks import Denoise, Fit, Result
 
 
 class Scripted:

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from dsindy.results.schema import WorkerError
-from dsindy.sweep.messages import REPORT_SECONDS, Batch, Lost, Report, Setting
-from dsindy.sweep.supervisor import Supervisor
+from dsindy.sweep.executors.messages import REPORT_SECONDS, Batch, Lost, Report, Setting
+from dsindy.sweep.executors.supervisor import Supervisor
 
 _RECOUNT_SECONDS = 2.0
 _IDLE_SECONDS = 30.0  # after which a worker process leaves a Ray that outlives the sweep

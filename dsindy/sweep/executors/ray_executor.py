@@ -7,13 +7,12 @@ from collections.abc import Hashable, Iterator, Mapping
 from pathlib import Path
 
 from dsindy.core.errors import InputError
-from dsindy.experiments.resources import Needs
-from dsindy.sweep.batching import BatchExecutor
-from dsindy.sweep.environment import local_setting, remote_setting
-from dsindy.sweep.messages import Note
-from dsindy.sweep.ray_pool import RayPool
-from dsindy.sweep.relay import RelayPool
-from dsindy.sweep.scheduler import Event, Executor
+from dsindy.experiments.methods.resources import Needs
+from dsindy.sweep.executors.batching import BatchExecutor
+from dsindy.sweep.executors.environment import local_setting, remote_setting
+from dsindy.sweep.executors.messages import Event, Executor, Note
+from dsindy.sweep.executors.ray_pool import RayPool
+from dsindy.sweep.executors.relay import RelayPool
 
 _PATIENCE = 3.0  # seconds
 

@@ -5,21 +5,22 @@ from dataclasses import dataclass
 from typing import Any
 
 from dsindy.core.errors import InputError, check_choice, check_integer, unknown
-from dsindy.experiments import instruments, plugins, signals
-from dsindy.experiments.functions import parameters_of
-from dsindy.experiments.methods import (
+from dsindy.experiments.code import plugins
+from dsindy.experiments.methods.method import (
     DESCRIPTION,
     STRUCTURE,
     default_settings,
     optional_settings,
     takes,
 )
-from dsindy.experiments.resources import RESOURCES
-from dsindy.experiments.signals import INPUT
-from dsindy.experiments.systems import PARAMETER
+from dsindy.experiments.methods.resources import RESOURCES
+from dsindy.experiments.systems import instruments, signals
+from dsindy.experiments.systems.functions import parameters_of
+from dsindy.experiments.systems.known import PARAMETER
+from dsindy.experiments.systems.signals import INPUT
 from dsindy.results.layout import Settings, values_of
-from dsindy.sweep.arguments import axis
-from dsindy.sweep.catalog import resolved
+from dsindy.sweep.settings.arguments import axis
+from dsindy.sweep.settings.catalog import resolved
 
 GRID_KEYS = ("methods", "sigma", "n_samples", "replicates", "noise", "seed", *instruments.DEFAULTS)
 _SAMPLING = ("t_end", "dt", "times", "trajectories")

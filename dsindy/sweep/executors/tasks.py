@@ -17,17 +17,17 @@ from dsindy.equations.algebra import to_node
 from dsindy.equations.expressions import to_text
 from dsindy.equations.field import VectorField
 from dsindy.equations.library import Library
-from dsindy.experiments import plugins
-from dsindy.experiments.methods import Method
-from dsindy.experiments.metrics import Facts, Metric
-from dsindy.experiments.resources import Needs
-from dsindy.experiments.sampling import Sample
-from dsindy.experiments.scoring import limits, score
-from dsindy.experiments.sources import Source
-from dsindy.experiments.systems import System
+from dsindy.experiments.code import plugins
+from dsindy.experiments.methods.method import Method
+from dsindy.experiments.methods.resources import Needs
+from dsindy.experiments.scores.metrics import Facts, Metric
+from dsindy.experiments.scores.scoring import limits, score
+from dsindy.experiments.systems.known import System
+from dsindy.experiments.systems.sampling import Sample
+from dsindy.experiments.systems.sources import Source
 from dsindy.results.schema import Status
-from dsindy.sweep.environment import ONE_THREAD
-from dsindy.sweep.messages import STARTED, Result
+from dsindy.sweep.executors.environment import ONE_THREAD
+from dsindy.sweep.executors.messages import STARTED, Result
 
 
 @dataclass(frozen=True)

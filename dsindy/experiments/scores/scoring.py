@@ -6,12 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsindy.core.arrays import Floats
-from dsindy.experiments.methods import Outcome
-from dsindy.experiments.recordings import Recording
-from dsindy.experiments.sampling import noise_unit
-from dsindy.experiments.systems import System
-from dsindy.experiments.targets import Target as Target
-from dsindy.experiments.targets import (
+from dsindy.experiments.methods.method import Outcome
+from dsindy.experiments.scores.targets import Target as Target
+from dsindy.experiments.scores.targets import (
     beside_the_truth,
     futures,
     held_out,
@@ -20,7 +17,10 @@ from dsindy.experiments.targets import (
     relative_error,
     simulation_scores,
 )
-from dsindy.experiments.written_scores import score_written
+from dsindy.experiments.scores.written import score_written
+from dsindy.experiments.systems.known import System
+from dsindy.experiments.systems.recordings import Recording
+from dsindy.experiments.systems.sampling import noise_unit
 
 
 def score(source: System | Recording, n_samples: int, outcome: Outcome) -> dict[str, Any]:
@@ -81,7 +81,7 @@ def limits(system: System, n_samples: int, sigma: ArrayLike = 1.0) -> dict[str, 
 
 def _bound(system: System, n_samples: int, unit: Floats) -> Floats:
     """On the relative error of each equation's coefficients, at σ = 1."""
-    from dsindy.experiments.cramer_rao import cramer_rao
+    from dsindy.experiments.scores.cramer_rao import cramer_rao
 
     instrument, paths = system.instrument, system.truth(n_samples)
     seen, noise = np.isin(system.states, system.observed), np.full(paths.shape, np.inf)

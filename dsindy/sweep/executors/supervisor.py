@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from dsindy.results.schema import Status, WorkerError
-from dsindy.sweep.child import Child
-from dsindy.sweep.environment import ONE_THREAD, version
-from dsindy.sweep.messages import (
+from dsindy.sweep.executors.child import Child
+from dsindy.sweep.executors.environment import ONE_THREAD, version
+from dsindy.sweep.executors.messages import (
     COMPILING,
     FINISHED,
     MESSAGE_LENGTH,
@@ -90,7 +90,7 @@ class Supervisor:
         self.close()
         home = {"HOME": self.setting.home} if self.setting.home else {}
         self._child, self._known = (
-            Child("dsindy.sweep.worker", ONE_THREAD | home, self._echo),
+            Child("dsindy.sweep.executors.worker", ONE_THREAD | home, self._echo),
             set(),
         )
         if self.setting.modules:

@@ -7,9 +7,7 @@ import numpy as np
 
 from dsindy.core.arrays import Floats
 from dsindy.equations.inputs import apart
-from dsindy.experiments.recordings import Recording
-from dsindy.experiments.systems import System
-from dsindy.experiments.targets import (
+from dsindy.experiments.scores.targets import (
     Target,
     beside_the_truth,
     futures,
@@ -18,6 +16,8 @@ from dsindy.experiments.targets import (
     relative_error,
     simulation_scores,
 )
+from dsindy.experiments.systems.known import System
+from dsindy.experiments.systems.recordings import Recording
 
 if TYPE_CHECKING:
     from dsindy.model.fitted import Fitted

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from dsindy.experiments.modules import local_modules, syntax
+from dsindy.experiments.code.modules import local_modules, syntax
 
 _IMPORTS = ast.Import, ast.ImportFrom
 

@@ -11,8 +11,8 @@ import time
 import zipfile
 from typing import Any
 
-from dsindy.sweep.child import NEW_TASK, Parent
-from dsindy.sweep.messages import BATCH_SECONDS, COMPILING, FINISHED
+from dsindy.sweep.executors.child import NEW_TASK, Parent
+from dsindy.sweep.executors.messages import BATCH_SECONDS, COMPILING, FINISHED
 
 _shared: dict[str, Any] = {}
 
@@ -36,7 +36,7 @@ def main() -> None:
     sys.path[:] = dict.fromkeys(own + sys.path)
 
     from dsindy.core.compiled import announced_by
-    from dsindy.sweep.tasks import perform
+    from dsindy.sweep.executors.tasks import perform
 
     for batch in messages:
         _shared.update(

@@ -16,7 +16,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from dsindy.sweep.messages import Setting
+from dsindy.sweep.executors.messages import Setting
 
 _LARGEST_FILE = 50_000_000
 ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
@@ -83,7 +83,7 @@ def provenance() -> dict[str, Any]:
 
 def _commit() -> str | None:
     """Of the checkout that the package runs from, or of the git URL it was installed from."""
-    root = Path(__file__).parents[2]
+    root = Path(__file__).parents[3]
     with contextlib.suppress(OSError, subprocess.SubprocessError, ImportError, LookupError):
         if (root / ".git").exists():
             command = ["git", "describe", "--always", "--abbrev=40", "--exclude=*", "--dirty"]

@@ -14,9 +14,9 @@ import numpy as np
 
 from dsindy.core.errors import InputError, check_choice, check_integer, check_number
 from dsindy.equations.library import Library
-from dsindy.experiments.instruments import Instrument
-from dsindy.experiments.sampling import NOISE_UNITS, Sample, generators, noise_unit
-from dsindy.experiments.written import method_library
+from dsindy.experiments.systems.instruments import Instrument
+from dsindy.experiments.systems.sampling import NOISE_UNITS, Sample, generators, noise_unit
+from dsindy.experiments.systems.written import method_library
 
 if TYPE_CHECKING:
     from dsindy.data.measurements import Measurements, Record

@@ -14,9 +14,10 @@ from dsindy.core.arrays import Floats
 from dsindy.core.errors import FitWarning, InputError, check_choice, check_number, unknown
 from dsindy.equations.field import VectorField
 from dsindy.equations.library import Library
-from dsindy.experiments import plugins
-from dsindy.experiments.resources import Needs
-from dsindy.experiments.sampling import Sample
+from dsindy.experiments.code import plugins
+from dsindy.experiments.methods import functions
+from dsindy.experiments.methods.resources import Needs
+from dsindy.experiments.systems.sampling import Sample
 from dsindy.methods import registry
 from dsindy.methods.options import option_names
 
@@ -50,7 +51,7 @@ def default_settings(function: Any, role: Any = None) -> dict[str, Any]:
     if isinstance(function, str) and "." in function:
         role = check_choice("role", role or "fit", ("fit", "denoiser"))
         own = {"role": role, "code": plugins.code(function), "imports": plugins.imports(function)}
-        own |= plugins.options(plugins.resolve(function))
+        own |= functions.options(plugins.resolve(function))
         return {"function": function, "degree": None, "terms": None} | own
     if isinstance(function, str) and function in registry.METHODS:
         own = {"role": "fit", "sigma": None, **registry.default_options(function)}
@@ -74,7 +75,7 @@ def optional_settings(function: str) -> tuple[str, ...]:
 
 def takes(function: str, name: str) -> bool:
     """Whether a user's `function` claims `name` as an option of its own."""
-    return "." in function and plugins.takes(plugins.resolve(function), name)
+    return "." in function and functions.takes(plugins.resolve(function), name)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +94,7 @@ class Method:
             options.pop("note", None)
         method = Method(settings["function"], settings["role"], options, needs or Needs())
         if method.is_plugin:
-            plugins.check(plugins.resolve(method.function), options)
+            functions.check(plugins.resolve(method.function), options)
         elif method.role != "reference":
             registry.check_options(method.function if method.role == "fit" else "dsindy", options)
             _check_sigma(options.get("sigma"))
@@ -162,7 +163,7 @@ class Method:
     def _run(self, sample: Sample, library: Library, denoised: Any) -> Any:
         keywords = self._keywords(sample.noise_level)
         if self.is_plugin:
-            return plugins.call(plugins.resolve(self.function), sample, library, keywords)
+            return functions.call(plugins.resolve(self.function), sample, library, keywords)
         if self.role == "reference":
             return _known_projection(sample, library)
         from dsindy.methods.fitting import denoise, fit  # half a second, which only workers pay

@@ -1,10 +1,11 @@
 """What passes between the driver and the workers."""
 
 import pickle
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from dsindy.experiments.resources import Needs
+from dsindy.experiments.methods.resources import Needs
 from dsindy.results.schema import Status
 
 BATCH_SECONDS = 2.0  # of work that is sent at once, where fits are short
@@ -108,3 +109,19 @@ class Pool(Protocol):
 
     def poll(self, seconds: float) -> list[tuple[int, Report]]:
         """The news of each batch by its number, waiting up to `seconds` for some."""
+
+
+Event = Result | Lost | Note
+
+
+class Executor(Protocol):
+    """What the scheduler gives its tasks to."""
+
+    def capacity(self) -> int:
+        """How many tasks may be in flight."""
+
+    def submit(self, task: Any) -> Hashable:
+        """Start `task` soon, and return a handle of it."""
+
+    def poll(self, seconds: float) -> list[tuple[Hashable, Event]]:
+        """What has happened, waiting up to `seconds`. A `Result` or `Lost` ends a task."""

@@ -11,17 +11,18 @@ from pathlib import Path
 from typing import Any
 
 from dsindy.core.errors import InputError, check_integer, check_number
-from dsindy.experiments import odebench, plugins, recordings
-from dsindy.experiments.metrics import Metric
-from dsindy.experiments.resources import Needs
-from dsindy.experiments.sampling import MAX_SAMPLES
-from dsindy.experiments.sources import source_from
-from dsindy.experiments.systems import System
+from dsindy.experiments.code import plugins
+from dsindy.experiments.methods.resources import Needs
+from dsindy.experiments.scores.metrics import Metric
+from dsindy.experiments.systems import odebench, recordings
+from dsindy.experiments.systems.known import System
+from dsindy.experiments.systems.sampling import MAX_SAMPLES
+from dsindy.experiments.systems.sources import source_from
 from dsindy.results.layout import Settings, Swept, values_of
 from dsindy.results.schema import MAX_CELLS
-from dsindy.sweep.arguments import axis
-from dsindy.sweep.catalog import NAME
-from dsindy.sweep.layers import NEEDS, SystemSettings
+from dsindy.sweep.settings.arguments import axis
+from dsindy.sweep.settings.catalog import NAME
+from dsindy.sweep.settings.layers import NEEDS, SystemSettings
 
 _NOT_STORED = ("methods", "sigma", "n_samples", "replicates", "degree", "terms", "ids", "in_suite")
 

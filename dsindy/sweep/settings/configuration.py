@@ -9,16 +9,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from dsindy.core.errors import InputError, check_choice, check_integer, check_number, unknown
-from dsindy.experiments.methods import DESCRIPTION
-from dsindy.experiments.metrics import Metric
-from dsindy.experiments.resources import RESOURCES
+from dsindy.experiments.methods.method import DESCRIPTION
+from dsindy.experiments.methods.resources import RESOURCES
+from dsindy.experiments.scores.metrics import Metric
 from dsindy.methods.registry import METHODS
 from dsindy.results.layout import Settings
 from dsindy.results.schema import without_password
-from dsindy.sweep.arguments import Arguments, nested
-from dsindy.sweep.catalog import EXECUTORS, Catalog, resolved
-from dsindy.sweep.experiment import Experiment, experiments_of, names_in, within
-from dsindy.sweep.layers import (
+from dsindy.sweep.settings.arguments import Arguments, nested
+from dsindy.sweep.settings.catalog import EXECUTORS, Catalog, resolved
+from dsindy.sweep.settings.experiment import Experiment, experiments_of, names_in, within
+from dsindy.sweep.settings.layers import (
     GRID_KEYS,
     Files,
     Section,

@@ -10,8 +10,8 @@ import numpy as np
 from dsindy.core.arrays import Floats
 from dsindy.equations.field import Status, VectorField, interpolate_inputs
 from dsindy.equations.library import Library
-from dsindy.experiments.recordings import Recording
-from dsindy.experiments.systems import HORIZON, TRUTH_STEPS, System
+from dsindy.experiments.systems.known import HORIZON, TRUTH_STEPS, System
+from dsindy.experiments.systems.recordings import Recording
 
 _STEP = 0.01
 _FEWEST_POINTS, _MOST_POINTS = 100, 10_000  # in one training time

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from dsindy.experiments import instruments
-from dsindy.experiments.recordings import Recording
-from dsindy.experiments.systems import System
+from dsindy.experiments.systems import instruments
+from dsindy.experiments.systems.known import System
+from dsindy.experiments.systems.recordings import Recording
 
 Source = System | Recording
 

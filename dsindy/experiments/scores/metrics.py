@@ -12,13 +12,13 @@ import numpy as np
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError, unknown
 from dsindy.equations.library import Library
-from dsindy.experiments import plugins
-from dsindy.experiments.fingerprints import digest
-from dsindy.experiments.methods import Outcome, figures_of
-from dsindy.experiments.sampling import Sample
-from dsindy.experiments.sources import Source
-from dsindy.experiments.systems import System
-from dsindy.experiments.targets import beside_the_truth
+from dsindy.experiments.code import plugins
+from dsindy.experiments.code.fingerprints import digest
+from dsindy.experiments.methods.method import Outcome, figures_of
+from dsindy.experiments.scores.targets import beside_the_truth
+from dsindy.experiments.systems.known import System
+from dsindy.experiments.systems.sampling import Sample
+from dsindy.experiments.systems.sources import Source
 
 SUPPLIED = (
     "coefficients",

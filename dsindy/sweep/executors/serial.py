@@ -5,11 +5,10 @@ import sys
 from collections import deque
 from collections.abc import Iterator
 
-from dsindy.sweep.batching import BatchExecutor
-from dsindy.sweep.environment import local_setting
-from dsindy.sweep.messages import Batch, Report
-from dsindy.sweep.scheduler import Executor
-from dsindy.sweep.supervisor import Supervisor
+from dsindy.sweep.executors.batching import BatchExecutor
+from dsindy.sweep.executors.environment import local_setting
+from dsindy.sweep.executors.messages import Batch, Executor, Report
+from dsindy.sweep.executors.supervisor import Supervisor
 
 
 class SerialPool:

@@ -9,15 +9,23 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from dsindy.core.errors import COMPILING
-from dsindy.experiments.methods import Method
-from dsindy.experiments.metrics import Metric
-from dsindy.experiments.recordings import Recording
-from dsindy.experiments.resources import Needs
-from dsindy.experiments.systems import System
-from dsindy.sweep.messages import BATCH_SECONDS, Batch, Lost, Note, Pool, Report, Result
-from dsindy.sweep.scheduler import Event
-from dsindy.sweep.tasks import Task
-from dsindy.sweep.worker import recall
+from dsindy.experiments.methods.method import Method
+from dsindy.experiments.methods.resources import Needs
+from dsindy.experiments.scores.metrics import Metric
+from dsindy.experiments.systems.known import System
+from dsindy.experiments.systems.recordings import Recording
+from dsindy.sweep.executors.messages import (
+    BATCH_SECONDS,
+    Batch,
+    Event,
+    Lost,
+    Note,
+    Pool,
+    Report,
+    Result,
+)
+from dsindy.sweep.executors.tasks import Task
+from dsindy.sweep.executors.worker import recall
 
 _PER_CORE = 2  # batches: one running and one queued, which an autoscaler also sees as demand
 _MOST_BATCHES, _MOST_TASKS = 4096, 1000

@@ -13,20 +13,20 @@ from dsindy.equations.field import Status, Trajectory, VectorField
 from dsindy.equations.inputs import apart, side_by_side
 from dsindy.equations.library import Library
 from dsindy.equations.solution import Solution
-from dsindy.experiments import plugins
-from dsindy.experiments.functions import Flow
-from dsindy.experiments.instruments import Instrument
-from dsindy.experiments.sampling import NOISE_UNITS, Sample, generators, noise_unit, stream
-from dsindy.experiments.settings import MAX_STATES as MAX_STATES
-from dsindy.experiments.settings import (
+from dsindy.experiments.code import plugins
+from dsindy.experiments.systems.functions import Flow
+from dsindy.experiments.systems.instruments import Instrument
+from dsindy.experiments.systems.sampling import NOISE_UNITS, Sample, generators, noise_unit, stream
+from dsindy.experiments.systems.settings import MAX_STATES as MAX_STATES
+from dsindy.experiments.systems.settings import (
     read_equations,
     read_finite,
     read_schedule,
     read_starts,
     read_state_names,
 )
-from dsindy.experiments.signals import Signal, signals_of
-from dsindy.experiments.written import known_solution, method_library, stated_start
+from dsindy.experiments.systems.signals import Signal, signals_of
+from dsindy.experiments.systems.written import known_solution, method_library, stated_start
 
 if TYPE_CHECKING:
     from scipy.interpolate import PPoly

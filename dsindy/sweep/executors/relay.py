@@ -10,10 +10,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from dsindy.results.schema import WorkerError
-from dsindy.sweep import ray_session
-from dsindy.sweep.child import Child, Parent
-from dsindy.sweep.messages import Batch, Report, Setting
-from dsindy.sweep.ray_pool import RayPool
+from dsindy.sweep.executors import ray_session
+from dsindy.sweep.executors.child import Child, Parent
+from dsindy.sweep.executors.messages import Batch, Report, Setting
+from dsindy.sweep.executors.ray_pool import RayPool
 
 _POLL_SECONDS = 0.05
 _SHUTDOWN_SECONDS = 60.0

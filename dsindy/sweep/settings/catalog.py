@@ -16,7 +16,7 @@ from dsindy.core.errors import InputError, check_choice, unknown
 
 EXECUTORS = ("ray", "serial")
 NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_-]{0,99}")
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).parents[2]
 # A wheel carries conf/ and sweeps/ inside the package, and a checkout beside it.
 _BUNDLED = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
 _NOT_A_STUDY = "ray_"  # the job and cluster files in sweeps/

@@ -11,9 +11,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from dsindy.core.errors import InputError
-from dsindy.experiments.modules import is_local
+from dsindy.experiments.code.modules import is_local
 from dsindy.results.schema import WorkerError, local_path
-from dsindy.sweep.environment import ONE_THREAD, environment
+from dsindy.sweep.executors.environment import ONE_THREAD, environment
 
 _JOB = "RAY_JOB_CONFIG_JSON_ENV_VAR"
 _LONGEST_FOLDER = 24  # Ray puts sockets, whose paths are limited, in a folder under this one
@@ -60,7 +60,7 @@ def private(workers: int | None, gpus: bool) -> Iterator[None]:
     import joblib  # knows of both the affinity and a container's quota
 
     options = {"num_cpus": workers or joblib.cpu_count(), "num_gpus": _gpus() if gpus else 0}
-    source = Path(__file__).parents[2]
+    source = Path(__file__).parents[3]
     search = [os.environ.get("PYTHONPATH"), is_local(source) and str(source)]
     with (
         isolated() as folder,

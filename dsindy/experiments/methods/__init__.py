@@ -1,0 +1,1 @@
+"""Methods as a sweep runs them, and what they return."""
