@@ -16,7 +16,7 @@ from unittest import mock
 
 import psutil
 
-from dsindy.sweep import driver, run
+from dsindy.sweep import computing, run
 from dsindy.sweep.executors import ray_pool
 from dsindy.sweep.executors.messages import REPORT_SECONDS, Batch, Report
 from dsindy.sweep.executors.ray_executor import RayExecutor
@@ -49,7 +49,7 @@ def simulated() -> Iterator[str]:
         )
         try:
             for cores in 64, 256, 512:
-                with mock.patch.object(driver, "ray_executor", _played(ray, cores)):
+                with mock.patch.object(computing, "ray_executor", _played(ray, cores)):
                     cells, seconds, cost = _measured(cores * 500, methods="dsindy_ml")
                 busy = cells * FIT_SECONDS / seconds / cores
                 yield _row(f"{cores} simulated workers, {busy:.0%} busy", cells, seconds, cost)

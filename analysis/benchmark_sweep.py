@@ -54,7 +54,7 @@ def scoring(replicates: int = 3) -> list[Row]:
         with threadpool_limits(1):
             for sample in samples:
                 start = time.perf_counter()
-                outcome = method(sample, system.library(degree, []))
+                outcome = method(system, sample)
                 fitting += time.perf_counter() - start
                 failed += score(system, n_samples, outcome)["simulation_failed"]
                 simulating += _fastest(partial(score, system, n_samples, outcome), 1)

@@ -5,6 +5,8 @@ sigma: [0.01, 0.1, 1]
 noise: absolute
 n_samples: [500, 2000, 8000]
 replicates: 2
+precision: 0.05
+max_replicates: 200
 seed: 0
 metrics: []
 
@@ -14,3 +16,4 @@ quick: false
 dry_run: false
 retry_failed: false
 recompute: false
+accept: []

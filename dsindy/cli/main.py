@@ -76,7 +76,23 @@ def _arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     report.add_argument("store", metavar="STORE", help="a sweep's Zarr store, finished or not")
     report.add_argument("--output", metavar="FILE", help="the page (default: beside the store)")
     report.add_argument("--csv", metavar="FOLDER", help="also write the summaries there as CSV")
+    report.add_argument(
+        "--latex",
+        metavar="FILE",
+        nargs="?",
+        const=True,
+        help="also write the ranking's tables as LaTeX (default: beside the store)",
+    )
+    report.add_argument("--score", metavar="NAME", help="what to rank by, such as field_error")
     report.set_defaults(run=_report, parser=report)
+
+    merge = commands.add_parser("merge", help="make one store of several sweeps' stores")
+    merge.description = (
+        "Write the cells of several stores into a new one, which a sweep can resume."
+    )
+    merge.add_argument("stores", metavar="STORE", nargs="+", help="they are left as they are")
+    merge.add_argument("--output", metavar="STORE", required=True, help="the new store")
+    merge.set_defaults(run=_merge, parser=merge)
 
     arguments, extra = parser.parse_known_args(argv)
     for word in extra:
@@ -95,10 +111,21 @@ def _fit(arguments: argparse.Namespace) -> None:
 
 
 def _report(arguments: argparse.Namespace) -> None:
-    from dsindy.report import write_report, write_summaries
+    from dsindy.report import write_latex, write_report, write_summaries
 
-    page = write_report(arguments.store, arguments.output)
+    page = write_report(arguments.store, arguments.output, arguments.score)
     if arguments.csv is not None:
         write_summaries(arguments.store, arguments.csv)
         say(f"wrote the summaries to {arguments.csv}")
+    if arguments.latex is not None:
+        target = None if arguments.latex is True else arguments.latex
+        say(f"wrote the tables to {write_latex(arguments.store, target, arguments.score)}")
     print(page)
+
+
+def _merge(arguments: argparse.Namespace) -> None:
+    from dsindy.results import merge
+    from dsindy.results.schema import without_password
+
+    merge(arguments.stores, arguments.output)
+    print(without_password(arguments.output))

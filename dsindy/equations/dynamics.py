@@ -12,7 +12,7 @@ import numpy as np
 
 from dsindy.core.arrays import Floats, Integers
 from dsindy.equations import inputs as curves
-from dsindy.equations.algebra import Product, expand, to_node
+from dsindy.equations.algebra import Product, expand, identity, to_node
 from dsindy.equations.expressions import Node, number, substitute, to_text, variables_in
 from dsindy.equations.library import Library
 
@@ -144,7 +144,7 @@ class Dynamics:
             for product, weight in expand(side).items():
                 term = tuple(f for f in product if min(variables_in(f[0]), default=first) < first)
                 rest = to_node(tuple(factor for factor in product if factor not in term))
-                found[k, term].append(Node("*", (number(weight), rest)))
+                found[k, identity(to_node(term))].append(Node("*", (number(weight), rest)))
         return {key: _sum(parts) for key, parts in found.items()}
 
     def with_values(self, library: Library, values: Sequence[float]) -> Library:

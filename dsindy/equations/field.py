@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from dsindy.core.arrays import Floats, Integers
 from dsindy.core.errors import InputError
-from dsindy.equations.algebra import expand, to_node
-from dsindy.equations.expressions import parse, substitute, variable
+from dsindy.equations.algebra import expand, identity, to_node
+from dsindy.equations.expressions import Node, parse, substitute, variable
 from dsindy.equations.library import Library
 
 if TYPE_CHECKING:
@@ -53,16 +53,27 @@ class VectorField:
         inputs: Sequence[str] = (),
     ) -> "VectorField":
         """From each state's right-hand side as text, multiplied out into terms."""
-        states = list(equations)
-        sums = [expand(parse(text, [*states, *inputs], constants)) for text in equations.values()]
-        library = Library.build(states, inputs=inputs).extended(
-            (None, to_node(product)) for terms in sums for product in terms
+        names = Library.build(list(equations), inputs=inputs)
+        return VectorField.of(
+            names, [parse(t, names.variables, constants) for t in equations.values()]
         )
-        coefficients = np.zeros((len(states), len(library)))
+
+    @staticmethod
+    def of(names: Library, sides: Sequence[Node]) -> "VectorField":
+        """From each state's right-hand side in the variables of `names`."""
+        sums = [{to_node(product): weight for product, weight in expand(s).items()} for s in sides]
+        library = names.extended((None, term) for terms in sums for term in terms)
+        coefficients = np.zeros((len(sides), len(library)))
         for row, terms in zip(coefficients, sums, strict=True):
-            for product, weight in terms.items():
-                row[library.columns[product]] = weight
+            for term, weight in terms.items():
+                row[library.columns[identity(term)]] += weight
         return VectorField(library, coefficients)
+
+    def over(self, library: Library) -> "VectorField":
+        """On the terms of `library`, followed by those of its own that this lacks."""
+        active = self.active
+        both = library.extended((None, formula) for formula in active.library.formulas)
+        return VectorField(both, active.coefficients_in(both), self.step)
 
     def coefficients_in(self, library: Library) -> Floats:
         """The coefficients on another library's terms; terms that it lacks are dropped."""

@@ -21,6 +21,13 @@ def stand_ins(count: int) -> list[str]:
     return [f"v{k + 1}" for k in range(count)]
 
 
+def listed_terms(library: Library, first: int = 0) -> list[dict[str, str]]:
+    """The name and the formula of each, from the `first` on."""
+    slots = stand_ins(len(library.variables))
+    pairs = zip(library.terms[first:], library.formulas[first:], strict=True)
+    return [{"name": name, "formula": to_text(formula, slots)} for name, formula in pairs]
+
+
 def describe(solution: Solution) -> dict[str, Any]:
     """Formulas are in stand-ins for the states, the inputs, the time if `timed`, the delayed inputs
     and the parameters."""
@@ -33,10 +40,9 @@ def describe(solution: Solution) -> dict[str, Any]:
 
     lists = {key: list(map(plain, getattr(dynamics, key))) for key in _LISTS}
     flags = {key: getattr(dynamics, key) for key in ("open", "parents", "timed", "step")}
-    terms = zip(solution.terms.terms, solution.terms.formulas, strict=True)
     formulas = {
         "sides": [to_text(side, slots) for side in dynamics.sides],
-        "terms": [plain(Output(*term)) for term in terms],
+        "terms": listed_terms(solution.terms),
     }
     numbers = {key: getattr(solution, key) for key in ("found", "values", "covariance", "profiles")}
     return lists | flags | formulas | numbers

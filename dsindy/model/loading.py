@@ -41,7 +41,7 @@ def load(path: str | os.PathLike[str]) -> Model:
     if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(f"{path} is damaged: its format_version is {version!r}")
     try:
-        return _model(document)
+        return model_of(document, measurements_of(document))
     except KeyError as error:
         raise InputError(f"{path} is damaged: it has no entry for {error}") from None
     except (
@@ -55,7 +55,7 @@ def load(path: str | os.PathLike[str]) -> Model:
         raise InputError(f"{path} is damaged: {error}") from None
 
 
-def _measurements(document: dict[str, Any]) -> Measurements:
+def measurements_of(document: dict[str, Any]) -> Measurements:
     names, inputs = (
         texts_of("states", document.get("columns", document["states"])),
         texts_of("inputs", document["inputs"]),
@@ -81,8 +81,7 @@ def _measurements(document: dict[str, Any]) -> Measurements:
     return Measurements(tuple(records), names, inputs, unit, origin, kinds)
 
 
-def _model(document: dict[str, Any]) -> Model:
-    data = _measurements(document)
+def model_of(document: dict[str, Any], data: Measurements) -> Model:
     terms = texts_of("terms", [entry["name"] for entry in document["terms"]])
     if len(terms) > MAX_TERMS:
         raise ValueError(f"it has more terms than the limit of {MAX_TERMS}")
@@ -92,7 +91,7 @@ def _model(document: dict[str, Any]) -> Model:
         library = solution.vector_field().library
     else:
         slots = stand_ins(len(data.names + data.input_names))
-        formulas = tuple(parse(entry["formula"], slots) for entry in document["terms"])
+        formulas = tuple(parse(entry["formula"], slots, roomy=True) for entry in document["terms"])
         library = Library(data.names, data.input_names, terms, formulas)
     if (library.states, library.terms) != (states, terms):
         raise ValueError("its terms do not match its equations")

@@ -13,8 +13,7 @@ from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError
 from dsindy.core.files import write_whole
 from dsindy.data.measurements import Record, no_details
-from dsindy.equations.expressions import to_text
-from dsindy.model.documents import describe, stand_ins
+from dsindy.model.documents import describe, listed_terms
 from dsindy.model.fitted import (
     Fitted,
     Value,
@@ -34,12 +33,6 @@ def results(model: Fitted) -> dict[str, Any]:
     """What the fit found, by name; `dsindy fit --json` prints this."""
     data, estimate = model.data, model.estimate
 
-    def by_name(values: Floats, used: Floats) -> dict[str, dict[str, Any]]:
-        return {
-            state: {model.library.terms[j]: row[j] for j in np.flatnonzero(terms)}
-            for state, row, terms in zip(model.library.states, values, used, strict=True)
-        }
-
     def by_parameter(pick: Callable[[Value], Any]) -> dict[str, Any]:
         named: dict[str, Any] = {}
         for each in parameter_values(model):
@@ -52,19 +45,21 @@ def results(model: Fitted) -> dict[str, Any]:
     errors = standard_errors(estimate)
     bounds = None if errors is None else intervals(model, 0.95)
     found = {
-        "coefficients": by_name(estimate.coefficients, estimate.coefficients),
-        "standard_errors": None if errors is None else by_name(errors, estimate.coefficients),
-        "intervals": None if bounds is None else by_name(bounds, estimate.coefficients),
+        "coefficients": by_name(model, estimate.coefficients),
+        "standard_errors": None
+        if errors is None
+        else by_name(model, errors, estimate.coefficients),
+        "intervals": None if bounds is None else by_name(model, bounds, estimate.coefficients),
         "parameters": by_parameter(lambda each: each.value),
         "parameter_errors": by_parameter(lambda each: each.error),
         "parameter_intervals": by_parameter(lambda each: [each.low, each.high]),
         "noise_level": dict(zip(data.names, estimate.noise_level, strict=True)),
         "noise_law": noise_laws(model),
         "outliers": [each._asdict() for each in outliers(model)],
-        "probabilities": None if errors is None else by_name(*[probabilities(model)] * 2),
+        "probabilities": None if errors is None else by_name(model, probabilities(model)),
         "input_kinds": dict(zip(data.input_names, data.input_kinds, strict=False)),
         "alternatives": [
-            {"odds": other.odds, "coefficients": by_name(other.coefficients, other.coefficients)}
+            {"odds": other.odds, "coefficients": by_name(model, other.coefficients)}
             for other in estimate.alternatives
         ],
         "warnings": estimate.warnings,
@@ -74,7 +69,16 @@ def results(model: Fitted) -> dict[str, Any]:
         "time_unit": data.time_unit,
         "time_origin": data.time_origin,
     }
-    return _plain(found)
+    return plain(found)
+
+
+def by_name(model: Fitted, values: Floats, used: Floats | None = None) -> dict[str, dict[str, Any]]:
+    """`values` by state and term, where they are not zero or else where `used` is not."""
+    rows = zip(model.library.states, values, values if used is None else used, strict=True)
+    return {
+        state: {model.library.terms[j]: row[j] for j in np.flatnonzero(terms)}
+        for state, row, terms in rows
+    }
 
 
 def check_target(path: str | os.PathLike[str]) -> None:
@@ -88,48 +92,44 @@ def check_target(path: str | os.PathLike[str]) -> None:
 
 def save(model: Fitted, path: str | os.PathLike[str]) -> None:
     check_target(path)
-    library, estimate = model.library, model.estimate
-    slots = stand_ins(len(library.variables))
+    estimate = model.estimate
     rest: dict[str, Any] = {
         # A list, because the covariance follows this order and JSON tools reorder keys.
-        "terms": [
-            {"name": name, "formula": to_text(formula, slots)}
-            for name, formula in zip(library.terms, library.formulas, strict=True)
-        ],
+        "terms": listed_terms(model.library),
         "covariance": estimate.covariance,
         "diagnostics": estimate.diagnostics,
         "alternative_covariances": [other.covariance for other in estimate.alternatives],
-        "trajectories": [_trajectory(record) for record in model.data.records],
+        "trajectories": [trajectory(record) for record in model.data.records],
         "fitted_states": estimate.states,
         "derivatives": estimate.derivatives,
     }
     if estimate.solution is not None:
         rest |= {"columns": model.data.names, "solution": describe(estimate.solution)}
     version = FORMAT_VERSION if estimate.solution else 1
-    document = {"format": FORMAT, "format_version": version} | results(model) | _plain(rest)
+    document = {"format": FORMAT, "format_version": version} | results(model) | plain(rest)
     lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items())
     write_whole(path, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
 
 
-def _trajectory(record: Record) -> dict[str, Any]:
+def trajectory(record: Record) -> dict[str, Any]:
     entry = {key: getattr(record, key) for key in ("t", "u", "inputs", "label")}
-    plain, details = no_details(record.u.shape), record.details
-    for key in plain.dtype.names or ():
-        if details is not None and not np.array_equal(details[key], plain[key], equal_nan=True):
+    usual, details = no_details(record.u.shape), record.details
+    for key in usual.dtype.names or ():
+        if details is not None and not np.array_equal(details[key], usual[key], equal_nan=True):
             entry[key] = details[key]
     return entry
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """`value` in JSON's types, where null stands for a number that is not finite."""
     if isinstance(value, np.ndarray) and value.dtype.kind == "f":
         return np.ma.masked_invalid(value).tolist()
     if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist())
+        return plain(value.tolist())
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     return value if isinstance(value, str | int | None) else str(value)

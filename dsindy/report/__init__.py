@@ -6,8 +6,10 @@ selection of it, and return a Matplotlib figure.
 
 from dsindy.report.comparisons import plot_cost, plot_systems, plot_terms
 from dsindy.report.curves import plot_error, plot_failures
+from dsindy.report.latex import write_latex
 from dsindy.report.page import write_report
 from dsindy.report.tables import write_summaries
+from dsindy.results.ranks import ranking, wins
 from dsindy.results.summaries import summary
 
 __all__ = [
@@ -16,7 +18,10 @@ __all__ = [
     "plot_failures",
     "plot_systems",
     "plot_terms",
+    "ranking",
     "summary",
+    "wins",
+    "write_latex",
     "write_report",
     "write_summaries",
 ]

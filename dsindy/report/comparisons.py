@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,7 +12,7 @@ from dsindy.report import style
 from dsindy.results import summaries
 
 MOST_TERMS = 40
-ERRORS = ("coefficient_error", "reconstruction_error", "denoising_error")
+ERRORS = ("coefficient_error", "field_error", "reconstruction_error", "denoising_error")
 
 
 def plot_terms(dataset: xr.Dataset) -> Figure:
@@ -57,7 +58,7 @@ def plot_terms(dataset: xr.Dataset) -> Figure:
 
 def plot_cost(dataset: xr.Dataset, measure: str | None = None) -> Figure:
     """Median error against median time: a small mark per condition, a large one for them all."""
-    dataset = summaries.whole(dataset)
+    dataset = summaries.distinct(summaries.whole(dataset))
     measure = measure or leading_error(dataset)
     errors = summaries.measured(dataset, measure)
     seconds = summaries.measured(dataset, "seconds").where(errors.notnull())
@@ -73,6 +74,7 @@ def plot_cost(dataset: xr.Dataset, measure: str | None = None) -> Figure:
             [summaries.statistics(values, over)["median"].to_numpy().ravel() for values in pair]
             for over in (["replicate"], pooled)
         )
+        each, overall = ([np.where(np.isinf(x), np.nan, x) for x in xy] for xy in (each, overall))
         small, large = looks[method].marks(5), looks[method].marks(11)
         ax.plot(*each, ls="none", alpha=0.6, markeredgewidth=0, **small)
         ax.plot(*overall, ls="none", mec="white", zorder=3, label=style.plain(method), **large)
@@ -91,7 +93,7 @@ def plot_systems(results: Mapping[str, xr.Dataset], measure: str = ERRORS[0]) ->
     systems = results.children if isinstance(results, xr.DataTree) else results
     medians: dict[str, list[float]] = {}
     for row, dataset in enumerate(systems.values()):
-        values = summaries.measured(summaries.whole(dataset), measure)
+        values = summaries.measured(summaries.distinct(summaries.whole(dataset)), measure)
         found = summaries.statistics(values, [str(name) for name in values.dims[1:]])["median"]
         for method, median in found.dropna("method").to_series().items():
             medians.setdefault(str(method), [math.nan] * len(systems))[row] = median
@@ -100,10 +102,13 @@ def plot_systems(results: Mapping[str, xr.Dataset], measure: str = ERRORS[0]) ->
     looks = style.looks(medians)
     for method, column in medians.items():
         look = {"linestyle": "none", "label": style.plain(method), **looks[method].marks(6)}
-        ax.plot(column, range(len(systems)), **look)
+        ax.plot(np.where(np.isinf(column), np.nan, column), range(len(systems)), **look)
+        if len(beyond := np.flatnonzero(np.isinf(column))):  # most of its fits failed
+            edge: dict[str, Any] = {"transform": ax.get_yaxis_transform(), "clip_on": False}
+            ax.plot(np.ones(len(beyond)), beyond, ">", color=looks[method].color, **edge)
     if not medians:
         style.say_empty(ax)
-    elif np.nanmax(list(medians.values())) > 0:
+    elif any(0 < value < np.inf for column in medians.values() for value in column):
         style.log_scale(ax, "x")
     ax.set_yticks(range(len(systems)), map(style.plain, systems))
     ax.set_ylim(len(systems) - 0.4, -0.6)
@@ -114,5 +119,9 @@ def plot_systems(results: Mapping[str, xr.Dataset], measure: str = ERRORS[0]) ->
 
 def leading_error(dataset: xr.Dataset) -> str:
     """The most telling error that these results have: a measured file has no true coefficients."""
-    held = (name for name in ERRORS if summaries.measured(dataset, name).notnull().any())
+    held = (
+        name
+        for name in ERRORS
+        if name in dataset and summaries.measured(dataset, name).notnull().any()
+    )
     return next(held, ERRORS[0])

@@ -31,8 +31,9 @@ def plot_error(
     """Each method's `measure` against one dimension, with a panel for each value of the others.
 
     `band` is "quartiles" around the median of the replicates, or "sem" or "std" around their
-    mean; a rate always shows its mean and "sem". Errors are averaged over the states unless
-    `per_state`. The coefficient error comes with its Cramér–Rao bound.
+    mean, with an arrow where failures make that infinite; a rate always shows its mean and "sem".
+    Errors are averaged over the states unless `per_state`. The coefficient error comes with its
+    Cramér–Rao bound.
     """
     check_choice("band", band, BANDS)
     dataset = summaries.whole(dataset)
@@ -110,8 +111,13 @@ def draw(ax: Axes, values: xr.DataArray, band: str, bound: xr.DataArray | None =
     if band == "quartiles":
         low, centre, high = (found[name].to_numpy() for name in ("lower", "median", "upper"))
     else:
-        centre, reach = found["mean"].to_numpy(), found[band].to_numpy()
+        centre, reach = found["mean"].to_numpy(), np.nan_to_num(found[band].to_numpy(), posinf=0)
         low, high = centre - reach, centre + reach
+    # Failures can make a figure infinite. Its band then runs to the edge of the finite ones.
+    finite = np.concatenate([x[np.isfinite(x)] for x in (low, centre, high)])
+    ends = (finite.min(), finite.max()) if len(finite) else (np.nan, np.nan)
+    beyond, low, high = np.isinf(centre) * np.sign(centre), low.clip(*ends), high.clip(*ends)
+    centre = np.where(np.isinf(centre), np.nan, centre)
     spans = values.name in _SPANNING or (
         values.name not in summaries.MEASURES and not (centre <= 0).any()
     )
@@ -140,6 +146,10 @@ def draw(ax: Axes, values: xr.DataArray, band: str, bound: xr.DataArray | None =
             markevery=1 + is_curve * (len(at) // 25), label=style.plain(methods[i]),
             **look.marks(4.5),
         )  # fmt: skip
+    for i, j in np.argwhere(np.abs(beyond) == 1):
+        edge: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+        up = beyond[i, j] > 0
+        ax.plot(positions[j], 1.0 * up, "^" if up else "v", color=looks[methods[i]].color, **edge)
     if bound is not None and (bound > 0).any():
         _draw_bound(ax, positions, bound.broadcast_like(found[x]).to_numpy(), is_curve)
     if is_log:

@@ -8,7 +8,7 @@ import xarray as xr
 from dsindy.core.errors import InputError
 from dsindy.core.files import write_whole
 from dsindy.results import open_store, summaries
-from dsindy.results.location import local_path
+from dsindy.results.schema import local_path, without_password
 
 
 def load(store: str | os.PathLike) -> tuple[dict, dict[str, xr.Dataset]]:
@@ -28,3 +28,17 @@ def check_target(path: Path, store: str | os.PathLike) -> None:
 
 def write_text(path: Path, text: str) -> None:
     write_whole(path, text.encode(errors="replace"))
+
+
+def home_of(store: str | os.PathLike) -> Path:
+    """The store's path as it was given, if that ends in its name; of a URL, that name alone."""
+    text, folder = os.fspath(store), local_path(store)
+    if folder is None:
+        return Path(Path(without_password(text).split("?")[0]).name)
+    return folder if "://" in text or Path(text).name in ("", "..") else Path(text).expanduser()
+
+
+def beside(store: str | os.PathLike, suffix: str) -> Path:
+    """A file named after the store: beside it, or for a URL in the working folder."""
+    home = home_of(store)
+    return home.with_name(home.name.removesuffix(".zarr") + suffix)

@@ -11,20 +11,21 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
 from dsindy.core.errors import InputError
 from dsindy.report import comparisons, curves, style
-from dsindy.report.files import check_target, load, write_text
+from dsindy.report.files import beside, check_target, home_of, load, write_text
 from dsindy.report.templates import rendered
 from dsindy.results import summaries
-from dsindy.results.location import local_path
+from dsindy.results.ranks import Contest
 from dsindy.results.regeneration import is_chaotic
 from dsindy.results.schema import without_password
 
-_MOST_ROWS = 300
+_MOST_ROWS, _MOST_RIVALS = 300, 30
 _MOST_SYSTEMS_IN_FULL = 8
 _PLACES = {"blew_up": 1, "strayed": 2, "seconds": 3}  # among a table's measures
 _COUNTS = ("done", "failed", "pending")
@@ -47,14 +48,16 @@ class Table:
     omitted: int
 
 
-def write_report(store: str | os.PathLike, output: str | os.PathLike | None = None) -> Path:
+def write_report(
+    store: str | os.PathLike, output: str | os.PathLike | None = None, score: str | None = None
+) -> Path:
     """Write the figures, tables and provenance of `store` to one HTML file, and return its path.
 
-    By default the file goes beside the store, or for a URL into the working folder.
+    By default the file goes beside the store, or for a URL into the working folder. The methods are
+    ranked by `score`, by default the first error that most of them have.
     """
     attributes, systems = load(store)
-    home = _home(store)
-    default = home.with_name(home.name.removesuffix(".zarr") + ".html")
+    default = beside(store, ".html")
     path = default if output is None else Path(output).expanduser()
     path = path / default.name if path.is_dir() else path
     check_target(path, store)
@@ -65,7 +68,8 @@ def write_report(store: str | os.PathLike, output: str | os.PathLike | None = No
     sections = [_section(name, dataset, in_full) for name, dataset in systems.items()]
     page = rendered(
         "page.html",
-        title=home.name,
+        title=home_of(store).name,
+        ranking=_ranking(systems, score),
         counts={key: sum(section["counts"][key] for section in sections) for key in _COUNTS},
         overview=list(_overview(systems)),
         sections=sections,
@@ -77,19 +81,40 @@ def write_report(store: str | os.PathLike, output: str | os.PathLike | None = No
     return path
 
 
-def _home(store: str | os.PathLike) -> Path:
-    """The store's path as it was given, if that ends in its name; of a URL, that name alone."""
-    text, folder = os.fspath(store), local_path(store)
-    if folder is None:
-        return Path(Path(without_password(text).split("?")[0]).name)
-    return folder if "://" in text or Path(text).name in ("", "..") else Path(text).expanduser()
+def _ranking(systems: dict[str, xr.Dataset], score: str | None) -> dict[str, Any] | None:
+    """None where there is nothing to rank, unless a score was asked for."""
+    try:
+        contest = Contest.of(systems, score)
+    except InputError:
+        if score is not None:
+            raise
+        return None
+    ranking, shares = contest.ranking, contest.wins.map(lambda x: "" if x != x else f"{x:.0%}")
+    table = {
+        "method": ranking.index,
+        "mean rank": ranking["rank"].round(2),
+        "95% interval": [f"{x.low:.2f} to {x.high:.2f}" for x in ranking.itertuples()],
+        "share failed": ranking["failed"].map(lambda x: float(f"{x:.3g}")),
+        "beats": ranking["beats"],
+    }
+    shown = {
+        "title": style.TITLES.get(contest.score, contest.score).removeprefix("share with "),
+        "basis": contest.basis,
+        "notes": contest.notes,
+        "table": _table(pd.DataFrame(table)),
+        "wins": _table(
+            (shares + np.where(contest.beats, " *", "")).iloc[:, :_MOST_RIVALS].reset_index()
+        ),
+    }
+    return shown if len(ranking) > 1 else None
 
 
 def _overview(systems: dict[str, xr.Dataset]) -> Iterator[Picture]:
     if len(systems) > 1:
         leading = {comparisons.leading_error(d) for d in systems.values() if _has_results(d)}
         for measure in (name for name in comparisons.ERRORS if name in leading):
-            figure = comparisons.plot_systems(systems, measure)
+            having = {name: d for name, d in systems.items() if measure in d}
+            figure = comparisons.plot_systems(having, measure)
             yield _picture(f"{style.TITLES[measure]} on each system", figure)
 
 
@@ -103,13 +128,14 @@ def _section(name: str, dataset: xr.Dataset, in_full: bool) -> dict[str, Any]:
     measures.sort(
         key=lambda name: _PLACES.get(name, 0) - 9 * (chaotic and name == "prediction_time")
     )
+    totals = summaries.summary(dataset, [])
     problems, notes = summaries.problems(dataset), _notes(dataset)
     by_condition = by_condition[by_condition["done"] + by_condition["failed"] > 0]
     roles = dataset["role"].broadcast_like(dataset["method"]) if "role" in dataset.coords else None
     has_truth = bool(dataset["true_coefficients"].notnull().any())
     return {
         "name": name,
-        "counts": {key: int(overall[key].sum()) for key in _COUNTS},
+        "counts": {key: int(totals[key].sum()) for key in _COUNTS},
         "has_truth": has_truth,
         "references": [] if roles is None else roles["method"][roles == "reference"].data.tolist(),
         "overall": _table(_for_reading(overall, measures, notes)),

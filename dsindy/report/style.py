@@ -40,6 +40,7 @@ _LOOKS = {
     "pysindy_stlsq": Look("#AA4499", "<"),
     "pysindy_weak": Look("#661100", ">"),
     "pysindy_ensemble": Look("#117733", "p"),
+    "operon": Look("#CC6677", "H"),
 }
 _SPARE = ("#EE3377", "#222255", "#997700", "#33BBEE", "#555555", "#994455", "#225555", "#BBCC33")
 _MARKERS = "hP<>pXd"
@@ -49,6 +50,8 @@ TITLES = {
     **{name: variable.long_name for name, variable in VARIABLES.items()},
     **LABEL_NAMES,
     "coefficient_error": "coefficient error",
+    "field_error": "field error",
+    "complexity": "complexity",
     "derivative_error": "derivative error",
     "denoising_error": "denoising error",
     "reconstruction_error": "reconstruction error",

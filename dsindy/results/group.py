@@ -11,7 +11,7 @@ from dsindy.results.chunks import scatter
 from dsindy.results.layout import Entry, Layout
 from dsindy.results.location import Location
 from dsindy.results.metadata import open_array
-from dsindy.results.schema import VARIABLES, variable
+from dsindy.results.schema import PREFIX, VARIABLES
 
 _NUMBERS_AT_ONCE = 2**22
 # Only a chunk is written atomically, so these go last, in turn, and vouch for the rest.
@@ -25,7 +25,7 @@ class Group:
         self, location: Location, documents: Mapping[str, Any], name: str, layout: Layout
     ) -> None:
         self.location, self.documents, self.name, self.layout = location, documents, name, layout
-        self.of_cells = [name for name in layout.variables if variable(name).per == "cell"]
+        self.of_cells = [name for name, kind in layout.variables.items() if kind.per == "cell"]
 
     def array(self, name: str) -> zarr.Array:
         return open_array(self.location, self.documents, f"{self.name}/{name}")
@@ -35,7 +35,8 @@ class Group:
         if name in self.layout.variables:
             return np.asarray(self.array(name)[...])
         shape = self.layout.shape(self.layout.outer("cell")) if self.layout.labels else 0
-        return np.full(shape, variable(name).blank, variable(name).dtype)
+        kind = VARIABLES[name.removeprefix(PREFIX)]
+        return np.full(shape, kind.blank, kind.dtype)
 
     def read(self, name: str, cells: np.ndarray) -> np.ndarray:
         array = self.array(name)
@@ -73,12 +74,17 @@ class Group:
         """Make every cell of `method` pending, before any of its values goes."""
         position = self.layout.position("method", method)
         for name in sorted(self.of_cells, key=lambda name: name != "status"):
-            self.array(name)[position] = variable(name).blank
+            self.array(name)[position] = self.layout.variables[name].blank
 
-    def reopen(self, cells: np.ndarray) -> None:
-        """Make `cells` pending."""
-        cells = self._repeated(cells)[0]
-        self._put(cells, {"status": np.zeros(len(cells), np.int8)})
+    def assign(self, name: str, cells: np.ndarray, values: np.ndarray) -> None:
+        """Set one variable of `cells`, and of their copies along ignored axes."""
+        for part in self._batches(np.arange(len(cells))):
+            copies, origins = self._repeated(cells[part])
+            self._put(copies, {name: values[part]}, origins)
+
+    def assign_truth(self, name: str, positions: np.ndarray, values: np.ndarray) -> None:
+        """Set one variable of these designs or systems."""
+        self._put(positions, {name: values})
 
     def repeat(self) -> None:
         """Copy results to the labels that were added to axes which their method ignores."""
@@ -105,8 +111,7 @@ class Group:
         """
         before = old.layout
         added = [name for name in self.layout.axes if name not in before.axes]
-        for name in before.variables:
-            kind = variable(name)
+        for name, kind in before.variables.items():
             gained = [axis for axis in self.layout.outer(kind.per) if axis in added]
             if not gained:
                 continue
@@ -115,12 +120,7 @@ class Group:
             inner = [slice(size) for size in before.shape(kind.inner)]
             for slab in np.ndindex(outer[:3] if kind.per == "cell" else ()):
                 options = before.methods[before.labels["method"][slab[0]]] if slab else {}
-                owners = {"system": before.system, "method": options}
-                new = [
-                    self.layout.position(axis, owners[owner][key]) if key in owners[owner] else 0
-                    for axis in gained
-                    for owner, key in [self.layout.axes[axis]]
-                ]
+                new = self.layout.place(gained, before.system, options)
                 rest = [slice(size) for size in outer[len(slab) :]]
                 target[(*slab, *rest, *new, *inner)] = source[(*slab, ...)]
 
@@ -135,7 +135,7 @@ class Group:
 
     def _column(self, name: str, entries: Sequence[Entry]) -> np.ndarray:
         """One variable of all `entries`, under the group's own states and terms."""
-        kind = variable(name)
+        kind = self.layout.variables[name]
         if not kind.inner:
             blank = kind.blank
             return np.array([entry.values.get(name, blank) for entry in entries], kind.dtype)

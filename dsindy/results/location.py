@@ -4,6 +4,7 @@ import asyncio
 import json
 import os
 import re
+import shutil
 import threading
 from collections.abc import Awaitable, Coroutine, Iterable, Mapping
 from functools import cache
@@ -14,11 +15,12 @@ from zarr.buffer import cpu, default_buffer_prototype
 from zarr.storage import FsspecStore, LocalStore
 
 from dsindy.core.errors import InputError
-from dsindy.results.schema import FORMAT, FORMAT_VERSION, local_path, without_password
+from dsindy.results.remote_folder import RemoteFolder
+from dsindy.results.schema import FORMAT, FORMAT_VERSION, local_path, uncached, without_password
 
 METADATA = ".zmetadata"
 LOCK = ".dsindy.lock"
-_UNFINISHED = re.compile(rf"{re.escape(LOCK)}|\.zgroup|\.z\w+\.[0-9a-f]{{32}}\.partial")
+_UNFINISHED = re.compile(rf"{re.escape(LOCK)}|\.zgroup|\.[\w.]+\.[0-9a-f]{{32}}\.partial")
 _AT_ONCE = 32
 
 
@@ -27,18 +29,37 @@ class Location:
     because a connection belongs to one loop."""
 
     def __init__(self, output: str | os.PathLike) -> None:
-        self.name = without_password(os.fspath(output))
+        self.url, self.name = uncached(output), without_password(os.fspath(output))
         self.folder = local_path(output)
-        self.store, self._keys = self._open(output), self._open(output)
+        self.store, self._keys = self._open(), self._open()
 
-    def _open(self, output: str | os.PathLike) -> Store:
+    def _open(self) -> Store:
         if self.folder is not None:
             return LocalStore(self.folder)
         try:
+            from fsspec.core import url_to_fs
+
             options = {"use_listings_cache": False, "skip_instance_cache": True}
-            return FsspecStore.from_url(os.fspath(output), storage_options=options)
-        except (ImportError, ValueError) as error:
-            raise InputError(f"cannot use {self.name}: {error}") from error
+            files, path = url_to_fs(self.url, **options)
+            if files.async_impl:  # an object store, which has no folders
+                return FsspecStore.from_url(self.url, storage_options=options)
+            return RemoteFolder(files, path)
+        except Exception as error:  # each fsspec back end has exceptions of its own
+            raise InputError(without_password(f"cannot use {self.name}: {error}")) from error
+
+    def inner(self, name: str) -> "Location":
+        """Of a store that lies within this one."""
+        return Location(self.folder / name if self.folder else f"{self.url.rstrip('/')}/{name}")
+
+    def clear(self) -> None:
+        """Delete all that is here; first the metadata, without which it is no store."""
+        if self.folder is not None and not self.folder.is_dir():
+            return
+        self.delete([METADATA])
+        if self.folder is None:
+            self.delete(self.keys())
+        else:
+            shutil.rmtree(self.folder)
 
     def get(self, key: str) -> bytes | None:
         if self.folder is not None and not self.folder.is_dir():
@@ -67,11 +88,11 @@ class Location:
     def delete(self, keys: Iterable[str]) -> None:
         _together(self._keys.delete(key) for key in keys)
 
-    def keys(self, group: str) -> list[str]:
+    def keys(self, group: str = "") -> list[str]:
         """Every key under `group`."""
 
         async def listed() -> list[str]:
-            return [key async for key in self._keys.list_prefix(group + "/")]
+            return [key async for key in self._keys.list_prefix(group and f"{group}/")]
 
         return _wait_for(listed())
 

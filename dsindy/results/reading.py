@@ -1,26 +1,33 @@
 """Opening a store for analysis."""
 
+import json
 import os
 from typing import Any, Self
 
 import xarray as xr
 
 from dsindy.core.errors import InputError, unknown
+from dsindy.results.layout import Layout
 from dsindy.results.location import Location
 from dsindy.results.metadata import variables_of
-from dsindy.results.schema import Status, variable
+from dsindy.results.schema import Status
 
 
 class Tree(xr.DataTree):
-    """A tree selects by dimensions alone. This one also takes `algorithm`, as its datasets do."""
+    """A tree selects by dimensions alone. This one also takes their second names, such as
+    `algorithm`, as its datasets do."""
 
     def sel(self, indexers: Any = None, *arguments: Any, **keywords: Any) -> Self:
-        if "algorithm" in keywords and not any("algorithm" in n.dims for n in self.subtree):
-            own = {
-                key: keywords.pop(key) for key in ("method", "tolerance", "drop") if key in keywords
-            }
-            chosen = self.sel({"method": keywords.pop("algorithm")}, drop=own.get("drop", False))
-            return chosen.sel(indexers, *arguments, **own, **keywords)
+        dimensions = {name for node in self.subtree for name in node.dims}
+        seconds = {
+            name: coordinate.dims[0]
+            for node in self.subtree
+            for name, coordinate in node.coords.items()
+            if name in keywords and name not in dimensions and coordinate.ndim == 1
+        }
+        if labels := {seconds[name]: keywords.pop(name) for name in seconds if name != "role"}:
+            chosen = super().sel(labels, drop=keywords.get("drop", False))
+            return chosen.sel(indexers, *arguments, **keywords)
         return super().sel(indexers, *arguments, **keywords)
 
 
@@ -65,8 +72,11 @@ def _load(dataset: xr.Dataset, documents: dict, system: str) -> xr.Dataset:
     dataset = dataset.load()
     if "algorithm" not in dataset.variables:
         dataset = dataset.assign_coords(algorithm=("method", dataset["method"].to_numpy()))
-    for name in variables_of(documents, system):
-        kind = variable(name)
+    axes = json.loads(dataset.attrs["settings"])["axes"]
+    for alias, name in Layout(axes=axes).aliases.items():
+        if alias not in dataset.variables:
+            dataset = dataset.assign_coords({alias: (name, dataset[name].to_numpy())})
+    for name, kind in variables_of(documents, system).items():
         if kind.dtype == "|O":
             dataset[name] = dataset[name].astype(object)
         if kind.per == "cell" and name != "status":

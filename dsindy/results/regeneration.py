@@ -12,7 +12,9 @@ from dsindy.experiments.code import plugins
 from dsindy.experiments.scores import scoring
 from dsindy.experiments.systems import recordings
 from dsindy.experiments.systems.known import System
-from dsindy.experiments.systems.sources import source_from
+from dsindy.experiments.systems.sampling import Sample
+from dsindy.experiments.systems.sources import Source, source_from
+from dsindy.results.layout import decoded
 
 
 def regenerate(cell: xr.Dataset) -> xr.Dataset:
@@ -21,20 +23,7 @@ def regenerate(cell: xr.Dataset) -> xr.Dataset:
     `cell` is a system's dataset with one sigma, n_samples and replicate selected, and one value
     of each swept setting of the system.
     """
-    if "settings" not in cell.attrs:
-        raise InputError("regenerate needs a system's dataset from a store, with its attributes")
-    stored = json.loads(cell.attrs["settings"])
-    settings = stored["system"]
-    for name, (owner, key) in stored["axes"].items():
-        if owner == "system":
-            settings[key] = _decoded(_label(cell, name))
-    contents = settings.get("contents")
-    if contents and recordings.fingerprint(recordings.read(settings)) != contents:
-        raise InputError(f"{settings['file']} has changed since the sweep read it")
-    if "function" in settings and plugins.code(settings["function"]) != settings["code"]:
-        raise InputError(f"{settings['function']} has changed since the sweep ran it")
-    source = source_from(cell.attrs["system"], settings)
-    sample = source.sample(*(_label(cell, name) for name in ("sigma", "n_samples", "replicate")))
+    source, sample = drawn(cell)
     arrays = {"measured": sample.u}
     if isinstance(source, System) and sample.truth is not None:
         slopes = np.concatenate(source.slopes(_label(cell, "n_samples")))
@@ -50,6 +39,31 @@ def regenerate(cell: xr.Dataset) -> xr.Dataset:
     return xr.Dataset(labelled)
 
 
+def stored_settings(cell: xr.Dataset) -> dict[str, Any]:
+    if "settings" not in getattr(cell, "attrs", ()):
+        raise InputError("this needs a system's dataset from a store, with its attributes")
+    return json.loads(cell.attrs["settings"])
+
+
+def drawn(cell: xr.Dataset) -> tuple[Source, Sample]:
+    stored = stored_settings(cell)
+    settings = stored["system"]
+    for name, (owner, key) in stored["axes"].items():
+        if owner == "system":
+            settings[key] = decoded(_label(cell, name))
+    contents = settings.get("contents")
+    if contents and recordings.fingerprint(recordings.read(settings)) != contents:
+        raise InputError(f"{settings['file']} has changed since the sweep read it")
+    if path := settings.get("function"):
+        plugins.read_anew()
+        is_current = settings["code"].startswith(plugins.SCHEME)
+        now = plugins.digests(path) if is_current else plugins.earlier_digests(path)
+        if any(settings[key] != now[key] for key in now):
+            raise InputError(f"{path} has changed since the sweep ran it")
+    source = source_from(cell.attrs["system"], settings)
+    return source, source.sample(*(_label(cell, n) for n in ("sigma", "n_samples", "replicate")))
+
+
 def is_chaotic(dataset: xr.Dataset) -> bool:
     """Whether the known system of these results is chaotic, at either end of its swept settings."""
     stored = json.loads(dataset.attrs.get("settings", "{}"))
@@ -57,7 +71,7 @@ def is_chaotic(dataset: xr.Dataset) -> bool:
     if "equations" not in stored.get("system", ()) or not axes.keys() <= dataset.coords.keys():
         return False
     ends = (
-        stored["system"] | {k: _decoded(dataset[n].values.flat[i].item()) for n, k in axes.items()}
+        stored["system"] | {k: decoded(dataset[n].values.flat[i].item()) for n, k in axes.items()}
         for i in (0, -1)
     )
     size = int(dataset["n_samples"].max())
@@ -73,11 +87,3 @@ def _label(cell: xr.Dataset, name: str) -> Any:
     if name not in cell.coords or cell[name].size != 1:
         raise InputError(f"select one {name} first, as in dataset.sel({name}=…)")
     return cell[name].item()
-
-
-def _decoded(label: Any) -> Any:
-    """A value that is no number was labelled by its JSON."""
-    try:
-        return json.loads(label)
-    except (TypeError, ValueError):
-        return label

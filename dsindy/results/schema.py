@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 FORMAT = "dsindy-sweep"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 CELL = ("method", "sigma", "n_samples", "replicate")
 LABEL_LENGTH = 100
 MAX_CELLS = 2_000_000
@@ -37,13 +37,17 @@ class WorkerError(RuntimeError):
 class Variable:
     """One array of a group: a value of shape `inner` for each cell, design or system.
 
-    A design is a cell without its method and replicate.
+    A design is a cell without its method and replicate. A figure of the user's is its `own`, and
+    may come from a `metric`.
     """
 
     long_name: str
     inner: tuple[str, ...] = ()
     per: Literal["cell", "design", "system"] = "cell"
     dtype: str = "<f8"
+    own: bool = False
+    metric: str = ""
+    higher_is_better: bool = False
 
     @property
     def blank(self) -> Any:
@@ -56,7 +60,11 @@ _STATE, _TERM = ("state",), ("state", "term")
 VARIABLES = {
     "coefficients": Variable("fitted coefficients", _TERM),
     "standard_errors": Variable("standard errors of the coefficients", _TERM),
+    "equations": Variable("fitted equations", dtype="|O"),
+    "fitted_model": Variable("the model as JSON, for dsindy.results.load_model", dtype="|O"),
     "coefficient_error": Variable("relative coefficient error", _STATE),
+    "field_error": Variable("relative error of the right-hand side", _STATE),
+    "complexity": Variable("numbers, variables and operations in the equations"),
     "denoising_error": Variable("relative error of the denoised states", _STATE),
     "derivative_error": Variable("relative derivative error", _STATE),
     "reconstruction_error": Variable("relative reconstruction error", _STATE),
@@ -79,6 +87,9 @@ VARIABLES = {
     "cramer_rao": Variable("Cramér–Rao bound on the coefficient error", _STATE, per="design"),
 }
 
+# Programs and stores from before format 3 may use these names. Then ours get the prefix.
+YIELDING, PREFIX = ("equations", "fitted_model", "field_error", "complexity"), "fit_"
+
 LABEL_NAMES = {
     "method": "method",
     "role": "what the method is: a fit, a denoiser, or a reference that sees the truth",
@@ -92,14 +103,20 @@ LABEL_NAMES = {
 ALONG_METHOD = ("role", "algorithm")
 
 
-def variable(name: str) -> Variable:
-    """What is not one of `VARIABLES` is a figure of the user's: one number for each cell."""
-    return VARIABLES.get(name) or Variable(name.replace("_", " "))
+def figure(name: str, metric: str = "", higher_is_better: bool = False) -> Variable:
+    """A figure of the user's: one number for each cell."""
+    title = name.replace("_", " ")
+    return Variable(title, own=True, metric=metric, higher_is_better=higher_is_better)
+
+
+def uncached(output: str | os.PathLike) -> str:
+    """The URL without fsspec's caches, which would go on serving chunks that have changed."""
+    return re.sub(r"^((simplecache|filecache|blockcache|cached)::)+", "", os.fspath(output))
 
 
 def local_path(output: str | os.PathLike) -> Path | None:
     """The folder that `output` names, or None if it is a URL."""
-    text = re.sub(r"^(file|local)://", "", os.fspath(output))
+    text = re.sub(r"^(file|local)://", "", uncached(output))
     return None if "://" in text else Path(text).expanduser().resolve()
 
 

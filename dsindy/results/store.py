@@ -7,8 +7,9 @@ atomically. Whatever is written before that commit lies where the old metadata d
 import contextlib
 import dataclasses
 import json
+import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,15 +19,15 @@ from dsindy.results.group import Group
 from dsindy.results.layout import Layout, Request
 from dsindy.results.location import METADATA, Location
 from dsindy.results.lock import locked
-from dsindy.results.metadata import Documents, describe, read_layout
-from dsindy.results.schema import FORMAT, FORMAT_VERSION, MAX_CELLS, StoreError
+from dsindy.results.metadata import Documents, describe, read_layout, settings_of
+from dsindy.results.schema import FORMAT, FORMAT_VERSION, MAX_CELLS, StoreError, Variable
 
 
 class Store:
     """A store as it stands. It may be changed only inside `writing`."""
 
-    def __init__(self, output: str) -> None:
-        self.location = Location(output)
+    def __init__(self, output: str | os.PathLike | Location) -> None:
+        self.location = output if isinstance(output, Location) else Location(output)
         self._check_lock: Callable[[], None] | None = None
         self._load()
 
@@ -34,6 +35,24 @@ class Store:
     def history(self) -> list[dict[str, Any]]:
         """What `record` has noted of each run."""
         return json.loads(self.documents[".zattrs"].get("history", "[]"))
+
+    @property
+    def names(self) -> list[str]:
+        """Of its groups."""
+        return [key.split("/")[0] for key in self.documents if key.endswith("/status/.zarray")]
+
+    @property
+    def is_writing(self) -> bool:
+        return self._check_lock is not None
+
+    def inner(self, name: str) -> "Store":
+        """A store that lies within this one, where no reader of this one looks, under its lock."""
+        location = self.location.inner(name)
+        if self.is_writing and location.get(METADATA) is None:
+            location.clear()  # of what a writer left that was killed while it deleted the store
+        store = Store(location)
+        store._check_lock = self._check_lock
+        return store
 
     def layout(self, name: str) -> Layout:
         if name not in self._layouts:
@@ -43,12 +62,13 @@ class Store:
     def group(self, name: str) -> Group:
         return Group(self.location, self.documents, name, self.layout(name))
 
-    def changes(self, requests: Mapping[str, Request]) -> list[str]:
-        """Each setting in which `requests` contradict the store, as a phrase."""
+    def changes(self, requests: Mapping[str, Request], but: Container[str] = ()) -> list[str]:
+        """Each setting in which `requests` contradict the store, as a phrase; `but` for those of
+        these systems and methods."""
         found: dict[str, list[str]] = {}
         for name, request in requests.items():
             for method, lines in self.layout(name).changes(request).items():
-                for line in lines:
+                for line in lines if name not in but and (method or name) not in but else ():
                     found.setdefault(f"{method}: {line}" if method else line, []).append(name)
         return [
             f"{names[0]}{f' and {len(names) - 1} more' if names[1:] else ''}: {line}"
@@ -98,7 +118,7 @@ class Store:
                 self._erase_changed(name, requests[name])
                 self._tidy(name)
                 documents |= self._prepare(name, layout)
-            # Format 2 only adds to format 1, but an earlier writer would not grow what it adds.
+            # Each format only adds to the last, but an earlier writer would not grow what it adds.
             documents[".zattrs"] = self.documents[".zattrs"] | {"format_version": FORMAT_VERSION}
             self._commit(self.documents | documents, list(documents))
             self._layouts |= layouts
@@ -107,25 +127,40 @@ class Store:
                 self.group(name).repeat()
                 self.group(name).pad_truth()
 
-    def add_figures(self, name: str, figures: Iterable[str]) -> None:
-        """Give the group a variable for each of the user's `figures` that it lacks."""
+    def add_figures(self, name: str, figures: Mapping[str, Variable]) -> None:
+        """Give the group a variable for each of the user's `figures`, as it is described there."""
         held = self.layout(name)
-        if new := sorted(set(figures) - set(held.variables)):
-            layout = dataclasses.replace(held, variables=(*held.variables, *new))
+        variables = held.variables | dict(sorted(figures.items()))
+        if variables != held.variables:
+            layout = dataclasses.replace(held, variables=variables)
             documents = describe(name, layout, self.documents)
             self._commit(self.documents | documents, list(documents))
             self._layouts[name] = layout
 
+    def restate(self, name: str, layout: Layout) -> None:
+        """Take its settings for those that the group's cells were computed with. Unless the store
+        is open for writing, that holds only for this object."""
+        if self.is_writing:
+            key = f"{name}/.zattrs"
+            attributes = self.documents[key] | {"settings": settings_of(layout)}
+            with self.changing():
+                self._commit(self.documents | {key: attributes}, [key])
+        self._layouts[name] = layout
+
     def record(self, run: Mapping[str, Any]) -> None:
         """Note a run that is about to compute: its configuration, versions and commit."""
-        history = [*self.history, {key: run[key] for key in run if key != "configuration"}]
-        attributes = {
-            "format": FORMAT,
-            "format_version": FORMAT_VERSION,
-            "configuration": json.dumps(run["configuration"]),
-            "versions": json.dumps(run["versions"]),
-            "history": json.dumps(history),
-        } | ({"commit": run["commit"]} if run["commit"] else {})
+        noted = {key: run[key] for key in run if key != "configuration"}
+        self.annotate(
+            configuration=json.dumps(run["configuration"]),
+            versions=json.dumps(run["versions"]),
+            history=json.dumps([*self.history, noted]),
+            commit=run["commit"],
+        )
+
+    def annotate(self, **changes: str | None) -> None:
+        """Set attributes of the root, or remove those that are None."""
+        attributes = self.documents[".zattrs"] | {"format_version": FORMAT_VERSION} | changes
+        attributes = {key: value for key, value in attributes.items() if value is not None}
         with self.changing():
             self._commit(self.documents | {".zattrs": attributes}, [".zattrs"])
 
@@ -168,6 +203,7 @@ class Store:
             group = Group(self.location, documents, name, layout)
             roles = [layout.methods[method]["role"] for method in layout.labels["method"]]
             described = {"role": roles, "algorithm": layout.labels["method"]}
+            described |= {alias: layout.labels[axis] for alias, axis in layout.aliases.items()}
             for dimension, labels in (described | layout.labels).items():
                 array = group.array(dimension)
                 array[...] = np.array(labels, array.dtype)

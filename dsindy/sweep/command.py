@@ -31,8 +31,11 @@ What to run. Several values are written [a,b], a,b or range(a,b,step).
   metrics=[MODULE.FUNCTION,...]  measures of your own
   n_samples=[500,2000,8000]
   replicates=2  seed=0
+  replicates=auto          until each median is known to precision=0.05, or max_replicates=200
   system.[NAME.]KEY=VALUE  a setting, such as t_end or forcing; several values make an axis
   method.[NAME.]KEY=VALUE  an option, such as degree, alpha or sigma=known; likewise
+  method.NAME.tune.KEY=[A,B]  choose an option for each data set, by forecasts
+  method.NAME.depends=[FILE]  files that count as the method's code
   sweep=NAME  quick=false  a named study, and its small variant
 
 How to run it.
@@ -42,9 +45,11 @@ How to run it.
   ray.address=HOST:PORT    join a cluster instead
   timeout=3600             seconds after which a fit is killed
   method.[NAME.]cpus=1     and gpus, memory, timeout: what each of its fits needs
-  dry_run=false            only count the cells, and tell which would be refused
+  dry_run=false            only count the cells, and tell which would be refused or replaced
   retry_failed=false       run failed cells again
   recompute=false          replace the cells whose settings or code have changed
+  recompute=[NAME,...]     run these methods or metrics again in any case
+  accept=[NAME,...]        keep their cells after an edit that changes no result
   --config-dir FOLDER      look there too for conf/system/, conf/method/ and sweeps/
   --cfg                    print the resolved settings and exit
 

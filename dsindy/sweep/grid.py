@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -10,15 +11,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dsindy.core.errors import InputError
-from dsindy.equations.field import VectorField
 from dsindy.equations.library import MAX_PUBLISHED_TERMS, Library
+from dsindy.experiments.methods.keeping import term_labels
 from dsindy.experiments.methods.method import Method
 from dsindy.experiments.methods.resources import Needs
+from dsindy.experiments.scores.metrics import Metric
 from dsindy.experiments.systems.known import System
-from dsindy.experiments.systems.sources import Source, source_from
+from dsindy.experiments.systems.sources import source_from, true_field
 from dsindy.results.layout import Entry, Layout, Request, Settings
-from dsindy.results.schema import MAX_CELLS, Status, variable
-from dsindy.sweep.executors.tasks import Denoise, Draw, Fit, Limits, Task, term_labels
+from dsindy.results.schema import MAX_CELLS, Status
+from dsindy.sweep.executors.tasks import Denoise, Draw, Fit, Limits, Rescore, Task
 from dsindy.sweep.settings.arguments import MAX_AXIS
 from dsindy.sweep.settings.experiment import Experiment, n_variants, variants, within
 
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
 
 _labels = lru_cache(maxsize=1024)(term_labels)
 _LIMITS_SECONDS = 600.0
+UNASKED = -1  # the status of a replicate beyond those that its design is asked for
 
 
 @dataclass(slots=True)
@@ -51,7 +54,10 @@ class Entrant:
 
 
 class Grid:
-    """Its arrays are indexed (system variant, entrant, sigma, n_samples, replicate)."""
+    """Its arrays are indexed (system variant, entrant, sigma, n_samples, replicate).
+
+    `replicates` says how many are asked for of each design, by the same indices.
+    """
 
     def __init__(self, experiment: Experiment) -> None:
         self.experiment, self.name = experiment, experiment.name
@@ -72,23 +78,29 @@ class Grid:
                 [self._library(variant, entrant) for entrant in self.entrants]
                 for variant in range(len(self.sources))
             ]
+        designs = len(self.systems), 1, len(experiment.sigma), len(experiment.n_samples)
+        self.replicates = np.full(designs, experiment.replicates)
 
     @property
     def request(self) -> Request:
         experiment = self.experiment
         libraries = sorted(dict.fromkeys(itertools.chain(*self.libraries)), key=len, reverse=True)
-        libraries += [field.library for each in self.sources if (field := _truth(each))]
+        libraries += [field.library for each in self.sources if (field := true_field(each))]
         labels: dict[str, list] = {
             "sigma": experiment.sigma,
             "n_samples": experiment.n_samples,
-            "replicate": list(range(experiment.replicates)),
+            "replicate": list(range(self.replicates.max())),
             "state": [state for each in (*self.sources, *libraries) for state in each.states],
             "term": [term for library in libraries for term in _labels(library)],
         }
-        return Request(experiment.system, experiment.methods, labels)
+        figures = tuple(metric.name for metric in experiment.metrics)
+        return Request(experiment.system, experiment.methods, labels, figures)
 
-    def gather(self, store: "Store", values: np.ndarray, blank: object) -> np.ndarray:
-        """This grid's part of `values`, a whole array of the group with one value a cell."""
+    def gather(
+        self, store: "Store", values: np.ndarray, blank: object, strict: bool = True
+    ) -> np.ndarray:
+        """This grid's part of `values`, a whole array of the group with one value a cell. Unless
+        `strict`, also of the cells that were computed with other settings."""
         layout, asked = store.layout(self.name), self._data_labels
         shape = (len(self.systems), len(self.entrants), *map(len, asked.values()))
         found = np.full(shape, blank, dtype=values.dtype)
@@ -97,16 +109,40 @@ class Grid:
         there = np.ix_(*(at[at >= 0] for at in places))
         for variant, system in enumerate(self.systems):
             for index, entrant in enumerate(self.entrants):
-                if at := layout.locate(entrant.label, system, entrant.settings):
+                if at := layout.locate(entrant.label, system, entrant.settings, strict):
                     found[variant, index][here] = values[(at[0], *there, *at[1:])]
         return found
 
     def stored(self, store: "Store", name: str) -> np.ndarray:
-        """This grid's part of a variable with one value a cell."""
-        return self.gather(store, store.group(self.name).whole(name), variable(name).blank)
+        """This grid's part of a variable, averaged over any states."""
+        values = store.group(self.name).whole(name)
+        if values.ndim > len(store.layout(self.name).outer("cell")):
+            with warnings.catch_warnings(action="ignore"):  # of cells without values
+                values = np.nanmean(values, axis=-1)
+        return self.gather(store, values, {"f": np.nan, "O": ""}.get(values.dtype.kind, 0))
 
     def status(self, store: "Store") -> np.ndarray:
-        return self.stored(store, "status")
+        status = self.stored(store, "status")
+        return np.where(np.arange(status.shape[-1]) < self.replicates[..., None], status, UNASKED)
+
+    def errors(self, store: "Store") -> list[str]:
+        """The variable by which each entrant is judged. For those that give equations it is the
+        same: the first of the errors that most of them have."""
+        names = "coefficient_error", store.layout(self.name).name_of("field_error")
+        choices = (*(names if isinstance(self.sources[0], System) else ()), "reconstruction_error")
+        best = max(choices, key=lambda n: (self.stored(store, n) >= 0).any(axis=(0, 2, 3, 4)).sum())
+        return [best if e.method.role == "fit" else "denoising_error" for e in self.entrants]
+
+    def unscored(self, store: "Store") -> np.ndarray:
+        """The cells that are done, but lack a metric as it is now."""
+        done = self.status(store) == Status.DONE
+        lacking = np.zeros_like(done)
+        if self.experiment.metrics and done.any():
+            texts, layout = self.stored(store, "scored_by"), store.layout(self.name)
+            for text in set(texts[done].tolist()):
+                if self._lacking(layout, text):
+                    lacking |= done & (texts == text)
+        return lacking
 
     def positions(self, store: "Store", cells: np.ndarray) -> np.ndarray:
         """Where the group keeps the `cells` that are marked, one position a row."""
@@ -117,19 +153,19 @@ class Grid:
     def blocks(self, store: "Store", wanted: np.ndarray) -> Iterator[tuple[int, Iterator[Job]]]:
         """For each system variant and size that has work: a guess of its cost, and its jobs.
 
-        A `wanted` cell that is done is fitted again only for the sake of the metrics.
+        A `wanted` cell that is done only gets the metrics that it lacks.
         """
         layout, status = store.layout(self.name), self.status(store)
-        held = np.full(status.shape, None)
         if (again := wanted & (status == Status.DONE)).any():
-            held[again] = self.stored(store, "scored_by")[again]
+            yield 0, self._rescores(store, again)
+        wanted = wanted & ~again
         unwritten = np.isnan(store.group(self.name).whole("true_noise_level")).all(axis=-1)
         sigmas, sizes = (layout.find(*item) for item in list(self._data_labels.items())[:2])
         for variant, size in np.ndindex(len(self.sources), len(sizes)):
             source, n_samples = self.sources[variant], self.experiment.n_samples[size]
             todo, jobs = wanted[variant, :, :, size], []
             if isinstance(source, System):
-                place = layout.place_system(self.systems[variant])
+                place = layout.place(layout.outer("system"), self.systems[variant], {})
                 designs = [(sigma, sizes[size], *place) for sigma in sigmas]
                 feasible = todo.any() or (status[variant, :, :, size] == Status.DONE).any()
                 if feasible and any(unwritten[design] for design in designs):
@@ -137,26 +173,32 @@ class Grid:
             if jobs or todo.any():
                 terms = max(map(len, self.libraries[variant]))
                 cost = source.count(n_samples) * len(source.states) * terms
-                fits = self._fits(layout, variant, n_samples, todo, held[variant, :, :, size])
+                fits = self._fits(layout, variant, n_samples, todo)
                 yield cost, itertools.chain(jobs, fits)
 
     @property
     def _data_labels(self) -> dict[str, Sequence]:
         asked = self.experiment
-        replicates = range(asked.replicates)
+        replicates = range(self.replicates.max())
         return {"sigma": asked.sigma, "n_samples": asked.n_samples, "replicate": replicates}
+
+    def _lacking(self, layout: Layout, scored_by: str) -> tuple[Metric, ...]:
+        codes, forced = layout.codes(scored_by), self.experiment.forced
+        metrics = self.experiment.metrics
+        return tuple(m for m in metrics if codes.get(m.name) != m.code or m.name in forced)
 
     def _library(self, variant: int, entrant: Entrant) -> Library:
         source, method = self.sources[variant], entrant.method
-        library = source.library(method.options["degree"], method.terms, **method.dynamics)
+        library = method.library(source)
         if method.sees_truth and not isinstance(source, System):
             raise InputError(f"{entrant.label} needs the truth, which a measured file lacks")
         n_samples = max(self.experiment.n_samples)
         # Where only some sizes or methods fall short, `review` names their cells.
         exempt = method.function in ("gp", "dsindy_ml") or method.dynamics.get("equations")
-        if source.count(n_samples) < len(library) <= MAX_PUBLISHED_TERMS and not exempt:
+        least = min(len(each.library(source)) for each in method.variants)
+        if source.count(n_samples) < least <= MAX_PUBLISHED_TERMS and not exempt:
             raise InputError(
-                f"n_samples={n_samples} is below the {len(library)} terms of degree "
+                f"n_samples={n_samples} is below the {least} terms of degree "
                 f"{method.options['degree']}; use more samples or a lower degree"
             )
         return library
@@ -171,10 +213,28 @@ class Grid:
             Limits(system, n_samples, tuple(self.experiment.sigma), needs), self.name, entries
         )
 
-    def _fits(
-        self, layout: Layout, variant: int, size: int, todo: np.ndarray, held: np.ndarray
-    ) -> Iterator[Job]:
-        """`held` has the `scored_by` of the cells that are done, and None for the others."""
+    def _rescores(self, store: "Store", cells: np.ndarray) -> Iterator[Job]:
+        """The store is read at once, as it will be written to while the jobs are drawn."""
+        group, asked, places = store.group(self.name), self.experiment, self.positions(store, cells)
+        names = "scored_by", group.layout.name_of("fitted_model")
+        texts, documents = (group.whole(name)[tuple(places.T)] for name in names)
+        table = None if all(documents) else group.whole("coefficients")
+
+        def job(cell: list[int], place: tuple[int, ...], text: str, document: str) -> Job:
+            variant, k, sigma, size, replicate = cell
+            draw = Draw(self.sources[variant], asked.sigma[sigma], asked.n_samples[size], replicate)
+            lacking = self._lacking(group.layout, text)
+            library, find = self.libraries[variant][k], group.layout.find
+            coefficients = np.empty(0)
+            if table is not None and not document:
+                labels = find("state", library.states), find("term", _labels(library))
+                coefficients = table[place][np.ix_(*labels)]
+            task = Rescore(draw, self.entrants[k].method, lacking, document, coefficients)
+            return Job(task, self.name, [Entry(place, {"scored_by": text})])
+
+        return map(job, np.argwhere(cells).tolist(), map(tuple, places.tolist()), texts, documents)
+
+    def _fits(self, layout: Layout, variant: int, size: int, todo: np.ndarray) -> Iterator[Job]:
         source, system, metrics = (
             self.sources[variant],
             self.systems[variant],
@@ -192,19 +252,15 @@ class Grid:
             draw = Draw(source, self.experiment.sigma[index], size, replicate)
             sharing: dict[object, list[Job]] = {}
             for *_, k in alike:
-                entrant, place, scored = self.entrants[k], places[k], held[k, index, replicate]
+                entrant, place = self.entrants[k], places[k]
                 position = (place[0], *designs[index], replicate, *place[1:])
-                entry = Entry(position, {} if scored is None else {"scored_by": scored}, *labels[k])
+                entry = Entry(position, {}, *labels[k])
                 job = Job(Fit(draw, entrant.method, None, metrics), self.name, [entry])
                 sharing.setdefault(entrant.shares or k, []).append(job)
             for jobs in sorted(sharing.values(), key=len, reverse=True):
                 fit = jobs[0].task
                 assert isinstance(fit, Fit)
                 yield Job(Denoise(draw, fit.method), self.name, [], jobs) if jobs[1:] else jobs[0]
-
-
-def _truth(source: Source) -> VectorField | None:
-    return source.known_field if isinstance(source, System) else None
 
 
 def grids_of(experiments: Sequence[Experiment]) -> list[Grid]:

@@ -16,8 +16,8 @@ _DRAW_SECONDS, _LOG_SECONDS = 0.25, 30.0
 class Progress:
     """Counts cells, and says each note once."""
 
-    def __init__(self, total: int) -> None:
-        self.total, self.finished, self.failures = total, 0, 0
+    def __init__(self) -> None:
+        self.total, self.finished, self.failures = 0, 0, 0
         self._start = self._drawn = self._logged = time.monotonic()
         self._said: set[str] = set()
         self._console = Console(stderr=True, force_jupyter=False)
@@ -33,7 +33,7 @@ class Progress:
             speed_estimate_period=120,
             disable=self._cell is not None,
         )
-        self._task = self._bar.add_task("", total=total)
+        self._task = self._bar.add_task("", total=None)
 
     def start(self) -> None:
         self._bar.start()
@@ -43,6 +43,10 @@ class Progress:
         self._draw()
         if self._cell is None:
             self._bar.stop()
+
+    def expect(self, more: int) -> None:
+        self.total += more
+        self._bar.update(self._task, total=self.total)
 
     def count(self, failed: bool) -> None:
         self.finished += 1
@@ -73,8 +77,8 @@ class Progress:
 
 
 @contextlib.contextmanager
-def progress_bar(total: int) -> Iterator[Progress]:
-    (shown := Progress(total)).start()
+def progress_bar() -> Iterator[Progress]:
+    (shown := Progress()).start()
     try:
         yield shown
     finally:

@@ -1,13 +1,14 @@
 """Finished cells on their way to the store, written in batches beside the scheduling."""
 
 import dataclasses
+import math
 import threading
 from collections import defaultdict
 from typing import Any
 
 from dsindy.experiments.scores.metrics import codes_in, scored_by
 from dsindy.results.layout import Entry
-from dsindy.results.schema import Status
+from dsindy.results.schema import YIELDING, Status, Variable, figure
 from dsindy.results.store import Store
 from dsindy.sweep.executors.messages import Result
 from dsindy.sweep.executors.tasks import Limits
@@ -52,10 +53,8 @@ class Recorder:
                 )
                 for i, e in enumerate(job.entries if result.status is Status.DONE else ())
             ]
-        elif (values := _values(job.entries[0].values.get("scored_by"), result)) is None:
-            entries = []
         else:
-            entries = [Entry((e := job.entries[0]).position, values, e.states, e.terms)]
+            entries = job.entries if _fill(job.entries[0], result) else []
         with self._changed:
             while self._count >= _MOST_WAITING and not self.error:
                 self._changed.notify_all()
@@ -85,30 +84,47 @@ class Recorder:
         for (name, is_truth), entries in batch.items():
             if entries:
                 with self.store.changing():
-                    self._unpack_figures(name, entries)
-                    group = self.store.group(name)
-                    (group.write_truth if is_truth else group.write)(entries)
+                    if is_truth:
+                        self.store.group(name).write_truth(entries)
+                    else:
+                        self._unpack_figures(name, entries)
+                        self.store.group(name).write(entries)
 
     def _unpack_figures(self, name: str, entries: list[Entry]) -> None:
         """Make each figure of the user's a value like any other, with a variable of its own."""
-        layout, names = self.store.layout(name), {}
+        layout, names, kinds = self.store.layout(name), {}, dict[str, Variable]()
+        renamed = [(ours, there) for ours in YIELDING if (there := layout.name_of(ours)) != ours]
         for entry in entries:
             values: Any = entry.values
-            for figure, value in values.pop("figures", {}).items():
-                if figure not in names:
-                    names[figure] = layout.figure_name(figure)
-                values[names[figure]] = value
-        self.store.add_figures(name, names.values())
+            for ours, there in renamed:
+                if ours in values:
+                    values[there] = values.pop(ours)
+            if "status" not in values:  # what these metrics had given before no longer holds
+                stale = (
+                    k for k, kind in layout.variables.items() if kind.metric in values["codes"]
+                )
+                values |= dict.fromkeys(stale, math.nan)
+                del values["codes"]
+            if "figures" in values:
+                for key, value in values.pop("figures").items():
+                    if key not in names:
+                        names[key] = layout.figure_name(key[0])
+                        kinds[names[key]] = figure(names[key], *key[1:])
+                    values[names[key]] = value
+        self.store.add_figures(name, kinds)
 
 
-def _values(scored: str | None, result: Result) -> dict[str, Any] | None:
-    """What to store of a cell. One that is done, and has been `scored`, only gains figures."""
-    codes = result.values.get("codes")
-    if scored is None:
-        return result.values | {
-            "status": result.status,
-            "scored_by": scored_by(codes) if codes else "",
-        }
-    if not codes:
-        return None
-    return {"figures": result.values["figures"], "scored_by": scored_by(codes_in(scored) | codes)}
+def _fill(entry: Entry, result: Result) -> bool:
+    """Give it what there is to store, if anything. A cell that is done only gains figures."""
+    values, held = result.values, entry.values.get("scored_by")
+    codes = values.get("codes")
+    if held is None:
+        # A failed denoising is the result of several cells.
+        entry.values = values if result.status is Status.DONE else dict(values)
+        entry.values["status"] = result.status
+        entry.values["scored_by"] = scored_by(codes) if codes else ""
+        entry.terms = values.get("terms", entry.terms)
+    elif codes:
+        entry.values = {"figures": values.get("figures", {}), "codes": codes}
+        entry.values["scored_by"] = scored_by(codes_in(held) | codes)
+    return held is None or bool(codes)

@@ -2,17 +2,18 @@
 ones no longer follow from today's code."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Container, Iterable, Sequence
 
 import numpy as np
 
 from dsindy.core.errors import InputError
 from dsindy.experiments.methods.method import CORRECTIONS
-from dsindy.experiments.scores.metrics import codes_in
+from dsindy.experiments.scores.metrics import FAILED
 from dsindy.experiments.systems.known import System
 from dsindy.results.schema import Status
 from dsindy.results.store import Store
 from dsindy.sweep.grid import Grid
+from dsindy.sweep.progress import printable
 
 _MOST_TRIED = 2000  # combinations of a system, a method and a size
 _LONGEST = 5000  # samples; a method that takes so many takes more
@@ -39,6 +40,15 @@ def refusals(grid: Grid, wanted: np.ndarray) -> Counter[str]:
     return found
 
 
+def notes(others: Iterable[str], refused: Counter[str]) -> list[str]:
+    """Lines for the user: these `others`, and the commonest of the `refusals`."""
+    causes = (
+        f"{count:,} cell{'s' * (count > 1)} will be refused; {cause}"
+        for cause, count in refused.most_common(10)
+    )
+    return [printable(f"note: {note}") for note in (*others, *causes)]
+
+
 def outdated(grid: Grid, store: Store) -> np.ndarray:
     """The cells that were computed before a correction of their method."""
     current = np.array(_revisions(grid))[:, :, None, None, None]
@@ -48,26 +58,31 @@ def outdated(grid: Grid, store: Store) -> np.ndarray:
     return done & (np.nan_to_num(grid.stored(store, "revision"), nan=1) < current)
 
 
-def corrections(grid: Grid, cells: np.ndarray) -> Iterator[tuple[str, str]]:
-    """The method and what was corrected in it, for those with outdated `cells`."""
-    revisions = _revisions(grid)
-    for variant, k in np.argwhere(cells.any(axis=(2, 3, 4))):
-        yield grid.entrants[k].label, CORRECTIONS[revisions[variant][k]]
+def of_outdated(grids: Sequence[Grid], store: Store) -> list[str]:
+    """A note on those cells, if there are any."""
+    count, corrected = 0, dict[str, str]()
+    for grid in grids:
+        cells, revisions = outdated(grid, store), _revisions(grid)
+        count += int(cells.sum())
+        for variant, k in np.argwhere(cells.any(axis=(2, 3, 4))):
+            corrected[grid.entrants[k].label] = CORRECTIONS[revisions[variant][k]]
+    said = (
+        f"note: {count:,} stored cells of {', '.join(corrected)} come from an older default "
+        f"({'; '.join(set(corrected.values()))}); recompute=true replaces just those"
+    )
+    return [said] * bool(count)
 
 
-def unscored(grid: Grid, store: Store) -> tuple[np.ndarray, set[str]]:
-    """The cells that are done but lack a metric as it is now, and the metrics that have changed."""
-    done, metrics = grid.status(store) == Status.DONE, grid.experiment.metrics
-    if not metrics or not done.any():
-        return np.zeros_like(done), set()
-    texts = grid.stored(store, "scored_by")
-    lacking, changed = np.zeros_like(done), set()
-    for text in set(texts[done].tolist()):
-        codes = codes_in(text)
-        changed |= {each.name for each in metrics if codes.get(each.name, each.code) != each.code}
-        if any(codes.get(each.name) != each.code for each in metrics):
-            lacking |= done & (texts == text)
-    return lacking, changed
+def changed_metrics(grid: Grid, store: Store, but: Container[str]) -> set[str]:
+    """Those that have scored cells with other code; `but` for the cells of these methods."""
+    if not (metrics := grid.experiment.metrics) or grid.name in but:
+        return set()
+    counted = [entrant.label not in but for entrant in grid.entrants]
+    texts = grid.stored(store, "scored_by")[:, counted][
+        grid.status(store)[:, counted] == Status.DONE
+    ]
+    held = [store.layout(grid.name).codes(text) for text in set(texts.tolist())]
+    return {m.name for m in metrics for c in held if c.get(m.name, FAILED) not in (m.code, FAILED)}
 
 
 def _revisions(grid: Grid) -> list[list[int]]:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from dsindy.core.errors import InputError
 from dsindy.experiments.code import plugins
 from dsindy.sweep.grid import grids_of
+from dsindy.sweep.settings import records
 from dsindy.sweep.settings.arguments import Arguments, nested
 from dsindy.sweep.settings.configuration import configure
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _DEFINED_UNDER = {"systems": "system", "methods": "method"}
+_CHOSEN = ("recompute", "accept")
 
 
 def perform(arguments: Arguments, words: Sequence[str]) -> tuple[int, str]:
@@ -60,7 +62,20 @@ def arguments_of(keys: Mapping[str, Any]) -> Arguments:
             raise InputError(f"config_dir needs a folder, got {str(folder)!r}")
     pairs: list[tuple[str, Any]] = []
     for key, value in nested(list(given.items())).items():
-        if key in _DEFINED_UNDER:
+        if key == "systems" and records.are_frames(value):
+            pairs.insert(
+                0,
+                (
+                    "system.measured.file",
+                    [[x] for x in value] if isinstance(value, list) else value,
+                ),
+            )
+            value = "measured"
+        elif key == "system" and isinstance(value, dict):
+            value = _with_frames(value, pairs)
+        elif key in _CHOSEN and not isinstance(value, bool | None):
+            value = [_name(each) for each in _listed(value)]
+        elif key in _DEFINED_UNDER:
             chosen = [(each, _name(each)) for each in _listed(value)]
             for function, name in (pair for pair in chosen if isinstance(pair[0], _Function)):
                 if sum(other == name for _, other in chosen) > 1:
@@ -69,6 +84,17 @@ def arguments_of(keys: Mapping[str, Any]) -> Arguments:
             value = [name for _, name in chosen] if isinstance(value, list) else chosen[0][1]
         pairs.append((key, value))
     return Arguments(_unwrapped(nested(pairs)), folders)
+
+
+def _with_frames(section: dict[str, Any], pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """`systems={"pond": frame}` chooses and defines a system for each frame."""
+    named = {name: x for name, x in section.items() if name != "file" and records.are_frames(x)}
+    if named:
+        pairs.insert(0, ("systems", list(named)))
+    section = section | {name: {"base": "measured", "file": x} for name, x in named.items()}
+    if isinstance(section.get("file"), dict):  # else it would be taken for a system's settings
+        section["file"] = records.Named(section["file"])
+    return section
 
 
 class _Function:
@@ -88,6 +114,8 @@ def _listed(value: Any) -> list[Any]:
 
 def _plain(value: Any) -> Any:
     """As YAML would give it, from NumPy's, OmegaConf's and Python's other containers too."""
+    if records.Frame.takes(value):
+        return records.Frame(value)
     if isinstance(value, Mapping):
         return {str(key): _plain(each) for key, each in value.items()}
     if isinstance(value, str | os.PathLike):

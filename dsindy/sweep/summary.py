@@ -1,8 +1,8 @@
-"""What a sweep prints at its end: the methods compared, the failures, and where the store is."""
+"""What a sweep prints at its end: the methods compared, their failures and warnings, and where
+the store is."""
 
 import json
 import math
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 
@@ -13,26 +13,31 @@ from rich.table import Table
 from rich.text import Text
 
 from dsindy.experiments.systems.known import System
+from dsindy.results import failures
 from dsindy.results.layout import Settings, Swept
-from dsindy.results.schema import VARIABLES, Status
+from dsindy.results.schema import PREFIX, Status
 from dsindy.results.store import Store
+from dsindy.sweep import replicates
 from dsindy.sweep.grid import Grid
 from dsindy.sweep.progress import printable
 
 _MOST_TABLES, _MOST_ROWS, _MOST_COLUMNS, _MOST_MESSAGES = 8, 40, 8, 10
-_MOST_FIGURES = 4
+_MOST_FIGURES, _MOST_WARNINGS = 4, 5
 _ERRORS = {
     "coefficient_error": "coefficient error",
     "denoising_error": "denoising error",
-    "reconstruction_error": "held-out error",
+    "field_error": "field error",
+    "reconstruction_error": "reconstruction error",
+    "held out": "held-out error",
 }
+_COUNTED = ("warned", "failed")
 
 # For each row of a table and each column, the values of the cells that it stands for.
 Pools = dict[tuple[str, str], dict[str | float, list[np.ndarray]]]
 
 
 def counts(statuses: Sequence[np.ndarray]) -> str:
-    total = sum(np.bincount(status.ravel(), minlength=len(Status)) for status in statuses)
+    total = sum(np.bincount(status[status >= 0], minlength=len(Status)) for status in statuses)
     pending, done, *failed = np.asarray(total).tolist()
     return f"{done:,} done, {sum(failed):,} failed, {pending:,} pending"
 
@@ -58,26 +63,42 @@ def print_comparison(store: Store, grids: Sequence[Grid]) -> None:
         for label, note in notes.items():
             if note:
                 print(printable(f" {label}: {note}"))
+    if auto := [grid for grid in grids if grid.experiment.precision is not None]:
+        taken = np.concatenate([grid.replicates.ravel() for grid in auto])
+        short = sum(int(replicates.imprecise(grid, store).sum()) for grid in auto)
+        print(f"\nReplicates: {taken.min()} to {taken.max()} for a design")
+        if short:
+            print(f"{short:,} of {len(taken):,} designs met max_replicates before the precision.")
 
 
-def print_failures(store: Store, grids: Sequence[Grid]) -> None:
-    """Each distinct message once, with how often and where it occurred."""
-    found: dict[str, Counter[str]] = defaultdict(Counter)
-    for grid in grids:
-        failed = grid.status(store) > Status.DONE
-        if failed.any():
-            messages = grid.stored(store, "message")
-            for index, entrant in enumerate(grid.entrants):
-                for message in messages[:, index][failed[:, index]].tolist():
-                    found[message][f"{entrant.label} on {grid.name}"] += 1
-    ranked = sorted(found.items(), key=lambda item: -item[1].total())
-    for message, places in ranked[:_MOST_MESSAGES]:
-        where = ", ".join(list(places)[:3]) + (", …" if len(places) > 3 else "")
-        print(f"{places.total():,} failed ({where}): {printable(message)}")
-    if len(ranked) > _MOST_MESSAGES:
-        print(f"and {len(ranked) - _MOST_MESSAGES:,} other messages, in the variable `message`")
-    if ranked:
+def print_problems(store: Store, grids: Sequence[Grid]) -> None:
+    """Each kind of failure and of warning once, with how often and where it occurred."""
+    if _print_alike(store, grids, "message", "failed", _MOST_MESSAGES):
         print("retry_failed=true runs the failed cells again.")
+    _print_alike(store, grids, "warnings", "warned", _MOST_WARNINGS)
+
+
+def _print_alike(store: Store, grids: Sequence[Grid], variable: str, verb: str, most: int) -> bool:
+    found: dict[str, Counter[str]] = defaultdict(Counter)
+    first: dict[str, str] = {}
+    for grid in grids:
+        status = grid.status(store)
+        if (chosen := status > Status.DONE if verb == "failed" else status == Status.DONE).any():
+            texts = grid.stored(store, variable)
+            for index, entrant in enumerate(grid.entrants):
+                for text, count in Counter(texts[:, index][chosen[:, index]].tolist()).items():
+                    for kind, line in {
+                        failures.alike_but_for_numbers(x): x for x in text.splitlines()
+                    }.items():
+                        first.setdefault(kind, line)
+                        found[kind][f"{entrant.label} on {grid.name}"] += count
+    ranked = sorted(found.items(), key=lambda item: -item[1].total())
+    for kind, places in ranked[:most]:
+        where = ", ".join(list(places)[:3]) + (", …" if len(places) > 3 else "")
+        print(f"{places.total():,} {verb} ({where}): {printable(first[kind])}")
+    if len(ranked) > most:
+        print(f"and {len(ranked) - most:,} other kinds, in the variable `{variable}`")
+    return bool(ranked)
 
 
 def print_location(store: Store, grids: Sequence[Grid]) -> None:
@@ -90,24 +111,26 @@ def print_location(store: Store, grids: Sequence[Grid]) -> None:
         print(
             f'Open it: results = xr.open_datatree({path}, engine="zarr")["{grids[0].name}"].dataset'
         )
+    for alias, axis in store.layout(grids[0].name).aliases.items():
+        print(f"One {axis}: results.sel({alias}=…), as {axis} is an argument of sel itself")
     if "algorithm" in store.layout(grids[0].name).along_method:
         print(f'One method: results.sel(algorithm="{grids[0].entrants[0].label}")')
 
 
 def _collect(store: Store, grid: Grid, by_error: dict[str, Pools]) -> None:
-    group, experiment, status = store.group(grid.name), grid.experiment, grid.status(store)
-
-    def read(name: str) -> np.ndarray:
-        values = group.whole(name)
-        with warnings.catch_warnings(action="ignore"):  # of cells without values
-            values = np.nanmean(values, axis=-1) if name in _ERRORS else values
-        return np.where(status == Status.DONE, grid.gather(store, values, math.nan), math.nan)
-
-    of_fits = "coefficient_error" if isinstance(grid.sources[0], System) else "reconstruction_error"
-    errors = [of_fits if e.method.role == "fit" else "denoising_error" for e in grid.entrants]
-    figures = [name for name in group.layout.variables if name not in VARIABLES][:_MOST_FIGURES]
-    arrays = {name: read(name) for name in {*errors, "exact_terms", "seconds", *figures}}
+    layout, experiment, status = store.layout(grid.name), grid.experiment, grid.status(store)
+    errors = grid.errors(store)
+    figures = [name for name, kind in layout.variables.items() if kind.own][:_MOST_FIGURES]
+    arrays = {
+        name: _counted(store, grid, name) for name in {*errors, "exact_terms", "seconds", *figures}
+    }
     arrays["failed"] = status > Status.DONE
+    arrays["warned"] = (status == Status.DONE) & (grid.stored(store, "warnings") != "")
+    is_file = not isinstance(grid.sources[0], System)
+    titles = [
+        "held out" if is_file and name == "reconstruction_error" else name.removeprefix(PREFIX)
+        for name in errors
+    ]
     # The finest of these that gives a table short enough to read.
     n_sizes, n_rows = len(experiment.n_samples), len(grid.systems) * len(grid.entrants)
     by_size, by_setting = n_rows * n_sizes <= _MOST_ROWS or n_sizes == 1, n_rows <= _MOST_ROWS
@@ -117,12 +140,25 @@ def _collect(store: Store, grid: Grid, by_error: dict[str, Pools]) -> None:
         swept += _swept(experiment.system, grid.systems[variant])
         label = " ".join([entrant.label, *(swept if by_setting else [])])
         label += " (sees the truth)" if entrant.method.role == "reference" else ""
-        row = by_error[errors[index]][label, str(experiment.n_samples[size]) if by_size else "all"]
+        row = by_error[titles[index]][label, str(experiment.n_samples[size]) if by_size else "all"]
         cells = variant, index, slice(None), size
         for sigma, values in zip(experiment.sigma, arrays[errors[index]][cells], strict=True):
             row[sigma].append(values)
-        for name in "exact_terms", "seconds", "failed", *figures:
+        for name in "exact_terms", "seconds", *_COUNTED, *figures:
             row[name].append(arrays[name][cells].ravel())
+
+
+def _counted(store: Store, grid: Grid, name: str) -> np.ndarray:
+    """A score of the grid's cells, with the worst for those that failed."""
+    layout, roles = store.layout(grid.name), [entrant.method.role for entrant in grid.entrants]
+    kind, status = layout.variables[name], grid.status(store)
+    scored = np.ones(status.shape, bool)
+    if witness := failures.witness(name, kind):
+        scored = failures.was_scored(kind, grid.stored(store, layout.name_of(witness)))
+    values, status, scored = (
+        np.moveaxis(x, 0, -1) for x in (grid.stored(store, name), status, scored)
+    )
+    return np.moveaxis(failures.counted(name, kind, values, status, np.array(roles), scored), -1, 0)
 
 
 def _swept(settings: Settings, chosen: Settings) -> list[str]:
@@ -143,13 +179,13 @@ def _table(pools: Pools) -> Table:
         ("N", [size for _, size in pools]),
         *((f"σ={sigma:.3g}", column(sigma, np.median, ".1e")) for sigma in sigmas),
         ("seconds", column("seconds", np.median, ".3f")),
-        ("failed", column("failed", np.sum, ".0f")),
+        *((key, column(key, np.sum, ".0f")) for key in _COUNTED),
     ]
     if set(exact := column("exact_terms", np.mean, ".0%")) != {"-"}:
-        columns.insert(-2, ("exact terms", exact))
+        columns.insert(-3, ("exact terms", exact))
     keys = dict.fromkeys(key for row in pools.values() for key in row if isinstance(key, str))
-    for key in [key for key in keys if key not in ("exact_terms", "seconds", "failed")]:
-        columns.insert(-2, (key, column(key, np.median, ".3g")))
+    for key in [key for key in keys if key not in ("exact_terms", "seconds", *_COUNTED)]:
+        columns.insert(-3, (key, column(key, np.median, ".3g")))
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True)
     table.add_column("method", overflow="fold")
     for title, _ in columns:

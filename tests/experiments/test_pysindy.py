@@ -12,7 +12,7 @@ pysindy = pytest.importorskip("pysindy", reason="needs the extra [pysindy]")
 def fitted(name, system, sample, degree, **options):
     settings = default_settings(f"dsindy.methods.pysindy.{name}")
     method = Method.from_settings(settings | {"degree": degree, "terms": []} | options)
-    outcome = method(sample, system.library(degree, []))
+    outcome = method(system, sample)
     assert not outcome.warnings
     return outcome.field.coefficients
 

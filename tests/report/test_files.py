@@ -144,6 +144,7 @@ def test_on_a_chaotic_system_the_prediction_time_leads_and_straying_is_no_failur
     assert (exact.exact_terms == 1).all() and exact.simulation_failed.any()
     assert not failure(results).sel(algorithm="dsindy_ml").any()
     page = write_report(tmp_path / "x.zarr").read_text(encoding="utf-8")
+    page = page.partition('<h2 id="system1">')[2]
     headings = re.findall(r"<th[ >][^<]*?>?([\w ²]+)</th>", page)
     assert headings[4] == "prediction time" and {"share that blew up", "share that strayed"} < set(
         headings

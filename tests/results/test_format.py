@@ -69,8 +69,8 @@ def test_half_written_cells_are_blank(store):
 
 def test_a_newer_version_is_refused_for_reading_and_writing(store, capsys):
     path = store / ".zmetadata"
-    path.write_text(path.read_text().replace('"format_version": 1', '"format_version": 3'))
-    message = "has format_version 3, and this dsindy reads up to 2; upgrade dsindy"
+    path.write_text(path.read_text().replace('"format_version": 1', '"format_version": 4'))
+    message = "has format_version 4, and this dsindy reads up to 3; upgrade dsindy"
     with pytest.raises(InputError, match=message):
         open_store(store)
     assert main([*KEPT.split(), f"output={store}"]) == 2

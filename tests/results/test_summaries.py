@@ -47,19 +47,21 @@ def test_statistics_agree_with_pandas():
     assert_allclose([found.lower, found.upper], table.quantile([0.25, 0.75]))
 
 
-def test_summary_counts_every_cell_and_averages_those_done(results):
+def test_summary_counts_every_cell_and_a_failure_as_the_worst(results):
     table = summaries.summary(results).set_index(["method", "sigma"])
     counts = [[4, 0, 0], [0, 0, 4], [4, 0, 0], [1, 3, 0]]
     assert_array_equal(table[["done", "failed", "pending"]], counts)
-    assert_allclose(table.coefficient_error_mean, [4, np.nan, 4, 1])
-    assert_allclose(table.coefficient_error_median, [2.5, np.nan, 2.5, 1])
-    assert_allclose(table.coefficient_error_sem, [np.sqrt(50 / 12), np.nan] * 2)
+    assert_allclose(table.coefficient_error_mean, [4, np.nan, 4, np.inf])
+    assert_allclose(table.coefficient_error_median, [2.5, np.nan, 2.5, np.inf])
+    assert_allclose(
+        table.coefficient_error_sem, [np.sqrt(50 / 12), np.nan, np.sqrt(50 / 12), np.inf]
+    )
     assert_allclose(table.cramer_rao, [0.2, 2, 0.2, 2])
     assert "prediction_time_mean" not in table
 
 
 def test_summary_pools_what_it_is_not_split_by(results):
-    assert_allclose(summaries.summary(results, by=[]).coefficient_error_mean, [4, 17 / 5])
+    assert_allclose(summaries.summary(results, by=[]).coefficient_error_median, [2.5, 6.5])
     assert list(summaries.summary(results, by="sigma").columns[:3]) == ["method", "sigma", "done"]
     with pytest.raises(InputError, match="did you mean 'sigma'"):
         summaries.summary(results, by=["sigm"])
@@ -86,7 +88,7 @@ def test_any_selection_is_summarised(results, place, median):
 
 
 def test_terms_are_counted_among_the_fits_that_were_offered_them(results):
-    expected = [[[0.25, 1], [1, 1]], [[1, np.nan], [1, np.nan]]]
+    expected = [[[0.25, 1], [1, 1]], [[1, np.nan], [5 / 8, np.nan]]]
     assert_array_equal(summaries.term_frequency(results), expected)
     assert_array_equal(summaries.true_terms(results), [[False, True], [True, False]])
 

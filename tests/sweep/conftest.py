@@ -15,7 +15,7 @@ import pytest
 import xarray as xr
 
 from dsindy.results import open_store
-from dsindy.sweep import command, driver
+from dsindy.sweep import command, computing
 from dsindy.sweep.executors.tasks import perform
 
 PROJECT = Path(__file__).parent / "project"
@@ -73,7 +73,9 @@ def sweep(capsys):
         executor = InlineExecutor()
         with pytest.MonkeyPatch.context() as patch:
             if inline:
-                patch.setattr(driver, "serial_executor", lambda: contextlib.nullcontext(executor))
+                patch.setattr(
+                    computing, "serial_executor", lambda _: contextlib.nullcontext(executor)
+                )
             found = command.main(["executor=serial", *_words(line)])
         result = Run(found, *capsys.readouterr(), executor.performed)
         assert found == status, result.out + result.err
@@ -86,7 +88,7 @@ def sweep(capsys):
 def inline(monkeypatch):
     """Let `executor=serial` do its tasks in this process."""
     executor = InlineExecutor()
-    monkeypatch.setattr(driver, "serial_executor", lambda: contextlib.nullcontext(executor))
+    monkeypatch.setattr(computing, "serial_executor", lambda _: contextlib.nullcontext(executor))
     return executor
 
 

@@ -17,7 +17,7 @@ import sys
 from conftest import InlineExecutor
 from zarr.storage import LocalStore
 
-from dsindy.sweep import command, driver
+from dsindy.sweep import command, computing
 from dsindy.sweep.executors import tasks
 
 FORK = multiprocessing.get_context("fork")
@@ -37,7 +37,7 @@ def drive(words, fatal, writes):
         return run
 
     LocalStore.set, LocalStore.delete = counted(LocalStore.set), counted(LocalStore.delete)
-    driver.serial_executor = lambda: contextlib.nullcontext(InlineExecutor())
+    computing.serial_executor = lambda _: contextlib.nullcontext(InlineExecutor())
     sys.exit(command.main(words))
 
 

@@ -1,144 +1,148 @@
-"""Digests of the user's code, by which a sweep notices that stored results are stale.
+"""Digests of the user's modules, by which a sweep notices that stored results are stale.
 
-Comments and layout do not count.
+All counts that could change a result. Comments, docstrings and layout do not, and neither does the
+version of Python that reads the text.
 """
 
 import ast
-import dis
 import hashlib
 import inspect
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from types import CodeType, FunctionType, ModuleType
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
-import numpy as np
+from dsindy.experiments.code.modules import imported_by, local_modules
+from dsindy.experiments.code.sources import source, syntax
 
-from dsindy.experiments.code.modules import local_modules, syntax
-
-_IMPORTS = ast.Import, ast.ImportFrom
+_UNSAID = ("ctx", "kind", "type_comment", "type_ignores")
+_REFLECTIVE = {"globals", "vars", "eval", "exec", "__name__", "__dict__", "__all__"}
+_DEFINITIONS = ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef
 
 
 def digest(texts: Iterable[str]) -> str:
     return hashlib.sha256("\n".join(texts).encode(errors="backslashreplace")).hexdigest()[:16]
 
 
-def fingerprint(function: Callable[..., Any]) -> str:
-    """Of the statements of its module that `function` uses."""
-    statements, _ = _used(function)
-    if statements is None:
-        return "no source"
-    return digest(sorted(ast.unparse(s) for s in statements if not isinstance(s, _IMPORTS)))
+def of_function(function: Callable[..., Any], module: str, name: str) -> tuple[str, str]:
+    """Of what the function needs of its own module, and of all the others that this leads to."""
+    files = local_modules([module])
+    home, own = (getattr(inspect.unwrap(function), key, "") for key in ("__module__", "__name__"))
+    if home in files and own in map(_defined_name, syntax(files[home]).body):
+        if home != module or own == name:  # else `name` is made from it, as by a decorator
+            module, name = home, own
+    elif module not in files and home in sys.modules:
+        module, name = home, own
+    path = files.pop(module, None) or Path(getattr(sys.modules.get(module), "__file__", "") or "")
+    if path.suffix != ".py":
+        return of_modules({module: path}), of_modules(files)
+    users = (file for other, file in files.items() if module in imported_by(other, file))
+    wanted = {name}.union(*(_mentioned(syntax(file)) - _REFLECTIVE for file in users))
+    return digest(map(canonical, _needed(syntax(path).body, wanted))), of_modules(files)
 
 
-def of_imports(function: Callable[..., Any], module: str) -> str:
-    """Of the user's other modules that `module` leads to, and what `function` takes of them."""
-    own = getattr(inspect.unwrap(function), "__module__", None) or ""
-    others = local_modules([module, own]).keys() - {own}
-    return digest([of_modules(others), *_used(function)[1]]) if others else ""
+def of_modules(files: Mapping[str, Path]) -> str:
+    """Of the whole of each, also of one that is compiled."""
+    parts = (
+        f"{name}: {canonical(syntax(path)) if path.suffix == '.py' else of_bytes(source(path))}"
+        for name, path in sorted(files.items())
+    )
+    return digest(parts) if files else ""
 
 
-def of_modules(names: Iterable[str]) -> str:
-    files = local_modules(names := sorted(names))
-    return digest(f"{name}: {ast.unparse(syntax(files[name]))}" for name in names)
+def of_bytes(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
 
 
-def _used(function: Callable[..., Any]) -> tuple[list[ast.stmt] | None, list[str]]:
-    """The statements that `function` needs, and where the imported names in them come from."""
-    function = inspect.unwrap(function)
-    try:
-        module = ast.parse(inspect.getsource(inspect.getmodule(function)))  # type: ignore[arg-type]
-    except (OSError, TypeError, SyntaxError):
-        return None, []
-    wanted = {getattr(function, "__name__", "")}
-    used: list[ast.stmt] = []
-    while new := [s for s in module.body if s not in used and _defined(s) & wanted]:
-        used += new
-        wanted |= {node.id for s in new for node in ast.walk(s) if isinstance(node, ast.Name)}
-    origins = [
-        f"{getattr(statement, 'module', '')} {ast.unparse(alias)}"
-        for statement in module.body
-        if isinstance(statement, _IMPORTS)
-        for alias in statement.names
-        if (alias.asname or alias.name) in wanted
-    ]
-    return used or module.body, sorted(origins)
+def canonical(node: Any) -> str:
+    """The tree as text. What `ast.dump` and `ast.unparse` give differs between versions."""
+    if isinstance(node, list):
+        return f"[{', '.join(canonical(each) for each in node if not _is_remark(each))}]"
+    if isinstance(node, ast.Constant):
+        return ascii(node.value)
+    if isinstance(node, ast.JoinedStr):
+        return f"f{canonical([v for v in node.values if getattr(v, 'value', None) != ''])}"
+    if not isinstance(node, ast.AST):
+        return ascii(node)
+    said = ((key, value) for key, value in ast.iter_fields(node) if key not in _UNSAID)
+    fields = (f"{key}={canonical(value)}" for key, value in said if value not in (None, []))
+    return f"{type(node).__name__}({', '.join(fields)})"
 
 
-def _defined(statement: ast.stmt) -> set[str]:
-    if isinstance(statement, ast.FunctionDef | ast.ClassDef):
-        return {statement.name}
-    names = (node for node in ast.walk(statement) if isinstance(node, ast.Name))
-    return {node.id for node in names if isinstance(node.ctx, ast.Store)}
+def _needed(statements: list[ast.stmt], wanted: set[str]) -> list[ast.stmt]:
+    """All but those that only give a name which nothing needed mentions."""
+    statements = [s for s in _singly(statements) if not _is_remark(s) and not _is_main(s)]
+    unused = {k: names for k, s in enumerate(statements) if (names := _only_binds(s))}
+    new = [k for k in range(len(statements)) if k not in unused or unused[k] & wanted]
+    while new:
+        for k in new:
+            unused.pop(k, None)
+            wanted = wanted | _mentioned(statements[k])
+        new = [k for k, names in unused.items() if names & wanted or wanted & _REFLECTIVE]
+    needed = [s for k, s in enumerate(statements) if k not in unused]
+    # Where a plain function stands is layout, unless its name is given twice.
+    count = Counter(name for s in needed for name in _only_binds(s) or {_defined_name(s)})
+    movable = [s for s in needed if isinstance(s, ast.FunctionDef) and count[s.name] == 1]
+    movable = [s for s in movable if _only_binds(s) and not _mentioned(s.args) & count.keys()]
+    return [s for s in needed if s not in movable] + sorted(movable, key=_defined_name)
 
 
-class Snapshot:
-    """A function as it is in memory, with the values that it refers to: a notebook has no file.
+def _singly(statements: list[ast.stmt]) -> Iterable[ast.stmt]:
+    """With a statement of its own for each name that is imported."""
+    for each in statements:
+        if isinstance(each, ast.Import):
+            yield from (ast.Import([name]) for name in each.names)
+        elif isinstance(each, ast.ImportFrom):
+            yield from (ast.ImportFrom(each.module, [name], each.level) for name in each.names)
+        else:
+            yield each
 
-    `code` is their digest, and `modules` names what they come from or import.
-    """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.modules: set[str] = set()
-        self._homes = {"__main__", getattr(function, "__module__", None)}
-        self._seen: dict[int, object] = {}
-        self.code = digest(self._describe(function))
+def _only_binds(statement: ast.stmt) -> set[str]:
+    """The names that it gives, if it surely does nothing else; none if it may."""
+    if isinstance(statement, ast.Import | ast.ImportFrom):
+        (alias,) = statement.names
+        always = alias.name == "*" or getattr(statement, "module", "") == "__future__"
+        return set() if always else {alias.asname or alias.name.partition(".")[0]}
+    if isinstance(statement, ast.FunctionDef | ast.AsyncFunctionDef):
+        return set() if statement.decorator_list or _acts(statement.args) else {statement.name}
+    if isinstance(statement, ast.ClassDef):
+        hooks = statement.decorator_list or statement.bases or statement.keywords
+        members = (s for s in statement.body if not _is_remark(s) and not isinstance(s, ast.Pass))
+        return (
+            set()
+            if hooks or not all(map(_only_binds, _singly(list(members))))
+            else {statement.name}
+        )
+    if isinstance(statement, ast.Assign | ast.AnnAssign) and not _acts(statement):
+        targets = statement.targets if isinstance(statement, ast.Assign) else [statement.target]
+        if all(isinstance(target, ast.Name) for target in targets):
+            return set[str]().union(*map(_mentioned, targets))
+    return set()
 
-    def _describe(self, value: Any) -> Iterator[str]:
-        if value is None or isinstance(value, str | bytes | int | float | complex):
-            yield repr(value)
-        elif isinstance(value, np.ndarray) and value.dtype != object:
-            yield f"{value.dtype} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}"
-        elif isinstance(value, ModuleType):
-            self.modules.add(value.__name__)
-            self.modules.update(n for n in list(sys.modules) if n.startswith(f"{value.__name__}."))
-            yield value.__name__
-        elif isinstance(value, set | frozenset):
-            yield from sorted(digest(self._describe(item)) for item in value)
-        elif id(value) not in self._seen:
-            self._seen[id(value)] = value
-            yield type(value).__name__
-            for part in self._parts(value):
-                yield from self._describe(part)
-            del self._seen[id(value)]
 
-    def _parts(self, value: Any) -> Iterable[Any]:
-        if isinstance(value, list | tuple):
-            return value
-        if isinstance(value, Mapping):
-            return value.items()
-        if isinstance(value, CodeType):
-            return value.co_code, value.co_names, value.co_consts
-        if isinstance(getattr(value, "py_func", None), FunctionType):  # compiled by Numba
-            return [value.py_func]
-        if isinstance(value, FunctionType | type) and value.__module__ not in self._homes:
-            self.modules.add(value.__module__ or "")
-            return value.__module__, value.__qualname__
-        if isinstance(value, FunctionType):
-            return self._of_function(value)
-        if isinstance(value, type):
-            own = {k: v for k, v in vars(value).items() if not k.startswith("__") or callable(v)}
-            return value.__bases__, own
-        if inspect.ismethoddescriptor(value) and hasattr(value, "__wrapped__"):
-            return [value.__wrapped__]
-        try:
-            reduced = value.__reduce_ex__(4)
-        except (TypeError, AttributeError):  # then it is not sent either, or not as data
-            return ()
-        return [reduced, getattr(value, "__wrapped__", None)]
+def _acts(node: ast.AST) -> bool:
+    return any(isinstance(each, ast.Call | ast.NamedExpr) for each in ast.walk(node))
 
-    def _of_function(self, function: FunctionType) -> Iterable[Any]:
-        names, codes = set(), [function.__code__]
-        for code in codes:
-            codes += [each for each in code.co_consts if isinstance(each, CodeType)]
-            module = ""
-            for step in dis.get_instructions(code):
-                if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
-                    names.add(step.argval)
-                elif step.opname == "IMPORT_NAME":
-                    self.modules.add(module := step.argval)
-                elif step.opname == "IMPORT_FROM":
-                    self.modules.add(f"{module}.{step.argval}")
-        used = {name: function.__globals__.get(name) for name in sorted(names)}
-        cells = [cell.cell_contents for cell in function.__closure__ or ()]
-        return function.__code__, function.__defaults__, function.__kwdefaults__, cells, used
+
+def _mentioned(node: ast.AST) -> set[str]:
+    """Every word in it by which a name of a module could be reached."""
+    keys = {ast.Name: "id", ast.Attribute: "attr", ast.alias: "name", ast.Constant: "value"}
+    words = (getattr(each, keys[type(each)]) for each in ast.walk(node) if type(each) in keys)
+    found = {word for word in words if isinstance(word, str)}
+    return found if "modules" in found else found - {"__name__"}  # as in sys.modules[__name__]
+
+
+def _defined_name(statement: ast.stmt) -> str:
+    return statement.name if isinstance(statement, _DEFINITIONS) else ""
+
+
+def _is_remark(node: Any) -> bool:
+    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+
+
+def _is_main(statement: ast.stmt) -> bool:
+    """Whether it runs only when the file is a script."""
+    plain = isinstance(statement, ast.If) and not statement.orelse
+    return plain and ast.unparse(statement.test) == "__name__ == '__main__'"  # type: ignore[attr-defined]

@@ -9,12 +9,17 @@ from functools import cache
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 
+from dsindy.experiments.code.sources import syntax
+
 _IMPORTERS = ("import_module", "__import__")
 
 
-def local_modules(names: Iterable[str]) -> dict[str, Path]:
+def local_modules(names: Iterable[str], computed: bool = True) -> dict[str, Path]:
     """Those of `names` that are the user's, their packages, and all that these import in turn,
-    also inside functions. Each has its file or, for a package without one, its folder."""
+    also inside functions. Each has its file or, for a package without one, its folder.
+
+    An import by a `computed` name may mean any module of the importer's package.
+    """
     found: dict[str, Path] = {}
     waiting, seen = list(names), {"", "__main__"}
     while waiting:
@@ -23,8 +28,7 @@ def local_modules(names: Iterable[str]) -> dict[str, Path]:
         seen.add(name)
         if (path := local_file(name)) is not None:
             found[name] = path
-            package = name if path.stem == "__init__" else name.rpartition(".")[0]
-            waiting += [name.rpartition(".")[0], *_imported(syntax(path), package)]
+            waiting += [name.rpartition(".")[0], *imported_by(name, path, computed)]
     return dict(sorted(found.items()))
 
 
@@ -41,14 +45,6 @@ def local_file(name: str) -> Path | None:
 def is_local(path: Path) -> bool:
     installed = {"site-packages", "dist-packages"} & set(path.parts)
     return not installed and not any(map(path.is_relative_to, _library_folders()))
-
-
-def syntax(path: Path) -> ast.Module:
-    """Of a source file; empty for what is none, or would not import anyway."""
-    try:
-        return ast.parse(path.read_bytes() if path.suffix == ".py" else "")
-    except (OSError, SyntaxError, ValueError):
-        return ast.Module([], [])
 
 
 def _find(name: str) -> ModuleSpec | None:
@@ -76,9 +72,10 @@ def _folders(spec: ModuleSpec) -> list[str]:
     return list(spec.submodule_search_locations or ())
 
 
-def _imported(tree: ast.Module, package: str) -> Iterator[str]:
-    """Every name that may be a module which `tree` imports."""
-    for node in ast.walk(tree):
+def imported_by(name: str, path: Path, computed: bool = True) -> Iterator[str]:
+    """Every name that may be a module which this one imports."""
+    package = name if path.stem == "__init__" else name.rpartition(".")[0]
+    for node in ast.walk(syntax(path)):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -87,6 +84,14 @@ def _imported(tree: ast.Module, package: str) -> Iterator[str]:
             yield from (base, *(f"{base}.{alias.name}" for alias in node.names))
         elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(_IMPORTERS):
             yield from (str(a.value) for a in node.args[:1] if isinstance(a, ast.Constant))
+            if computed and package and not _is_plain_name(node.args[:1]):
+                for file in path.parent.rglob("*.py"):
+                    parts = file.relative_to(path.parent).with_suffix("").parts
+                    yield ".".join([package, *parts]).removesuffix(".__init__")
+
+
+def _is_plain_name(arguments: list[ast.expr]) -> bool:
+    return all(isinstance(a, ast.Constant) and str(a.value)[:1] != "." for a in arguments)
 
 
 @cache

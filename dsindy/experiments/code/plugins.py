@@ -1,6 +1,5 @@
 """A user's functions: finding them, and sending them to workers."""
 
-import importlib
 import inspect
 import pickle
 import sys
@@ -10,8 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from dsindy.core.errors import InputError, unknown
-from dsindy.experiments.code.fingerprints import Snapshot, fingerprint, of_imports, of_modules
+from dsindy.experiments.code import earlier, sources
+from dsindy.experiments.code.fingerprints import of_function, of_modules
 from dsindy.experiments.code.modules import is_local, local_file, local_modules
+from dsindy.experiments.code.snapshots import BytecodeSnapshot, Snapshot
+
+SCHEME = "3:"  # before a digest, which tells it from those of formats 1 and 2
 
 
 class Live(str):
@@ -21,6 +24,7 @@ class Live(str):
     content: bytes
     code: str
     modules: tuple[str, ...]
+    earlier: dict[str, str]
 
     @staticmethod
     def of(name: str, function: Callable[..., Any]) -> "Live":
@@ -28,7 +32,7 @@ class Live(str):
 
         live, module = Live(name), sys.modules.get(name.rpartition(".")[0])
         registered = cloudpickle.list_registry_pickle_by_value()
-        whole = module and module.__name__ not in registered and _is_users(module)
+        whole = module and module.__name__ not in registered and _is_local(module)
         try:
             if whole:
                 cloudpickle.register_pickle_by_value(module)
@@ -42,6 +46,7 @@ class Live(str):
                 cloudpickle.unregister_pickle_by_value(module)
         snapshot = Snapshot(function)
         live.code, live.modules = snapshot.code, tuple(local_modules(snapshot.modules))
+        live.earlier = _earlier_snapshot(function)
         return live
 
     @cached_property
@@ -58,7 +63,7 @@ class Live(str):
     __hash__ = str.__hash__
 
 
-def _is_users(module: Any) -> bool:
+def _is_local(module: Any) -> bool:
     return not hasattr(module, "__file__") or is_local(Path(module.__file__ or ""))
 
 
@@ -70,7 +75,7 @@ def reference(function: Callable[..., Any]) -> str:
     home = sys.modules.get(module or "")
     if home is not None and module != "__main__" and getattr(home, name, None) is function:
         file = local_file(home.__name__)
-        if not _is_users(home) or (file and file == Path(getattr(home, "__file__", "")).absolute()):
+        if not _is_local(home) or (file and file == Path(getattr(home, "__file__", "")).absolute()):
             return f"{module}.{name}"
     return Live.of(f"{module or '__main__'}.{name}", function)
 
@@ -80,18 +85,48 @@ def resolve(path: str) -> Callable[..., Any]:
     return path.function if isinstance(path, Live) else load(path)
 
 
-def code(path: str) -> str:
-    """A digest of the function."""
+def digests(path: str) -> dict[str, str]:
+    """Of the function's `code`, and of the user's other modules that it `imports`."""
+    if is_bundled(path):  # then a revision tells of a change, as for any method of the package
+        return {"code": "dsindy", "imports": ""}
+    if path.startswith("__main__.") and not isinstance(path, Live):
+        path = Live.of(path, load(path))
     if isinstance(path, Live):
-        return path.code
-    return Snapshot(load(path)).code if path.startswith("__main__.") else fingerprint(load(path))
+        code, imports = path.code, of_modules(local_modules(path.modules))
+    else:
+        code, imports = of_function(load(path), *path.rsplit(".", 1))
+    return {"code": SCHEME + code, "imports": imports}
 
 
-def imports(path: str) -> str:
-    """A digest of the user's other modules that the function imports."""
+def earlier_digests(path: str) -> dict[str, str]:
+    """The `digests` as a store of format 1 or 2 holds them."""
     if isinstance(path, Live):
-        return of_modules(path.modules) if path.modules else ""
-    return of_imports(load(path), path.rpartition(".")[0])
+        return path.earlier
+    if path.startswith("__main__."):
+        return _earlier_snapshot(load(path))
+    imports = earlier.of_imports(load(path), path.rpartition(".")[0])
+    return {"code": earlier.fingerprint(load(path)), "imports": imports}
+
+
+def _earlier_snapshot(function: Callable[..., Any]) -> dict[str, str]:
+    snapshot = BytecodeSnapshot(function)
+    names = local_modules(snapshot.modules, computed=False)
+    return {"code": snapshot.code, "imports": earlier.of_modules(names) if names else ""}
+
+
+def is_bundled(path: str) -> bool:
+    """Whether it names a function of this package, such as its interface to PySINDy."""
+    return path.startswith("dsindy.")
+
+
+def is_users(path: str) -> bool:
+    return "." in path and not is_bundled(path)
+
+
+def read_anew() -> None:
+    """Take the user's files as they are now, and keep to that until the next call."""
+    sources.read_anew()
+    load.cache_clear()
 
 
 def modules(path: str) -> dict[str, Path]:
@@ -104,7 +139,7 @@ def load(path: str) -> Callable[..., Any]:
     """The function that "module.function" names."""
     module_name, _, name = path.rpartition(".")
     try:
-        module = importlib.import_module(module_name)
+        module = sources.imported(module_name, local_modules([module_name]))
     except (Exception, SystemExit) as error:  # whatever the user's module does on import
         raise InputError(f"cannot import {module_name}: {type(error).__name__}: {error}") from None
     if not callable(getattr(module, name, None)):

@@ -42,7 +42,8 @@ def check(function: Callable[..., Any], given: Mapping[str, Any]) -> None:
         if name not in ("degree", "terms") and not takes(function, name):
             raise unknown("option", name, keywords)
     for name, parameter in keywords.items():
-        if parameter.default is parameter.empty and name not in _SUPPLIED and given[name] is None:
+        required = parameter.default is parameter.empty and name not in (*_SUPPLIED, "names")
+        if required and given[name] is None:
             raise InputError(f"the option {name} needs a value")
 
 
@@ -62,6 +63,8 @@ def call(
         for name, value in (supplied | dict(given)).items()
         if name in wanted or name not in _SUPPLIED
     }
+    if "names" in wanted and given.get("names", ()) is None:  # else it is an option like any other
+        arguments["names"] = list(sample.data.names)
     # Much existing code, PySINDy's too, draws from the global generators.
     np.random.seed(sample.seed)  # noqa: NPY002
     random.seed(sample.seed)

@@ -1,56 +1,41 @@
 """A method as a sweep runs it: one of the package's, a denoiser, or a user's function."""
 
 import copy
-import dataclasses
-import re
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import FitWarning, InputError, check_choice, check_number, unknown
-from dsindy.equations.field import VectorField
 from dsindy.equations.library import Library
 from dsindy.experiments.code import plugins
-from dsindy.experiments.methods import functions
+from dsindy.experiments.methods import functions, outcome, tuning
+from dsindy.experiments.methods.outcome import Outcome
 from dsindy.experiments.methods.resources import Needs
 from dsindy.experiments.systems.sampling import Sample
+from dsindy.experiments.systems.sources import Source, written_equations
 from dsindy.methods import registry
 from dsindy.methods.options import option_names
 
 KNOWN = "known"
 REFERENCE = "known_projection"
 DESCRIPTION = ("function", "role", "code", "imports")  # settings that follow from the function
+ABOUT = ("note", "tune", "depends")  # no options, unless a user's function claims the name
 STRUCTURE, DYNAMICS = option_names("structure"), option_names("dynamics")
+_COMMON = {*option_names(), *ABOUT}
 _ITERATION = ("alpha", "max_iterations", "check_divergence")
-_RESULTS = ("model", "coefficients", "states")
-_MOST_FIGURES = 100
 CORRECTIONS = {2: "IterPSDN's default noise level stopped it early, which spoilt the derivatives"}
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """What a method gave, as far as it gives it."""
-
-    field: VectorField | None = None
-    states: Floats | None = None
-    derivatives: Floats | None = None
-    noise_level: Floats | None = None
-    standard_errors: Floats | None = None
-    fallbacks: int = 0
-    warnings: tuple[str, ...] = ()
-    figures: Mapping[str, float] = dataclasses.field(default_factory=dict)
-    model: Any = None
 
 
 def default_settings(function: Any, role: Any = None) -> dict[str, Any]:
     """The description of `function`, and each of its options with its default."""
     if isinstance(function, str) and "." in function:
         role = check_choice("role", role or "fit", ("fit", "denoiser"))
-        own = {"role": role, "code": plugins.code(function), "imports": plugins.imports(function)}
+        own = {"role": role, **plugins.digests(function)}
         own |= functions.options(plugins.resolve(function))
         return {"function": function, "degree": None, "terms": None} | own
     if isinstance(function, str) and function in registry.METHODS:
@@ -73,6 +58,11 @@ def optional_settings(function: str) -> tuple[str, ...]:
     return later if function in registry.METHODS and registry.METHODS[function].general else ()
 
 
+def is_common(option: str) -> bool:
+    """Whether it means the same to every method, as `degree` does and `threshold` does not."""
+    return option in _COMMON
+
+
 def takes(function: str, name: str) -> bool:
     """Whether a user's `function` claims `name` as an option of its own."""
     return "." in function and functions.takes(plugins.resolve(function), name)
@@ -86,19 +76,39 @@ class Method:
     role: str
     options: Mapping[str, Any]
     needs: Needs = Needs()  # noqa: RUF009  (frozen)
+    tune: Mapping[str, list] = field(default_factory=dict)
 
     @staticmethod
     def from_settings(settings: Mapping[str, Any], needs: Needs | None = None) -> "Method":
+        function = settings["function"]
         options = {key: value for key, value in settings.items() if key not in DESCRIPTION}
-        if not takes(settings["function"], "note"):
-            options.pop("note", None)
-        method = Method(settings["function"], settings["role"], options, needs or Needs())
-        if method.is_plugin:
-            functions.check(plugins.resolve(method.function), options)
-        elif method.role != "reference":
-            registry.check_options(method.function if method.role == "fit" else "dsindy", options)
-            _check_sigma(options.get("sigma"))
+        ours = {key: options.pop(key, None) for key in ABOUT if not takes(function, key)}
+        method = Method(
+            function, settings["role"], options, needs or Needs(), ours.get("tune") or {}
+        )
+        if method.tune and method.role != "fit":
+            raise InputError("tune goes by forecasts, so it needs a method that gives equations")
+        for each in method.variants:
+            if method.is_plugin:
+                functions.check(plugins.resolve(function), each.options)
+            elif method.role != "reference":
+                registry.check_options(function if method.role == "fit" else "dsindy", each.options)
+                _check_sigma(each.options.get("sigma"))
         return method
+
+    @cached_property
+    def variants(self) -> list["Method"]:
+        """One for each choice among the options that are tuned."""
+        if not self.tune:
+            return [self]
+        return [replace(self, options={**self.options, **c}, tune={}) for c in self._choices]
+
+    @property
+    def keeps_to_its_library(self) -> bool:
+        """Whether the coefficients were all of a fit's equations, in a store of format 1 or 2."""
+        said = self.options["degree"] == "auto", self.options.get("shapes"), *self.dynamics.values()
+        beyond = self.function == "dsindy_ml" and any(said)
+        return self.role == "fit" and not beyond
 
     @property
     def is_plugin(self) -> bool:
@@ -107,7 +117,9 @@ class Method:
     @property
     def sees_truth(self) -> bool:
         """Whether it is told the noise level or, as the reference, the states."""
-        return self.role == "reference" or self.options.get("sigma") == KNOWN
+        return self.role == "reference" or any(
+            m.options.get("sigma") == KNOWN for m in self.variants
+        )
 
     @property
     def terms(self) -> list[str]:
@@ -130,7 +142,7 @@ class Method:
 
     def check(self, sample: Sample) -> None:
         """Raise the `InputError` with which a method of the package would refuse `sample`."""
-        if not self.is_plugin and self.role != "reference":
+        if not self.is_plugin and self.role != "reference" and not self.tune:
             from dsindy.methods.fitting import check
 
             check(
@@ -139,18 +151,41 @@ class Method:
 
     def denoising(self, noise_level: Floats | None = None) -> dict[str, Any] | None:
         """The options of a denoising that it can share with other methods, if it has one."""
-        if self.is_plugin or self.role != "fit":
+        if self.is_plugin or self.role != "fit" or self.tune:
             return None
         return registry.denoising_options(self.function, self._keywords(noise_level))
 
-    def __call__(self, sample: Sample, library: Library, denoised: Any = None) -> Outcome:
+    def library(self, source: Source) -> Library:
+        """The terms that it is offered; if they are tuned, all that it may be."""
+        return _library(self, source)
+
+    def __call__(self, source: Source, sample: Sample, denoised: Any = None) -> Outcome:
+        """Fit the `sample`. Of its `source` the method learns only the names of the columns."""
+        from dsindy.core.compiled import stopwatch  # loads Numba, which a sweep's checks do without
+
+        start, method, figures = stopwatch.now(), self, {}
+        if self.tune:
+            best = tuning.best_of([partial(each, source) for each in self.variants], sample)
+            method, figures = self.variants[best], tuning.figures(self.tune, self._choices[best])
+        library = method.library(source)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always" if self.is_plugin else "ignore")
             warnings.simplefilter("always", FitWarning)
-            result, figures = _apart(self._run(sample, library, denoised))
-        doubts = [*getattr(result, "warnings", ()), *(str(each.message) for each in caught)]
-        parts = _parts(result, library) if self.role == "fit" else _states(result, sample)
-        return Outcome(**parts, warnings=tuple(dict.fromkeys(doubts)), figures=figures_of(figures))
+            result, own = outcome.apart(method._run(sample, library, denoised))
+        seconds = stopwatch.now() - start
+        if self.role == "fit":
+            written = method.options.get("equations") or written_equations(source)
+            with np.errstate(all="ignore"):
+                found = outcome.fitted(self.function, result, sample, library, written)
+        else:
+            found = outcome.denoised(result, sample)
+        said = dict.fromkeys([*found.warnings, *(str(each.message) for each in caught)])
+        figures |= outcome.figures_of(own)
+        return replace(found, warnings=tuple(said), figures=figures, seconds=seconds)
+
+    @cached_property
+    def _choices(self) -> list[dict[str, Any]]:
+        return tuning.choices(self.tune)
 
     def _keywords(self, noise_level: Floats | None) -> dict[str, Any]:
         keywords = copy.deepcopy(dict(self.options))
@@ -175,27 +210,12 @@ class Method:
         return fit(sample.data, method=self.function, **keywords)
 
 
-def figures_of(given: Mapping[Any, Any]) -> dict[str, float]:
-    """Numbers under names that can be a store's variables."""
-    if len(given) > _MOST_FIGURES:
-        raise InputError(f"{len(given)} figures are above the limit of {_MOST_FIGURES}")
-    figures = {}
-    for name, value in given.items():
-        number = np.asarray(np.nan if value is None else value)
-        if number.size != 1 or number.dtype.kind not in "biuf":
-            got = f"shape {number.shape}" if number.size != 1 else type(value).__name__
-            raise InputError(f"the figure {name!r} must be one number, got {got}")
-        figures[re.sub(r"\W", "_", str(name))[:100] or "_"] = float(number.item())
-    return figures
-
-
-def _apart(result: Any) -> tuple[Any, Mapping[Any, Any]]:
-    """The result itself, and any figures of the method's own that came with it."""
-    if isinstance(result, tuple) and len(result) == 2 and isinstance(result[1], Mapping):
-        return result
-    if isinstance(result, dict) and (keys := [key for key in _RESULTS if key in result]):
-        return result[keys[0]], {key: value for key, value in result.items() if key != keys[0]}
-    return result, {}
+@lru_cache(maxsize=256)
+def _library(method: Method, source: Source) -> Library:
+    each = (source.library(m.options["degree"], m.terms, **m.dynamics) for m in method.variants)
+    largest, *others = sorted(dict.fromkeys(each), key=len, reverse=True)
+    alike = (other for other in others if other.variables == largest.variables)
+    return largest.extended(pair for x in alike for pair in zip(x.terms, x.formulas, strict=True))
 
 
 def _check_sigma(sigma: Any) -> None:
@@ -226,101 +246,3 @@ def _known_projection(sample: Sample, library: Library) -> Floats:
             for record, path in zip(sample.data.records, paths, strict=True)
         ]
     )
-
-
-def _states(result: Any, sample: Sample) -> dict[str, Any]:
-    several = isinstance(result, list) and len(sample.data.records) > 1
-    states = np.concatenate(result) if several else result
-    return {"states": _numbers("states (time, state)", states, sample.u.shape)}
-
-
-def _parts(result: Any, library: Library) -> dict[str, Any]:
-    """The fields of an `Outcome` from a `Model`, or from bare coefficients."""
-    from dsindy.model.model import Model
-
-    if not isinstance(result, Model):
-        return {"field": VectorField(library, _on_library(result, library))}
-    errors = result.standard_errors
-    if (solution := result.estimate.solution) is not None:
-        return _written_parts(result, solution.symbolic(), library)
-    return {
-        "field": VectorField(library, _on_library(result.coefficients, library)),
-        "states": result.estimate.states,
-        "derivatives": result.estimate.derivatives,
-        "noise_level": result.estimate.noise_level,
-        "standard_errors": None if errors is None else _on_library(errors, library, finite=False),
-        "model": result,
-        "fallbacks": result.diagnostics.get("fallbacks", 0),
-    }
-
-
-def _written_parts(model: Any, symbolic: VectorField, library: Library) -> dict[str, Any]:
-    """For the store, a term keeps the names of the parameters inside it."""
-    if symbolic.library.variables != library.variables:
-        return _parts_beyond(model, library)
-    noise = dict(zip(model.data.names, model.estimate.noise_level, strict=True))
-    if not set(symbolic.active.library.columns) <= set(library.columns):
-        return _parts_beyond(model, library)
-    errors = VectorField(symbolic.library, model.standard_errors.values)
-    return {
-        "field": VectorField(library, symbolic.coefficients_in(library), symbolic.step),
-        "states": model.estimate.states,
-        "derivatives": model.estimate.derivatives,
-        "noise_level": np.array([noise.get(name, np.nan) for name in library.states]),
-        "standard_errors": errors.coefficients_in(library),
-        "model": model,
-    }
-
-
-def _parts_beyond(model: Any, library: Library) -> dict[str, Any]:
-    """Of a model with shapes or derivatives that the store has no place for. It is scored whole,
-    and its other terms are stored."""
-    if model.library.states[: len(library.states)] != library.states:
-        raise InputError(
-            f"the method returned equations in {', '.join(model.library.states)}, not in "
-            f"{', '.join(library.states)}; give order= or equations= as options of dsindy_ml"
-        )
-    labels = {"state": list(library.states), "term": list(library.terms)}
-    own = ~model.coefficients.indexes["term"].duplicated()
-    coefficients, errors = (
-        values[:, own].reindex(labels, fill_value=0.0).values
-        for values in (model.coefficients, model.standard_errors)
-    )
-    return {
-        "field": VectorField(library, coefficients),
-        "noise_level": model.noise_level.reindex(state=labels["state"]).values,
-        "standard_errors": errors,
-        "model": model,
-    }
-
-
-def _on_library(values: Any, library: Library, finite: bool = True) -> Floats:
-    """Values (state, term) in the order of `library`, from an array or by their labels."""
-    what, shape = "coefficients (state, term)", (len(library.states), len(library))
-    if set(getattr(values, "dims", ())) != {"state", "term"} or "term" not in values.coords:
-        return _numbers(what, values, shape, finite)
-    values = values.transpose("state", "term")
-    states, terms = values["state"].values.tolist(), values["term"].values.tolist()
-    given = _numbers(what, values, (shape[0], len(terms)), finite)
-    if set(states) == set(library.states):
-        given = given[[states.index(state) for state in library.states]]
-    if tuple(terms) == library.terms:
-        return given
-    ordered = np.zeros(shape)
-    for term, column in zip(terms, given.T, strict=True):
-        if column.any():
-            ordered[:, library.index(term)] = column
-    return ordered
-
-
-def _numbers(what: str, values: Any, shape: tuple[int, ...], finite: bool = True) -> Floats:
-    try:
-        array = np.array(values, dtype=float)
-    except (TypeError, ValueError):
-        array = np.empty(())
-    if array.shape != shape:
-        got = f"shape {array.shape}" if array.ndim else type(values).__name__
-        raise InputError(f"the method must return {what} of shape {shape}, got {got}")
-    if finite and not np.isfinite(array).all():
-        raise InputError(f"the method returned {what} that are not finite")
-    return array

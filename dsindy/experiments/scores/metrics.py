@@ -2,8 +2,8 @@
 
 import inspect
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,80 +11,68 @@ import numpy as np
 
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError, unknown
-from dsindy.equations.library import Library
 from dsindy.experiments.code import plugins
 from dsindy.experiments.code.fingerprints import digest
-from dsindy.experiments.methods.method import Outcome, figures_of
-from dsindy.experiments.scores.targets import beside_the_truth
+from dsindy.experiments.methods.outcome import Outcome, figures_of
+from dsindy.experiments.scores.formulas import beside_the_truth
 from dsindy.experiments.systems.known import System
+from dsindy.experiments.systems.recordings import Recording
 from dsindy.experiments.systems.sampling import Sample
 from dsindy.experiments.systems.sources import Source
 
 SUPPLIED = (
-    "coefficients",
-    "true_coefficients",
-    "model",
-    "t",
-    "u",
-    "truth",
-    "derivative",
-    "states",
-    "inputs",
+    *("coefficients", "true_coefficients", "model", "states"),
+    *("t", "u", "inputs", "truth", "derivative", "held_out"),
 )
+FAILED = "failed"  # in a cell's `scored_by`, in the place of a metric's code
 
 
 @dataclass(frozen=True, eq=False)
 class Facts:
-    """What a metric may ask for, each under its name in `SUPPLIED`; None where there is none."""
+    """What a metric may ask for, each under its name in `SUPPLIED`; None where there is none.
+
+    `outcome` gives the fit, and is told which of those names it is needed for.
+    """
 
     source: Source
+    n_samples: int
     sample: Sample
-    library: Library
-    outcome: Outcome
-    method: str
-    n_samples: int | None = None
-
-    @cached_property
-    def _both(self) -> tuple[Floats | None, Floats | None]:
-        if (field := self.outcome.field) is None:
-            return None, None
-        return beside_the_truth(field, self.source) or (field.coefficients, None)
-
-    @cached_property
-    def _model(self) -> Any:
-        """Bare coefficients become a model whose states are the measurements."""
-        from dsindy.model.estimate import Estimate
-        from dsindy.model.model import Model
-
-        if self.outcome.model is not None or (field := self.outcome.field) is None:
-            return self.outcome.model
-        data, u = self.sample.data, self.sample.u
-        unknown_noise = np.full(u.shape[1], np.nan)
-        estimate = Estimate(field.coefficients, u, field(u, self._inputs()), unknown_noise)
-        return Model(self.method, self.library, data, estimate)
-
-    def _inputs(self) -> Floats:
-        return np.concatenate([record.inputs for record in self.sample.data.records])
-
-    def _slopes(self) -> Floats | None:
-        if not isinstance(self.source, System) or self.n_samples is None:
-            return None
-        measured = [k for k, name in enumerate(self.source.states) if name in self.source.observed]
-        return np.concatenate(self.source.slopes(self.n_samples))[:, measured]
+    outcome: Callable[[str], Outcome]
 
     def get(self, name: str) -> Any:
         """Arrays are copies, so that no metric can spoil them for the next."""
         if name == "model":
-            return self._model
+            return self.outcome(name).model
+        if name == "held_out":
+            return self._held_out()
         if name in ("coefficients", "true_coefficients"):
             value = self._both[name == "true_coefficients"]
         elif name == "derivative":
             value = self._slopes()
         elif name == "inputs":
-            value = self._inputs()
+            value = self.sample.data.inputs
         else:
-            value = getattr(self.outcome if name == "states" else self.sample, name)
+            value = getattr(self.outcome(name) if name == "states" else self.sample, name)
         return None if value is None else value.copy()
+
+    @cached_property
+    def _both(self) -> tuple[Floats | None, Floats | None]:
+        outcome = self.outcome("coefficients")
+        pair = beside_the_truth(self.source, self.n_samples, outcome)
+        return pair or (getattr(outcome.field, "coefficients", None), None)
+
+    def _slopes(self) -> Floats | None:
+        if not isinstance(self.source, System):
+            return None
+        measured = [k for k, name in enumerate(self.source.states) if name in self.source.observed]
+        return np.concatenate(self.source.slopes(self.n_samples))[:, measured]
+
+    def _held_out(self) -> Any:
+        """Each of its parts begins with a row that may have been fitted."""
+        if not isinstance(self.source, Recording):
+            return None
+        parts = (part.part(np.arange(1, len(part.t))) for part in self.source.held_out())
+        return replace(self.source.data, records=tuple(parts))
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,20 +84,28 @@ class Metric:
     code: str
     needs: tuple[str, ...]
     accepts: tuple[str, ...]
+    higher_is_better: bool = False
 
     @staticmethod
     def named(path: Any) -> "Metric":
         if not isinstance(path, str) or not re.fullmatch(r"\S+\.\w+", path):
             raise InputError(f"a metric must be a function, or module.function, got {path!r}")
-        name = path.rpartition(".")[2]
-        parameters = inspect.signature(plugins.resolve(path)).parameters.values()
+        name, function = path.rpartition(".")[2], plugins.resolve(path)
+        parameters = inspect.signature(function).parameters.values()
         named = [p for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
         needs = tuple(p.name for p in named if p.default is p.empty)
         for each in set(needs) - set(SUPPLIED):
             raise unknown(f"argument of the metric {name}", each, SUPPLIED)
         accepts = tuple(p.name for p in named if p.name in SUPPLIED)
-        code = digest([plugins.code(path), plugins.imports(path)])[:10]
-        return Metric(name, path, code, needs, accepts)
+        code, imports = plugins.digests(path).values()
+        short = plugins.SCHEME + digest([code, imports])[:10] + "".join(code.partition("@")[1:])
+        higher = bool(getattr(function, "higher_is_better", False))
+        return Metric(name, path, short, needs, accepts, higher)
+
+    @property
+    def earlier_code(self) -> str:
+        """As a store of format 2 holds it."""
+        return digest(plugins.earlier_digests(self.function).values())[:10]
 
     def __call__(self, facts: Facts) -> dict[str, float]:
         """Its figures; none if something that it needs does not exist, as a file's truth."""

@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsindy.core.arrays import Floats
-from dsindy.experiments.methods.method import Outcome
-from dsindy.experiments.scores.targets import Target as Target
+from dsindy.experiments.methods.outcome import Outcome
+from dsindy.experiments.scores.formulas import complexity, formula_scores
 from dsindy.experiments.scores.targets import (
-    beside_the_truth,
     futures,
     held_out,
     lengths_of,
@@ -24,22 +23,22 @@ from dsindy.experiments.systems.sampling import noise_unit
 
 
 def score(source: System | Recording, n_samples: int, outcome: Outcome) -> dict[str, Any]:
-    """Every measure that applies to `outcome`, by the name of its variable in the store."""
-    field = outcome.field
-    if outcome.model is not None and outcome.model.estimate.solution is not None:
-        whole = score_written(source, n_samples, outcome.model)
-        stored = slice(len(field.library.states) if field else None)
-        return {
-            k: v[stored] if isinstance(v, np.ndarray) and v.ndim else v for k, v in whole.items()
-        }
+    """Every measure that applies to `outcome`, by the name of its variable in the store.
+
+    Errors are by the states of its field, or of the measurements if it has none.
+    """
+    field, model = outcome.field, outcome.model
+    scores: dict[str, Any] = {} if field is None else {"complexity": complexity(outcome)}
+    if field is not None and isinstance(source, System):
+        scores |= formula_scores(source, n_samples, outcome)
+    measured = source.observed if isinstance(source, System) else source.states
+    if model is not None and (model.estimate.solution or model.library.states != measured):
+        return scores | score_written(source, n_samples, model, outcome.states is not None)
     if isinstance(source, Recording):
-        if field is None:
-            return {}
         targets = held_out(source)
-        return simulation_scores(field, targets, targets, skip=1)
-    scores: dict[str, Any] = {}
+        return scores | simulation_scores(field, targets, targets, skip=1) if field else {}
     if not set(source.observed) <= set(source.states):
-        return {"exact_terms": 0.0} if field else {}
+        return scores
     columns = [source.states.index(name) for name in source.observed]
     paths = source.truth(n_samples)[:, :, columns]
     if outcome.states is not None:
@@ -51,12 +50,6 @@ def score(source: System | Recording, n_samples: int, outcome: Outcome) -> dict[
         scores["derivative_error"] = relative_error(found, true)
     if field is None:
         return scores
-    if pair := beside_the_truth(field, source):
-        found, true = pair
-        scores["coefficient_error"] = relative_error(found.T, true.T)
-        scores["exact_terms"] = float(np.array_equal(found != 0, true != 0))
-    elif source.known_field is not None:
-        scores["exact_terms"] = 0.0
     rebuilt, predicted, unseen = futures(source, n_samples, tuple(columns))
     if unseen:
         scores["generalisation_r2"] = np.mean([r_squared(field, target) for target in unseen])

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from dsindy.core.arrays import Floats
-from dsindy.equations.field import Status, VectorField, interpolate_inputs
-from dsindy.equations.library import Library
+from dsindy.equations.field import Status, interpolate_inputs
 from dsindy.experiments.systems.known import HORIZON, TRUTH_STEPS, System
 from dsindy.experiments.systems.recordings import Recording
+
+Field = Any  # a `VectorField`, or a black box that can be followed like one
 
 _STEP = 0.01
 _FEWEST_POINTS, _MOST_POINTS = 100, 10_000  # in one training time
@@ -38,7 +39,9 @@ class Target:
     start: Floats | None = None
     columns: tuple[int, ...] = ()
 
-    def simulate(self, field: VectorField, rows: int | None = None) -> Floats:
+    def simulate(self, field: Field, rows: int | None = None) -> Floats:
+        if self.start is not None and np.isnan(self.start).any():  # a state that nothing tells of
+            return np.full_like(self.u[:rows], np.nan)
         path = field.integrate(
             self.u[0] if self.start is None else self.start, self.t[:rows], _TOLERANCE,
             inputs=self.inputs, scale=self.scale, bound=_BOUND, max_steps=self.max_steps,
@@ -57,7 +60,7 @@ def lengths_of(columns: Floats) -> Floats:
 
 
 def simulation_scores(
-    field: VectorField, rebuilt: list[Target], predicted: list[Target], skip: int = 0
+    field: Field, rebuilt: list[Target], predicted: list[Target], skip: int = 0
 ) -> dict[str, Any]:
     found = np.concatenate([target.simulate(field)[skip:] for target in rebuilt])
     true = np.concatenate([target.u[skip:] for target in rebuilt])
@@ -73,7 +76,7 @@ def simulation_scores(
     }
 
 
-def _prediction_time(field: VectorField, target: Target) -> float:
+def _prediction_time(field: Field, target: Target) -> float:
     """Most models fail early, so the first quarter is tried before the whole."""
     for rows in (len(target.t) // 4 + 1, len(target.t)):
         found, true = _where_measured(target.simulate(field, rows), target.u[:rows])
@@ -84,7 +87,7 @@ def _prediction_time(field: VectorField, target: Target) -> float:
     return float(target.t[-1] - target.t[0])
 
 
-def r_squared(field: VectorField, target: Target) -> float:
+def r_squared(field: Field, target: Target) -> float:
     """Weighted by the states' variances; −1 at worst, as after a blow-up."""
     missed = np.square(target.simulate(field) - target.u).sum()
     return max(
@@ -161,21 +164,3 @@ def held_out(recording: Recording) -> list[Target]:
 def _scale(u: Floats) -> Floats:
     scale = np.nanmax(np.abs(u), axis=0)
     return np.where(scale > 0, scale, scale.max() or 1.0)
-
-
-def beside_the_truth(
-    field: VectorField, source: System | Recording
-) -> tuple[Floats, Floats] | None:
-    """The coefficients and the true ones, on the terms of `field` and then the true terms that it
-    lacks. None unless the truth is known, and has the same states."""
-    truth = source.known_field if isinstance(source, System) else None
-    truth = truth and truth.in_variables(field.library.states, field.library.inputs)
-    if truth is None or (truth.step is None) != (field.step is None):
-        return None
-    both = _joined(field.library, truth.library)
-    return field.coefficients_in(both), truth.coefficients_in(both)
-
-
-@lru_cache(maxsize=32)
-def _joined(library: Library, other: Library) -> Library:
-    return library.extended((None, formula) for formula in other.formulas)

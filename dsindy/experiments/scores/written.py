@@ -9,7 +9,6 @@ from dsindy.core.arrays import Floats
 from dsindy.equations.inputs import apart
 from dsindy.experiments.scores.targets import (
     Target,
-    beside_the_truth,
     futures,
     held_out,
     r_squared,
@@ -24,64 +23,49 @@ if TYPE_CHECKING:
     from dsindy.model.running import Run
 
 
-def score_written(source: System | Recording, n_samples: int, model: "Fitted") -> dict[str, Any]:
+def score_written(
+    source: System | Recording, n_samples: int, model: "Fitted", has_states: bool
+) -> dict[str, Any]:
     """Those by state are NaN for a state that the truth lacks."""
     if isinstance(source, Recording):
-        return _on_held_out(source, model)
+        return _on_held_out(source, model) | {"figures": _parameters({}, model)}
+    figures = _parameters(dict(source.parameters), model)
+    scores = _simulations(source, n_samples, model, has_states) | {"figures": figures}
+    if not has_states:
+        return scores
     names = model.library.states
     shared = [name for name in names if name in source.states]
-    own, theirs = (
-        [names.index(name) for name in shared],
-        [source.states.index(name) for name in shared],
-    )
+    own, theirs = [*map(names.index, shared)], [*map(source.states.index, shared)]
     found, true = model.estimate.states[:, own], np.concatenate(source.truth(n_samples))[:, theirs]
     slopes = np.concatenate(source.slopes(n_samples))[:, theirs]
     errors = np.sqrt(np.mean((found - true) ** 2, axis=0))
-    scores = {
+    figures |= {f"rms_error_{_word(n)}": float(e) for n, e in zip(shared, errors, strict=True)}
+    return scores | {
         "denoising_error": _by_state(model, own, relative_error(found, true)),
         "derivative_error": _by_state(
             model, own, relative_error(model.estimate.derivatives[:, own], slopes)
         ),
-        "figures": _parameters(source, model)
-        | {f"rms_error_{_word(n)}": float(e) for n, e in zip(shared, errors, strict=True)},
     }
-    return scores | _terms(source, model) | _simulations(source, n_samples, model)
 
 
-def _parameters(system: System, model: "Fitted") -> dict[str, float]:
+def _parameters(truth: dict[str, float], model: "Fitted") -> dict[str, float]:
     from dsindy.model.fitted import parameter_values
 
-    truth, values = dict(system.parameters), parameter_values(model)
+    values = parameter_values(model)
     figures = {f"parameter_{_word(v.name)}": v.value for v in reversed(values)}
     if known := [(v, truth[v.name]) for v in values if v.name in truth]:
         figures["parameter_error"] = max(
             abs(v.value - true) / (abs(true) or 1) for v, true in known
         )
-        figures["parameter_coverage"] = float(
-            np.mean([v.low <= true <= v.high for v, true in known])
-        )
+        if model.estimate.covariance is not None:
+            inside = [v.low <= true <= v.high for v, true in known]
+            figures["parameter_coverage"] = float(np.mean(inside))
     return figures
 
 
-def _terms(system: System, model: "Fitted") -> dict[str, Any]:
-    """A term with a fitted number inside equals no true term, so then nothing is said, unless the
-    truth is a polynomial."""
-    solution, field = model.estimate.solution, model.field.active
-    if solution is None or field.library.formulas != solution.symbolic().active.library.formulas:
-        return {"exact_terms": 0.0} if _is_polynomial(system) else {}
-    if pair := beside_the_truth(model.field, system):
-        found, true = pair
-        exact = float(np.array_equal(found != 0, true != 0))
-        return {"coefficient_error": relative_error(found.T, true.T), "exact_terms": exact}
-    return {"exact_terms": 0.0} if _is_polynomial(system) else {}
-
-
-def _is_polynomial(system: System) -> bool:
-    field = None if system.text else system.known_field
-    return field is not None and field.library.exponents.min(initial=0) >= 0
-
-
-def _simulations(system: System, n_samples: int, model: "Fitted") -> dict[str, Any]:
+def _simulations(
+    system: System, n_samples: int, model: "Fitted", has_states: bool
+) -> dict[str, Any]:
     from dsindy.model.running import Run
 
     names = model.library.states
@@ -95,8 +79,12 @@ def _simulations(system: System, n_samples: int, model: "Fitted") -> dict[str, A
     )
 
     def adapted(target: Target, run: Run) -> Target:
-        """States that the truth lacks start as fitted."""
-        fitted, known = run.fitted_at(target.t[:1])[0], target.known or {}
+        """States that the truth lacks start as fitted; or else, derivatives as they truly are."""
+        fitted, known = run.fitted_at(target.t[:1])[0], dict(target.known or {})
+        if known and not has_states and system.known_field and not system.field.step:
+            signals = system.driven(target.inputs, target.t)
+            rates = system.field([[*known.values()]], signals and signals(target.t[:1]))[0]
+            known = {f"{x}'": rate for x, rate in zip(system.states, rates, strict=True)} | known
         start = np.array(
             [known.get(name, value) for name, value in zip(names, fitted, strict=True)]
         )

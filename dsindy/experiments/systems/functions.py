@@ -53,9 +53,16 @@ class Flow:
         return np.array([self.slope(*point) for point in zip(t, u, inputs, strict=True)])
 
     def integrate(
-        self, start: Any, t: Floats, tolerance: float, inputs: "PPoly | None"
+        self,
+        start: Any,
+        t: Floats,
+        tolerance: float,
+        inputs: "PPoly | None",
+        limits: Floats | None = None,
+        most_calls: int = _MOST_CALLS,
     ) -> Trajectory:
-        """By LSODA, which also takes stiff equations; NaN from where it cannot go on."""
+        """By LSODA, which also takes stiff equations; NaN from where it cannot go on, or where a
+        state passes its limit."""
         from scipy.integrate import LSODA
 
         none, scale = np.empty(0), max(np.abs(start).max(), 1e-3)
@@ -66,11 +73,11 @@ class Flow:
             max_step=np.inf if inputs is None else np.diff(inputs.x).max(),
         )  # fmt: skip
         states, filled = np.full((len(t), len(start)), np.nan), 1
-        states[0] = start
+        states[0], limits = start, np.full(len(start), 1e30 * scale) if limits is None else limits
         while filled < len(t):
-            if solver.nfev > _MOST_CALLS:
+            if solver.nfev > most_calls:
                 return Trajectory(states, Status.OUT_OF_STEPS)
-            if solver.step() or not np.abs(solver.y).max() < 1e30 * scale:
+            if solver.step() or not (np.abs(solver.y) < limits).all():
                 return Trajectory(states, Status.BLEW_UP)
             if (reached := int(np.searchsorted(t, solver.t, side="right"))) > filled:
                 states[filled:reached], filled = solver.dense_output()(t[filled:reached]).T, reached
@@ -94,12 +101,12 @@ class Flow:
                     slopes = self(t[rows], points[:, :m], points[:, m:])
             except InputError:  # it is not defined that far from the path
                 return None
-            if (coefficients := _exact_fit(library(points), slopes)) is not None:
+            if (coefficients := exact_fit(library(points), slopes)) is not None:
                 return VectorField(library, coefficients).active
         return None
 
 
-def _exact_fit(values: Floats, slopes: Floats) -> Floats | None:
+def exact_fit(values: Floats, slopes: Floats) -> Floats | None:
     """The coefficients, without what is only rounding, if they leave no residual."""
     from dsindy.solvers.operators import least_squares
 

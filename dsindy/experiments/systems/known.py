@@ -169,9 +169,9 @@ class System:
         if self.function is None:
             return _field(self.equations, self.parameters, self.input_names)
         t, inputs = self._grid(200), self.forcing(200, 0)
-        path = self._finished(self._flow.integrate(self.initial_states[0], t, 1e-6, inputs), 0, t)
+        path = self._finished(self.flow.integrate(self.initial_states[0], t, 1e-6, inputs), 0, t)
         names = Library.build(self.states, inputs=self.input_names)
-        return self._flow.as_field(names, self.terms, t, path, _sampled(inputs, t))
+        return self.flow.as_field(names, self.terms, t, path, _sampled(inputs, t))
 
     @property
     def field(self) -> VectorField:
@@ -241,7 +241,7 @@ class System:
     def solve(self, start: Start, t: Floats, inputs: "PPoly | None") -> Trajectory:
         """The true solution, as far as it can be followed."""
         if self.known_field is None:
-            return self._flow.integrate(start, t, TRUTH_TOLERANCE, inputs)
+            return self.flow.integrate(start, t, TRUTH_TOLERANCE, inputs)
         return self.field.integrate(
             start,
             t,
@@ -260,7 +260,7 @@ class System:
         t, paths = self.times(n_samples), self.truth(n_samples)
         pairs = zip(paths, self.signal_values(n_samples), strict=True)
         if self.known_field is None:
-            return np.array([self._flow(t, u, inputs) for u, inputs in pairs])
+            return np.array([self.flow(t, u, inputs) for u, inputs in pairs])
         return np.array([self.field(u, inputs) for u, inputs in pairs])
 
     def sample(self, sigma: float, n_samples: int, replicate: int = 0) -> Sample:
@@ -284,7 +284,7 @@ class System:
         return Sample(data, noise_level[seen], seed, truth.compress(seen, axis=1))
 
     @property
-    def _flow(self) -> Flow:
+    def flow(self) -> Flow:
         return Flow(plugins.resolve(self.function or ""), dict(self.parameters))
 
     def _grid(self, n_samples: int) -> Floats:

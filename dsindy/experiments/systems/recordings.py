@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from dsindy.data.measurements import Measurements, Record
 
 _WINDOW = 0.8
+_OF_FRAMES = ("time", "group", "states", "inputs", "names", "time_unit")
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,15 +109,33 @@ class Recording:
 
 
 def read(settings: Mapping[str, Any]) -> "Measurements":
-    """The measurements in the `file` or files of `settings`, with their "read.KEY" arguments."""
+    """The measurements in the `file` or files of `settings`, with their "read.KEY" arguments; or
+    the `records` that were `kept` there."""
+    if settings.get("records"):
+        return _restored(settings["records"])
     given = settings["file"]
     paths = given if isinstance(given, list) and given else [given]
     for path in paths:
         if not isinstance(path, str) or not os.path.exists(path):
             raise InputError(f"there is no file {path!r}" if path else "give system.file=PATH")
-    arguments = {k.removeprefix("read."): v for k, v in settings.items() if k.startswith("read.")}
     files = tuple((os.path.abspath(path), os.stat(path).st_mtime_ns) for path in paths)
-    return _read(files, json.dumps(arguments))
+    return _read(files, json.dumps(_arguments(settings)))
+
+
+def kept(frames: list[Any], settings: Mapping[str, Any]) -> str:
+    """Data frames as JSON, in the form of a saved model's measurements: they have no file."""
+    from dsindy.data.coercion import as_measurements
+    from dsindy.model.saving import plain, trajectory
+
+    options = _arguments(settings)
+    for key in options:
+        check_choice("read argument of a data frame", key, _OF_FRAMES)
+    if "states" in options:
+        options["names"] = options.pop("states")
+    data = as_measurements(frames, **options)
+    said = {"states": data.names, "inputs": data.input_names}
+    said |= {key: getattr(data, key) for key in ("time_unit", "time_origin", "settings")}
+    return json.dumps(plain(said | {"trajectories": [*map(trajectory, data.records)]}))
 
 
 def fingerprint(data: "Measurements") -> str:
@@ -126,6 +145,18 @@ def fingerprint(data: "Measurements") -> str:
         table = np.column_stack([record.t, record.u, record.inputs])
         digest.update(b"|" + np.where(np.isnan(table), np.nan, table).astype("<f8").tobytes())
     return digest.hexdigest()[:16]
+
+
+def _arguments(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {k.removeprefix("read."): v for k, v in settings.items() if k.startswith("read.")}
+
+
+@lru_cache(maxsize=4)
+def _restored(text: str) -> "Measurements":
+    from dsindy.model.loading import measurements_of
+
+    document = json.loads(text)
+    return dataclasses.replace(measurements_of(document), settings=tuple(document["settings"]))
 
 
 @lru_cache(maxsize=4)

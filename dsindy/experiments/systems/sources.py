@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from dsindy.equations.field import VectorField
 from dsindy.experiments.systems import instruments
 from dsindy.experiments.systems.known import System
 from dsindy.experiments.systems.recordings import Recording
@@ -13,6 +14,17 @@ Source = System | Recording
 def source_from(name: str, settings: Mapping[str, Any]) -> Source:
     """The source that a system's settings describe, as a store keeps them."""
     return (Recording if "holdout" in settings else System).from_settings(name, settings)
+
+
+def true_field(source: Source) -> VectorField | None:
+    return source.known_field if isinstance(source, System) else None
+
+
+def written_equations(source: Source) -> str | None:
+    """Those of a known system, with the names of their parameters; None if it has none."""
+    if not isinstance(source, System) or source.function is not None:
+        return None
+    return source.text or "\n".join(f"{state}' = {side}" for state, side in source.equations)
 
 
 def completed(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -111,6 +111,7 @@ class Parent:
 
     def __init__(self) -> None:
         self.inbox, self._outbox = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+        self._turn = threading.Lock()
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         os.dup2(2, 1)
 
@@ -118,7 +119,8 @@ class Parent:
         return _messages(self.inbox)
 
     def send(self, message: object) -> None:
-        _write(self._outbox, message)
+        with self._turn:
+            _write(self._outbox, message)
 
 
 def _write(stream: IO[bytes], message: object) -> None:

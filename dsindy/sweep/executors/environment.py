@@ -3,26 +3,19 @@
 import contextlib
 import datetime
 import importlib.metadata
-import io
 import json
 import os
 import platform
 import subprocess
-import sys
-import uuid
-import zipfile
 from collections.abc import Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from dsindy.sweep.executors.messages import Setting
-
-_LARGEST_FILE = 50_000_000
 ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
 _PACKAGES = (
     "dsindy", "numpy", "scipy", "numba", "cvxpy", "clarabel", "xarray", "zarr", "ray", "hydra-core",
-    "pysindy",
+    "pysindy", "pyoperon",
 )  # fmt: skip
 
 
@@ -47,28 +40,6 @@ def version(package: str) -> str | None:
         return importlib.metadata.version(package)
     except importlib.metadata.PackageNotFoundError:
         return None
-
-
-def local_setting() -> Setting:
-    """For workers on this machine, which import what this process would."""
-    paths = tuple(map(os.path.abspath, sys.path))
-    return Setting(uuid.uuid4().hex, version("dsindy"), paths, home=os.path.expanduser("~"))
-
-
-def remote_setting(modules: Mapping[str, Path]) -> Setting:
-    """For workers that may see none of this machine. They get the user's `modules`, and with a
-    package the files in it that are no Python, which it may read."""
-    files: dict[str, Path] = {}
-    for name, path in modules.items():
-        is_package = path.stem == "__init__"
-        folder = "/".join(name.split(".")[: None if is_package else -1])
-        beside = [f for f in path.parent.iterdir() if f.suffix != ".py"] if is_package else []
-        small = (f for f in beside if f.is_file() and f.stat().st_size < _LARGEST_FILE)
-        files |= {f"{folder}/{f.name}".lstrip("/"): f for f in (path, *small) if f.is_file()}
-    with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, path in files.items():
-            archive.writestr(name, path.read_bytes())
-    return Setting(uuid.uuid4().hex, version("dsindy"), modules=content.getvalue() * bool(files))
 
 
 def provenance() -> dict[str, Any]:

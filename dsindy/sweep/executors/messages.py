@@ -12,7 +12,9 @@ BATCH_SECONDS = 2.0  # of work that is sent at once, where fits are short
 REPORT_SECONDS = 0.5  # that a finished fit may wait for others
 MESSAGE_LENGTH = 1000
 _STATUSES = tuple(Status)
-STARTED, COMPILING, FINISHED = "started", "compiling", "finished"  # as a worker says them
+# As a worker says them. The time limit stands still between PAUSED and RESUMED.
+STARTED, COMPILING, FINISHED = "started", "compiling", "finished"
+PAUSED, RESUMED = "paused", "resumed"
 
 
 @dataclass(frozen=True)
@@ -88,13 +90,19 @@ class Report:
 
 @dataclass(frozen=True)
 class Setting:
-    """What a worker needs before any task of the sweep called `run`: the driver's version, and
-    either its search `paths` or the user's `modules` as a zip archive."""
+    """What a worker needs before any task of the sweep called `run`.
+
+    That is the driver's version; the place and text of each of the user's modules; the digest of
+    each file that is `watched`; and either the driver's search `paths`, or a zip `archive` of
+    files, in which the relative places lie.
+    """
 
     run: str
     version: str | None
+    sources: dict[str, tuple[str, bytes]] = field(default_factory=dict)
+    watched: dict[str, str] = field(default_factory=dict)
     paths: tuple[str, ...] = ()
-    modules: bytes = b""
+    archive: bytes = b""
     home: str | None = None
 
 

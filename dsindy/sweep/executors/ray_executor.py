@@ -3,16 +3,15 @@
 import contextlib
 import sys
 import time
-from collections.abc import Hashable, Iterator, Mapping
-from pathlib import Path
+from collections.abc import Callable, Hashable, Iterator, Mapping
 
 from dsindy.core.errors import InputError
 from dsindy.experiments.methods.resources import Needs
 from dsindy.sweep.executors.batching import BatchExecutor
-from dsindy.sweep.executors.environment import local_setting, remote_setting
 from dsindy.sweep.executors.messages import Event, Executor, Note
 from dsindy.sweep.executors.ray_pool import RayPool
 from dsindy.sweep.executors.relay import RelayPool
+from dsindy.sweep.executors.shipping import Cargo
 
 _PATIENCE = 3.0  # seconds
 
@@ -36,13 +35,14 @@ class RayExecutor(BatchExecutor):
 def ray_executor(
     address: str | None,
     workers: int | None,
-    modules: Mapping[str, Path],
+    cargo: Cargo,
     needs: Mapping[str, Needs],
+    tell: Callable[[str], None],
 ) -> Iterator[Executor]:
-    """For methods with these `needs` and `modules`. `workers` is the size of a private Ray."""
+    """For methods with these `needs` and this `cargo`. `workers` is the size of a private Ray."""
     own = "ray" in sys.modules and sys.modules["ray"].is_initialized() and address in (None, "auto")
     private = not own and address is None
-    setting = local_setting() if private else remote_setting(modules)
+    setting = cargo.local() if private else cargo.remote(tell)
     gpus = any(each.gpus for each in needs.values())
     pool = RayPool(setting) if own else RelayPool(setting, address, workers, gpus)
     with contextlib.closing(pool):

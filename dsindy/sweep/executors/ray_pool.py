@@ -77,7 +77,8 @@ class RayPool:
         except (errors.RayTaskError, errors.RuntimeEnvSetupError) as error:
             # A task's own errors come as results, so this is the node's.
             cause = str(getattr(error, "cause", error)).strip().splitlines()[-1]
-            raise WorkerError(f"a worker cannot run dsindy: {cause}") from None
+            said = isinstance(getattr(error, "cause", None), WorkerError)
+            raise WorkerError(cause if said else f"a worker cannot run dsindy: {cause}") from None
         except errors.OutOfMemoryError:
             lost = Lost("out of memory", out_of_memory=True)
         except errors.RayError as error:

@@ -6,16 +6,16 @@ from collections import deque
 from collections.abc import Iterator
 
 from dsindy.sweep.executors.batching import BatchExecutor
-from dsindy.sweep.executors.environment import local_setting
-from dsindy.sweep.executors.messages import Batch, Executor, Report
+from dsindy.sweep.executors.messages import Batch, Executor, Report, Setting
+from dsindy.sweep.executors.shipping import Cargo
 from dsindy.sweep.executors.supervisor import Supervisor
 
 
 class SerialPool:
     """A node with one core, which runs whatever it is given and shows what that prints."""
 
-    def __init__(self) -> None:
-        self.supervisor = Supervisor(local_setting(), sys.stdout.write)
+    def __init__(self, setting: Setting) -> None:
+        self.supervisor = Supervisor(setting, sys.stdout.write)
         self._queue: deque[tuple[int, Iterator[Report]]] = deque()
 
     def nodes(self) -> list[dict[str, float]]:
@@ -36,11 +36,11 @@ class SerialPool:
 class SerialExecutor(BatchExecutor):
     pool: SerialPool
 
-    def __init__(self) -> None:
-        super().__init__(SerialPool())
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(SerialPool(setting))
 
 
 @contextlib.contextmanager
-def serial_executor() -> Iterator[Executor]:
-    with contextlib.closing((executor := SerialExecutor()).pool.supervisor):
+def serial_executor(cargo: Cargo) -> Iterator[Executor]:
+    with contextlib.closing((executor := SerialExecutor(cargo.local())).pool.supervisor):
         yield executor

@@ -19,6 +19,8 @@ from dsindy.sweep.executors.messages import (
     COMPILING,
     FINISHED,
     MESSAGE_LENGTH,
+    PAUSED,
+    RESUMED,
     STARTED,
     Batch,
     Lost,
@@ -35,7 +37,9 @@ class Supervisor:
 
     def __init__(self, setting: Setting, echo: Callable[[str], Any] | None = None) -> None:
         if (installed := version("dsindy")) != setting.version:
-            raise WorkerError(f"it has version {installed}, and the driver has {setting.version}")
+            raise WorkerError(
+                f"a worker has dsindy {installed}, and the driver has {setting.version}"
+            )
         self.setting, self._echo = setting, echo
         self._child: Child | None = None
         self._known: set[str] = set()
@@ -47,6 +51,7 @@ class Supervisor:
         child.send(batch.without(self._known))
         report, due = Report(), time.monotonic() + interval
         running: float | None = None  # for so many seconds; importing and compiling do not count
+        paused = False
         while not report.ended:
             before = time.monotonic()
             try:
@@ -63,10 +68,15 @@ class Supervisor:
                 running = None
             elif message == STARTED:
                 running = 0.0
+            elif message in (PAUSED, RESUMED):
+                paused = message == PAUSED
+            elif isinstance(message, WorkerError):
+                yield report  # what had finished before
+                raise message
             elif message is not None:
                 report.compiling |= message == COMPILING
                 report.ended = message == FINISHED
-            elif running is not None:
+            elif running is not None and not paused:
                 running += min(time.monotonic() - before, _LONGEST_TICK)
                 if running > (limit := batch.needs.timeout or float("inf")):
                     self.close()
@@ -93,7 +103,7 @@ class Supervisor:
             Child("dsindy.sweep.executors.worker", ONE_THREAD | home, self._echo),
             set(),
         )
-        if self.setting.modules:
+        if self.setting.archive:
             self._folder = tempfile.TemporaryDirectory(prefix="dsindy_runtime_resources_")
         self._child.send((self.setting, self._folder and self._folder.name))
         return self._child

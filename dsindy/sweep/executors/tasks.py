@@ -2,9 +2,8 @@
 
 import os
 import pickle
-import time
 import traceback
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any
@@ -12,22 +11,28 @@ from typing import Any
 import numpy as np
 import threadpoolctl
 
+from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError
-from dsindy.equations.algebra import to_node
-from dsindy.equations.expressions import to_text
 from dsindy.equations.field import VectorField
-from dsindy.equations.library import Library
 from dsindy.experiments.code import plugins
+from dsindy.experiments.methods import keeping
 from dsindy.experiments.methods.method import Method
+from dsindy.experiments.methods.outcome import Outcome
 from dsindy.experiments.methods.resources import Needs
-from dsindy.experiments.scores.metrics import Facts, Metric
+from dsindy.experiments.scores.metrics import FAILED, Facts, Metric
 from dsindy.experiments.scores.scoring import limits, score
 from dsindy.experiments.systems.known import System
 from dsindy.experiments.systems.sampling import Sample
-from dsindy.experiments.systems.sources import Source
+from dsindy.experiments.systems.sources import Source, true_field
 from dsindy.results.schema import Status
 from dsindy.sweep.executors.environment import ONE_THREAD
 from dsindy.sweep.executors.messages import STARTED, Result
+
+# Seconds. A shorter first call has compiled nothing to speak of, and a longer is too dear to
+# repeat.
+_FIRST_CALL = 0.5, 120.0
+_called: set[Hashable] = set()  # methods, each with a shape of data
+_steady: set[str] = set()  # functions whose first call was no slower than the next
 
 
 @dataclass(frozen=True)
@@ -81,14 +86,15 @@ class Denoise(_OfMethod):
     """The first stage of `method`, which other methods share."""
 
     def run(self) -> dict[str, Any]:
+        from dsindy.core.compiled import stopwatch
         from dsindy.methods.fitting import prepare
 
         sample = self.draw.sample()
         options = self.method.denoising(sample.noise_level) or {}
-        start = time.perf_counter()
+        start = stopwatch.now()
         denoised = prepare(sample.data, **options)
         # As bytes, the driver can pass it on without importing the solvers.
-        return {"seconds": time.perf_counter() - start, "denoised": pickle.dumps(denoised)}
+        return {"seconds": stopwatch.now() - start, "denoised": pickle.dumps(denoised)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,43 +106,77 @@ class Fit(_OfMethod):
 
     def run(self) -> dict[str, Any]:
         source, method, shared = self.draw.source, self.method, self.upstream
-        sample = self.draw.sample()
-        library = source.library(method.options["degree"], method.terms, **method.dynamics)
-        start = time.perf_counter()
-        outcome = method(sample, library, shared and pickle.loads(shared["denoised"]))
-        seconds = time.perf_counter() - start + (shared["seconds"] if shared else 0.0)
+        sample, library = self.draw.sample(), method.library(source)
+        outcome = method(source, sample, shared and pickle.loads(shared["denoised"]))
+        states = (outcome.field.library if outcome.field else library).states
         with np.errstate(all="ignore"):
             scores = score(source, self.draw.n_samples, outcome)
-            facts = Facts(source, sample, library, outcome, method.function, self.draw.n_samples)
-            own = self._own_scores(facts, scores.pop("figures", {}))
-        doubts = (*outcome.warnings, *own.get("trouble", ()))
-        values: dict[str, Any] = scores | own | {
-            "coefficients": outcome.field and outcome.field.coefficients,
-            "standard_errors": outcome.standard_errors,
-            "noise_level": outcome.noise_level,
-            "fallbacks": outcome.fallbacks,
-            "seconds": seconds,
+            figures = scores.pop("figures", {}) | dict(outcome.figures)
+            values = {
+                name: keeping.by_state(value, states, library.states) if np.ndim(value) else value
+                for name, value in scores.items()
+            }
+            values |= keeping.tabulated(outcome, library, true_field(source))
+            values["equations"] = keeping.equations_text(outcome)
+            values["fitted_model"] = keeping.document(outcome, sample.data)
+            values |= _measured(self.metrics, self.draw, sample, lambda _: outcome, figures)
+        if (model := outcome.model) is not None:
+            noise = model.estimate.noise_level
+            values["noise_level"] = keeping.by_state(noise, model.data.names, library.states)
+        doubts = (*outcome.warnings, *values.get("trouble", ()))
+        values |= {
+            "fallbacks": model.diagnostics.get("fallbacks", 0) if model else 0,
+            "seconds": outcome.seconds + (shared["seconds"] if shared else 0.0),
             "revision": method.revision(len(sample.data.names)),
             "warnings": "\n".join(" ".join(text.split()) for text in doubts),
-        }  # fmt: skip
-        return {name: _light(value) for name, value in values.items() if value is not None}
-
-    def _own_scores(self, facts: Facts, more: dict[str, float]) -> dict[str, Any]:
-        """A metric that fails leaves the fit as it is, and is tried again by the next run."""
-        figures, codes, trouble = more | dict(facts.outcome.figures), {}, []
-        for metric in self.metrics:
-            try:
-                figures |= metric(facts)
-                codes[metric.name] = metric.code
-            except Exception as error:  # whatever the user's function raises
-                trouble.append(
-                    f"the metric {metric.name} failed: {_describe(error, metric.function)}"
-                )
-        found = {"figures": figures, "codes": codes, "trouble": trouble}
-        return found if any(found.values()) else {}
+        }
+        return {name: _light(value) for name, value in values.items()}
 
 
-Task = Limits | Denoise | Fit
+@dataclass(frozen=True, eq=False)
+class Rescore(_OfMethod):
+    """More `metrics` of a cell that is done, from its model or else its `coefficients`."""
+
+    metrics: tuple[Metric, ...]
+    document: str
+    coefficients: Floats
+
+    def run(self) -> dict[str, Any]:
+        from dsindy.experiments.methods.recall import Recall
+
+        sample = self.draw.sample()
+        recall = Recall(self.method, self.draw.source, sample, self.document, self.coefficients)
+        with np.errstate(all="ignore"):
+            return _measured(self.metrics, self.draw, sample, recall, {})
+
+
+Task = Limits | Denoise | Fit | Rescore
+
+
+def _measured(
+    metrics: tuple[Metric, ...],
+    draw: Draw,
+    sample: Sample,
+    outcome: Callable[[str], Outcome],
+    figures: dict[str, float],
+) -> dict[str, Any]:
+    """Each figure with the metric that it comes from, if any; and the code of each metric.
+
+    One that fails leaves the fit as it is, and is tried again by the next run.
+    """
+    facts, codes, trouble = Facts(draw.source, draw.n_samples, sample, outcome), {}, []
+    found = {(name, "", False): value for name, value in figures.items()}
+    for metric in metrics:
+        try:
+            found |= {
+                (k, metric.name, metric.higher_is_better): v for k, v in metric(facts).items()
+            }
+            codes[metric.name] = metric.code
+        except Exception as error:  # whatever the user's function raises
+            codes[metric.name] = FAILED
+            trouble.append(f"the metric {metric.name} failed: {_describe(error, metric.function)}")
+    parts = {"figures": found, "codes": codes, "trouble": trouble}
+    return {key: part for key, part in parts.items() if part}
 
 
 def _light(value: Any) -> Any:
@@ -147,12 +187,16 @@ def _light(value: Any) -> Any:
 
 
 def perform(task: Task) -> Iterator[str | Result]:
-    """Yield `STARTED` once imports and compiling are done, and then the result."""
+    """Yield `STARTED` whenever the time limit begins, which is once imports and compiling are done,
+    and then the result."""
     try:
         _warm_up(task.method)
         _use_threads(task.needs.cpus)
         yield STARTED
         result = Result(Status.DONE, task.run())
+        if isinstance(task, Fit) and _may_have_compiled(task, result.values["seconds"]):
+            yield STARTED
+            result.values["seconds"] = _timed_again(task, result.values["seconds"])
     except (Exception, SystemExit) as error:  # a method may raise anything; the other cells go on
         result = Result.failure(
             Status.ERROR, _describe(error, task.method.function if task.method else "")
@@ -160,9 +204,26 @@ def perform(task: Task) -> Iterator[str | Result]:
     yield result
 
 
-def term_labels(library: Library) -> tuple[str, ...]:
-    """The names of the terms in the store, whichever way they were spelt."""
-    return tuple(to_text(to_node(key), library.variables) for key in library.columns)
+def _may_have_compiled(task: Fit, seconds: float) -> bool:
+    """Numba says when it compiles. JAX, PyTorch and a late import do not, but they do it on the
+    first call with each shape of data."""
+    method, source = task.method, task.draw.source
+    if not plugins.is_users(method.function) or method.function in _steady:
+        return False
+    key = method, task.draw.n_samples, len(source.states), len(method.library(source))
+    is_first = key not in _called
+    _called.add(key)
+    return is_first and _FIRST_CALL[0] < seconds < _FIRST_CALL[1]
+
+
+def _timed_again(task: Fit, first: float) -> float:
+    try:
+        second = task.method(task.draw.source, task.draw.sample()).seconds
+    except Exception:  # the first result stands
+        second = first
+    if second > 0.8 * first:
+        _steady.add(task.method.function)
+    return min(first, second)
 
 
 @lru_cache(maxsize=256)

@@ -1,18 +1,17 @@
 """The process in which fits run, one after the other, under a `Supervisor`."""
 
 import faulthandler
-import io
 import os
 import pickle
 import select
 import signal
 import sys
 import time
-import zipfile
 from typing import Any
 
+from dsindy.results.schema import WorkerError
 from dsindy.sweep.executors.child import NEW_TASK, Parent
-from dsindy.sweep.executors.messages import BATCH_SECONDS, COMPILING, FINISHED
+from dsindy.sweep.executors.messages import BATCH_SECONDS, COMPILING, FINISHED, PAUSED, RESUMED
 
 _shared: dict[str, Any] = {}
 
@@ -30,28 +29,38 @@ def main() -> None:
     faulthandler.enable(all_threads=False)
     messages = iter(parent)
     setting, folder = next(messages)
-    if setting.modules:
-        zipfile.ZipFile(io.BytesIO(setting.modules)).extractall(folder)
-    own = [folder] * bool(setting.modules) + list(setting.paths)
-    sys.path[:] = dict.fromkeys(own + sys.path)
+    sys.path[:] = dict.fromkeys([*setting.paths, *sys.path])
 
-    from dsindy.core.compiled import announced_by
+    from dsindy.core.compiled import announced_by, stopwatch
+    from dsindy.sweep.executors.shipping import check_unchanged, unpack
     from dsindy.sweep.executors.tasks import perform
 
+    unpack(setting, folder)
+    own = os.getpid()
+
+    def notify(waiting: bool) -> None:
+        if os.getpid() == own:  # a process that a method has forked must not speak for this one
+            parent.send(PAUSED if waiting else RESUMED)
+
+    stopwatch.notify = notify
     for batch in messages:
         _shared.update(
             {key: bytes(value) for key, value in batch.shared.items() if value is not None}
         )
         spent = 0.0
-        with announced_by(lambda: parent.send(COMPILING)):
-            for task in pickle.loads(batch.tasks):
-                os.write(2, NEW_TASK)
-                start = time.perf_counter()
-                for event in perform(task):
-                    seconds, start = time.perf_counter() - start, time.perf_counter()
-                    parent.send(event if isinstance(event, str) else (event.packed(), seconds))
-                if (spent := spent + seconds) > 2 * BATCH_SECONDS:
-                    break  # the batch was misjudged, and others can help with the rest
+        try:
+            with announced_by(lambda: parent.send(COMPILING)):
+                for task in pickle.loads(batch.tasks):
+                    os.write(2, NEW_TASK)
+                    start = time.perf_counter()
+                    for event in perform(task):
+                        seconds, start = time.perf_counter() - start, time.perf_counter()
+                        check_unchanged(setting, folder)
+                        parent.send(event if isinstance(event, str) else (event.packed(), seconds))
+                    if (spent := spent + seconds) > 2 * BATCH_SECONDS:
+                        break  # the batch was misjudged, and others can help with the rest
+        except WorkerError as error:
+            parent.send(error)
         parent.send(FINISHED)
 
 

@@ -4,12 +4,13 @@ import contextlib
 import json
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from dsindy.core.errors import InputError, check_choice, check_integer, check_number, unknown
-from dsindy.experiments.methods.method import DESCRIPTION
+from dsindy.experiments.code import plugins
+from dsindy.experiments.methods.method import ABOUT, DESCRIPTION, is_common
 from dsindy.experiments.methods.resources import RESOURCES
 from dsindy.experiments.scores.metrics import Metric
 from dsindy.methods.registry import METHODS
@@ -17,26 +18,33 @@ from dsindy.results.layout import Settings
 from dsindy.results.schema import without_password
 from dsindy.sweep.settings.arguments import Arguments, nested
 from dsindy.sweep.settings.catalog import EXECUTORS, Catalog, resolved
-from dsindy.sweep.settings.experiment import Experiment, experiments_of, names_in, within
+from dsindy.sweep.settings.experiment import Experiment, Methods, experiments_of, names_in, within
 from dsindy.sweep.settings.layers import (
     GRID_KEYS,
+    NEEDS,
     Files,
     Section,
     SystemSettings,
     method_settings,
     split,
     when_large,
+    without,
 )
 
-_SWITCHES = ("quick", "dry_run", "retry_failed", "recompute")
-_RUN_KEYS = ("systems", "sweep", "output", "executor", "timeout", "metrics", *_SWITCHES)
+_SWITCHES = ("quick", "dry_run", "retry_failed")
+_CHOICES = ("recompute", "accept")
+_RUN_KEYS = ("systems", "sweep", "output", "executor", "timeout", "metrics", *_SWITCHES, *_CHOICES)
 _KEYS = (*_RUN_KEYS, *GRID_KEYS, "system", "method", "ray")
-_SHOWN = ("system", "methods", "sigma", "n_samples", "replicates")
 
 
 @dataclass(frozen=True)
 class Configuration:
-    """What to compute, and how."""
+    """What to compute, and how.
+
+    `recompute` is for all that has changed, and `forced` names the methods, metrics and systems
+    that are computed again in any case. Of those that are `accepted`, a change of code does not
+    count.
+    """
 
     experiments: list[Experiment]
     output: str
@@ -47,11 +55,13 @@ class Configuration:
     dry_run: bool
     retry_failed: bool
     recompute: bool
+    forced: frozenset[str] = frozenset()
+    accepted: frozenset[str] = frozenset()
     notes: tuple[str, ...] = ()
 
     def described(self) -> dict[str, Any]:
         """As plain data, for the store and for `--cfg`."""
-        systems = {each.name: {key: vars(each)[key] for key in _SHOWN} for each in self.experiments}
+        systems = {each.name: each.described() for each in self.experiments}
         metrics = [metric.function for metric in self.experiments[0].metrics]
         run = {
             "executor": self.executor,
@@ -81,6 +91,7 @@ def configure(arguments: Arguments) -> Configuration:
     names = names_in("systems", run["systems"])
 
     catalog.make_importable()
+    plugins.read_anew()
     timeout = None if timeout is None else check_number("timeout", timeout, 0, above=True)
     metrics = _metrics(run.get("metrics"))
     context: Settings = {key: run[key] for key in ("seed", "replicates", "sweep") if key in run}
@@ -94,6 +105,12 @@ def configure(arguments: Arguments) -> Configuration:
     ]
     resolver.check_all_used()
 
+    forced, accepted = (_chosen(key, run.get(key), experiments) for key in _CHOICES)
+    for name in sorted(forced & accepted):
+        raise InputError(f"{name} cannot be both recomputed and accepted")
+    again = forced & {metric.name for metric in metrics}
+    experiments = [replace(each, forced=again) for each in experiments]
+
     stem = run.get("sweep") or (names[0] if len(names) == 1 else "sweep")
     default = os.path.join("results", f"{stem}{'_quick' if run['quick'] else ''}.zarr")
     output = default if run["output"] is None else run["output"]
@@ -103,8 +120,22 @@ def configure(arguments: Arguments) -> Configuration:
         experiments, output, executor,
         None if address in (None, "", "local") else str(address),
         None if workers is None else check_integer("ray.workers", workers, 1, 1024),
-        timeout, run["dry_run"], run["retry_failed"], run["recompute"], tuple(resolver.notes),
+        timeout, run["dry_run"], run["retry_failed"], run["recompute"] is True, forced, accepted,
+        tuple(dict.fromkeys(resolver.notes)),
     )  # fmt: skip
+
+
+def _chosen(key: str, given: Any, experiments: Sequence[Experiment]) -> frozenset[str]:
+    """The methods, metrics and systems that `recompute` or `accept` names."""
+    if given is None or given is False or given == [] or (given is True and key == "recompute"):
+        return frozenset()
+    known = [x for e in experiments for x in (*e.methods, *(m.name for m in e.metrics), e.name)]
+    names = known if given is True else given if isinstance(given, list | tuple) else [given]
+    for name in names:
+        if not isinstance(name, str) or name.rpartition(".")[2] not in known:
+            cause = unknown("method, metric or system", name, dict.fromkeys(known))
+            raise InputError(f"{key} must be true, false or a list of names: {cause}")
+    return frozenset(name.rpartition(".")[2] for name in names)
 
 
 def _metrics(given: Any) -> tuple[Metric, ...]:
@@ -155,13 +186,14 @@ class _Resolver:
             self.method_names += split("method", section, self.method_names)[1]
         self.used: dict[str, set[str]] = {
             "system": set(),
-            "method": {*RESOURCES, "resources", "note"},
+            "method": {*RESOURCES, "resources", *ABOUT},
         }
         self.chosen: dict[str, set[str]] = {"system": set(), "method": set()}
         self.in_files: set[str] = set()
+        self.tuned: set[str] = set()
         self.notes: list[str] = []
 
-    def settings(self, name: str, defaults: Settings) -> tuple[SystemSettings, dict[str, Settings]]:
+    def settings(self, name: str, defaults: Settings) -> tuple[SystemSettings, Methods]:
         """Of the system called `name`, and of each of its methods."""
         own = [named.get(name, {}) for _, named in self.of_systems]
         # Equations that are given for every system define one that has no file.
@@ -180,9 +212,21 @@ class _Resolver:
         self.chosen["system"].add(name)
         labels = names_in("methods", system.values["methods"])
         self.chosen["method"].update(labels)
-        methods = {label: self._method(label, passed_on) for label in labels}
-        for settings in methods.values():
+        whole = {label: self._method(label, passed_on) for label in labels}
+        for settings in whole.values():
             self.used["method"].update(settings.keys() - set(DESCRIPTION))
+            self.tuned.update(tune if isinstance(tune := settings.get("tune"), Mapping) else ())
+        # An option of the user's method has only its name in common with one of the package's.
+        users = [label for label in labels if plugins.is_users(whole[label]["function"])]
+        theirs = {key for label in users for key in whole[label] if not is_common(key)}
+        theirs -= {*DESCRIPTION, NEEDS}
+        methods = Methods(dict(whole), {})
+        for label in (
+            label for label in labels if label not in users and theirs & whole[label].keys()
+        ):
+            spared = self._method(label, passed_on, theirs, len(lineage))
+            if spared != whole[label]:
+                methods.settings[label], methods.unspared[label] = spared, whole[label]
         return system, methods
 
     def _layered(
@@ -225,18 +269,28 @@ class _Resolver:
                 names = self.chosen[kind] if isinstance(value, Mapping) else ()
                 word = "setting" if kind == "system" else "option"
                 raise unknown(f"{kind} {word}", key, sorted({*self.used[kind], *names}))
+        tuned = general.get("tune") if kind == "method" else None
+        for key in tuned.keys() - self.tuned if isinstance(tuned, Mapping) else ():
+            raise unknown("option to tune", key, sorted(self.used[kind] - {*ABOUT, NEEDS}))
         for name in named.keys() - self.chosen[kind]:
             if name not in known and not named[name].keys() & {"base", "function", "equations"}:
                 raise unknown(kind, name, self.chosen[kind])
             if layer is self.layers[-1]:
                 raise InputError(f"{kind}.{name} is set, but {name} is not among the {kind}s")
 
-    def _method(self, label: str, passed_on: Sequence[Any]) -> Settings:
+    def _method(
+        self, label: str, passed_on: Sequence[Any], spared: Collection[str] = (), files: int = 0
+    ) -> Settings:
+        """It is `spared` these keys where they are for every method, except from the first so many
+        of what is `passed_on`, which are the system's `files`."""
         parts = [split("method", section, self.method_names) for section in passed_on]
         sections = self.methods.lineage(label, [named.get(label, {}) for _, named in parts])
-        for general, named in parts:
+        for k, (general, named) in enumerate(parts):
             own = named.get(label, {})
-            sections += [Section(general, general=True), Section(own, defining="function" in own)]
+            sections += [
+                without(Section(general, general=True), spared if k >= files else ()),
+                Section(own, defining="function" in own),
+            ]
         with within(label):
             return method_settings(sections)
 

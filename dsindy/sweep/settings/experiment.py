@@ -4,14 +4,13 @@ import contextlib
 import itertools
 import math
 import os
-import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from dsindy.core.errors import InputError, check_integer, check_number
 from dsindy.experiments.code import plugins
+from dsindy.experiments.methods.method import takes
 from dsindy.experiments.methods.resources import Needs
 from dsindy.experiments.scores.metrics import Metric
 from dsindy.experiments.systems import odebench, recordings
@@ -20,16 +19,29 @@ from dsindy.experiments.systems.sampling import MAX_SAMPLES
 from dsindy.experiments.systems.sources import source_from
 from dsindy.results.layout import Settings, Swept, values_of
 from dsindy.results.schema import MAX_CELLS
+from dsindy.sweep.settings import records
 from dsindy.sweep.settings.arguments import axis
 from dsindy.sweep.settings.catalog import NAME
-from dsindy.sweep.settings.layers import NEEDS, SystemSettings
+from dsindy.sweep.settings.layers import NEEDS, REPLICATION, SystemSettings
 
-_NOT_STORED = ("methods", "sigma", "n_samples", "replicates", "degree", "terms", "ids", "in_suite")
+_NOT_STORED = ("methods", "sigma", "n_samples", *REPLICATION, "degree", "terms", "ids", "in_suite")
+FEWEST_REPLICATES = 8  # of replicates=auto; fewer than six give no 95% interval of a median
+
+
+class Methods(NamedTuple):
+    """The `settings` of each; and of some of the package's, those that they would have if keys for
+    the user's methods applied to them too."""
+
+    settings: dict[str, Settings]
+    unspared: dict[str, Settings]
 
 
 @dataclass(frozen=True)
 class Experiment:
-    """Any setting of the `system` or of the `methods` may be `Swept`."""
+    """Any setting of the `system` or of the `methods` may be `Swept`.
+
+    With a `precision`, the `replicates` are those to begin with, and may grow to `max_replicates`.
+    """
 
     name: str
     system: Settings
@@ -40,6 +52,25 @@ class Experiment:
     needs: dict[str, Needs]
     metrics: tuple[Metric, ...]
     timeout: float | None
+    precision: float | None = None
+    max_replicates: int = 0
+    unspared: dict[str, Settings] = field(default_factory=dict)
+    forced: frozenset[str] = frozenset()  # metrics that score every cell again
+
+    def described(self) -> Settings:
+        shown = {key: getattr(self, key) for key in ("system", "methods", "sigma", "n_samples")}
+        shown["system"] = {key: value for key, value in self.system.items() if key != "records"}
+        if self.precision is None:
+            return shown | {"replicates": self.replicates}
+        return shown | dict(
+            zip(REPLICATION, ("auto", self.precision, self.max_replicates), strict=True)
+        )
+
+    @property
+    def depends(self) -> list[tuple[str, dict[str, str]]]:
+        """Each method's function that depends on files, with their digests."""
+        pairs = ((each["function"], each.get("depends")) for each in self.methods.values())
+        return [(path, files) for path, files in pairs if files and not takes(path, "depends")]
 
     @property
     def functions(self) -> list[str]:
@@ -49,7 +80,9 @@ class Experiment:
 
     @property
     def n_cells(self) -> int:
-        data_sets = len(self.sigma) * len(self.n_samples) * self.replicates
+        data_sets = (
+            len(self.sigma) * len(self.n_samples) * max(self.replicates, self.max_replicates)
+        )
         return data_sets * n_variants(self.system) * sum(map(n_variants, self.methods.values()))
 
 
@@ -84,11 +117,11 @@ def within(owner: str) -> Iterator[None]:
 def experiments_of(
     name: str,
     system: SystemSettings,
-    methods: Mapping[str, Settings],
+    methods: Methods,
     metrics: tuple[Metric, ...],
     timeout: float | None,
 ) -> list[Experiment]:
-    """One experiment, or one for each system of a suite, or for each file of a swept `file`."""
+    """One experiment, or one for each system of a suite, or for each of several records."""
     with within(name):
         members = _members(system)
     experiments = []
@@ -107,38 +140,37 @@ def _members(system: SystemSettings) -> dict[str, Settings]:
         given |= {"t_end": None} if "dt" in given else {}
         blank = dict.fromkeys(key for key in (*values, "size", "unseen_states") if key != "file")
         return {key: blank | member | given | {"in_suite": True} for key, member in suite.items()}
-    if not isinstance(values.get("file"), Swept):
+    if system.source != "measured":
         return {"": values}
-    members = {}
-    for file in values["file"]:
-        stem = Path(str(file[0] if isinstance(file, list) and file else file)).stem
-        if (key := re.sub(r"[^A-Za-z0-9_-]", "_", stem)) in members:
-            raise InputError(f"two of the files would both be called {key}; rename one")
-        members[key] = values | {"file": file}
-    return members
+    return {key: values | {"file": file} for key, file in records.by_group(values["file"]).items()}
 
 
 def _experiment(
     name: str,
     values: Settings,
-    methods: Mapping[str, Settings],
+    methods: Methods,
     metrics: tuple[Metric, ...],
     timeout: float | None,
 ) -> Experiment:
     sigma = [check_number("sigma", value, 0) + 0.0 for value in values_of(values["sigma"])]
-    replicates = check_integer("replicates", values["replicates"], 1, MAX_CELLS)
+    replicates, precision, most = _replication(values)
     system = {key: value for key, value in values.items() if key not in _NOT_STORED}
     if "equations" in system:
         given = system["equations"]  # a mapping would compare in any order
         system["states"] = list(given) if isinstance(given, Mapping) else []
     elif "function" in system:
         path = system["function"]
-        system |= {"code": plugins.code(path), "imports": plugins.imports(path)}
+        system |= plugins.digests(path)
         system["true_terms"] = sorted(
             {t for v in values_of(values["terms"]) for t in _terms(v or [])}
         )
     else:
         system["file"] = _path(system["file"])
+        if records.are_frames(system["file"]):
+            system |= {
+                "file": None,
+                "records": recordings.kept(records.frames_of(system["file"]), system),
+            }
         system["contents"] = recordings.fingerprint(recordings.read(system))
         system["file"] = _path(system["file"], absolute=True)
     source = source_from(name, next(variants(system)))
@@ -151,14 +183,31 @@ def _experiment(
     whole = [int(n) if isinstance(n, float) and n.is_integer() else n for n in values_of(sizes)]
     n_samples = [check_integer("n_samples", n, 2, MAX_SAMPLES) for n in whole]
     library = {"degree": degree, "terms": values["terms"] or []}
-    completed = {label: _with_library(settings, library) for label, settings in methods.items()}
+    completed, unspared = (
+        {k: _with_library(v, library) for k, v in part.items()} for part in methods
+    )
+    for settings in unspared.values():
+        del settings[NEEDS]
     needs = {}
     for label, settings in completed.items():
         with within(label):
             needs[label] = Needs.from_settings({"timeout": timeout} | settings.pop(NEEDS))
     return Experiment(
-        name, system, completed, sigma, n_samples, replicates, needs, metrics, timeout
-    )
+        name, system, completed, sigma, n_samples, replicates, needs, metrics, timeout, precision,
+        most, unspared,
+    )  # fmt: skip
+
+
+def _replication(values: Settings) -> tuple[int, float | None, int]:
+    """The replicates to begin with, the precision to reach if any, and the most that may take."""
+    if values["replicates"] != "auto":
+        try:
+            return check_integer("replicates", values["replicates"], 1, MAX_CELLS), None, 0
+        except InputError as error:
+            raise InputError(str(error).replace("must be", "must be auto or")) from None
+    precision = check_number("precision", values.get("precision"), 0, 1, above=True)
+    most = check_integer("max_replicates", values.get("max_replicates"), 1, MAX_CELLS)
+    return min(FEWEST_REPLICATES, most), precision, most
 
 
 def _true_degree(system: System, values: Settings) -> int:

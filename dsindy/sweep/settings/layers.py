@@ -1,11 +1,12 @@
 """How a system's or a method's settings come about, as one source after another changes them."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from dsindy.core.errors import InputError, check_choice, check_integer, unknown
 from dsindy.experiments.code import plugins
+from dsindy.experiments.code.depends import dependencies
 from dsindy.experiments.methods.method import (
     DESCRIPTION,
     STRUCTURE,
@@ -18,11 +19,12 @@ from dsindy.experiments.systems import instruments, signals
 from dsindy.experiments.systems.functions import parameters_of
 from dsindy.experiments.systems.known import PARAMETER
 from dsindy.experiments.systems.signals import INPUT
-from dsindy.results.layout import Settings, values_of
+from dsindy.results.layout import Settings, Swept, values_of
 from dsindy.sweep.settings.arguments import axis
 from dsindy.sweep.settings.catalog import resolved
 
-GRID_KEYS = ("methods", "sigma", "n_samples", "replicates", "noise", "seed", *instruments.DEFAULTS)
+REPLICATION = ("replicates", "precision", "max_replicates")
+GRID_KEYS = ("methods", "sigma", "n_samples", *REPLICATION, "noise", "seed", *instruments.DEFAULTS)
 _SAMPLING = ("t_end", "dt", "times", "trajectories")
 _STARTS = ("initial_states", "unseen_states")
 _KEYS_OF = {
@@ -177,7 +179,8 @@ def when_large(lineage: Sequence[Section], system: SystemSettings) -> Settings:
 
 
 def method_settings(sections: Sequence[Section]) -> Settings:
-    """The description and all options of a method, with any `note` and its `resources`."""
+    """The description and all options of a method, with any `note`, `tune` and `depends`, and its
+    `resources`."""
     described = {
         key: section.values[key]
         for section in sections
@@ -190,10 +193,18 @@ def method_settings(sections: Sequence[Section]) -> Settings:
     is_list = {key for key, value in settings.items() if isinstance(value, list | tuple)}
     is_plugin = "code" in settings
     resources: Settings = {}
+    about: Settings = {}
     for section in sections:
         for key, value in section.values.items():
             if key in (*RESOURCES, "note") and not takes(described["function"], key):
                 (settings if key == "note" else resources)[key] = value
+                continue
+            if key == "depends" and not takes(described["function"], key):
+                if plugins.is_users(described["function"]) or not section.general:
+                    about[key] = value
+                continue
+            if key == "tune" and not takes(described["function"], key):
+                about[key] = about.get(key, {}) | _tuned(value, settings, section) if value else {}
                 continue
             if key == "resources" and key not in settings:
                 resources |= _mapping(key, value)
@@ -208,7 +219,36 @@ def method_settings(sections: Sequence[Section]) -> Settings:
                 is_list.add(key)
             as_axis = isinstance(value, list) and key not in is_list and key not in _LISTS
             settings[key] = axis(key, value) if as_axis else value
-    return settings | {NEEDS: resources}
+            if not section.general and key not in (section.values.get("tune") or ()):
+                about.get("tune", {}).pop(key, None)  # a value that is given ends its tuning
+    for key in about.get("tune", ()):
+        if isinstance(settings.get(key), Swept):
+            raise InputError(f"{key} is both tuned and swept; give it one value, or tune=null")
+    if about.get("depends"):
+        about["depends"] = dependencies(about["depends"], described["function"])
+    return settings | {key: value for key, value in about.items() if value} | {NEEDS: resources}
+
+
+def _tuned(given: Any, settings: Settings, section: Section) -> Settings:
+    """The values to choose among, for those options that the method has."""
+    options = [k for k in settings if k not in (*DESCRIPTION, "note")]
+    options += optional_settings(settings["function"])
+    tuned = {}
+    for key, values in _mapping("tune", given).items():
+        if key in options and (settings["role"] == "fit" or not section.general):
+            tuned[key] = list(values) if isinstance(values, list | tuple) else [values]
+        elif not section.general:
+            raise unknown("option to tune", key, options)
+    return tuned
+
+
+def without(section: Section, keys: Collection[str]) -> Section:
+    """Saying nothing of these options, not even that they be tuned."""
+    values = {key: value for key, value in section.values.items() if key not in keys}
+    if isinstance(values.get("tune"), Mapping):
+        values["tune"] = {key: each for key, each in values["tune"].items() if key not in keys}
+        values = {key: value for key, value in values.items() if key != "tune" or value}
+    return replace(section, values=values)
 
 
 def _mapping(key: str, value: Any) -> dict[str, Any]:

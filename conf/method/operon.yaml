@@ -1,0 +1,2 @@
+# Operon: symbolic regression on smoothed derivatives, from the extra `operon`.
+function: dsindy.methods.operon.regression
