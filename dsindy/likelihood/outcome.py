@@ -44,7 +44,7 @@ def as_estimate(
     used = np.any([fit.guess.support for fit in fits], axis=(0, 1))
     if dynamics is None and not used[len(terms) :].any():
         solution = None
-        found = [(f.guess.coefficients[:, : len(terms)], covariance_of(f, temper)) for f in fits]
+        found = [_on_terms(fit, len(terms), temper) for fit in fits]
         field = VectorField(terms, found[0][0])
     else:
         solutions = [solution_of(fit, terms, temper, used) for fit in fits]
@@ -78,6 +78,12 @@ def as_estimate(
         tuple((row, column) for row, column in np.argwhere(outliers).tolist()),
         data.input_kinds,
     )
+
+
+def _on_terms(fit: Fit, count: int, temper: float) -> tuple[Floats, Floats]:
+    """The coefficients and their covariance, without the parameters of shapes that have gone."""
+    first = len(fit.guess.parameters)
+    return fit.guess.coefficients[:, :count], covariance_of(fit, temper)[first:, first:]
 
 
 def _with_time(data: Measurements) -> Measurements:

@@ -101,7 +101,7 @@ class Run:
 
 def typical_sizes(data: Measurements) -> Floats:
     """The scale of each column."""
-    sizes = np.nanmax(np.abs(data.u), axis=0)
+    sizes = np.fmax.reduce(np.abs(data.u), axis=0)
     return np.where(sizes > 0, sizes, 1.0)
 
 

@@ -109,8 +109,8 @@ def _tables(
         )
         lines = [
             r"\begin{table}[htbp]", r"\centering\small", rf"\caption{{{caption}}}", r"\smallskip",
-            rf"\begin{{tabular}}{{{columns}}}", r"\toprule", head, r"\midrule", *body, r"\bottomrule",
-            r"\end{tabular}", r"\end{table}", "",
+            rf"\begin{{tabular}}{{{columns}}}", r"\toprule", head, r"\midrule", *body,
+            r"\bottomrule", r"\end{tabular}", r"\end{table}", "",
         ]  # fmt: skip
         yield "\n".join(lines)
 

@@ -33,7 +33,7 @@ class Group:
     def whole(self, name: str) -> np.ndarray:
         """All of an array; blank for a variable of cells that the group does not have yet."""
         if name in self.layout.variables:
-            return np.asarray(self.array(name)[...])
+            return np.asarray(self.array(name)[...], self.layout.variables[name].dtype)
         shape = self.layout.shape(self.layout.outer("cell")) if self.layout.labels else 0
         kind = VARIABLES[name.removeprefix(PREFIX)]
         return np.full(shape, kind.blank, kind.dtype)

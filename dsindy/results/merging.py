@@ -96,7 +96,7 @@ def _unite(new: Group, cells: np.ndarray, held: Group, places: np.ndarray) -> No
                 for cell, *pair in zip(cells, united, theirs, strict=True):
                     if not alike(*pair):
                         raise InputError(f"{_named(new, cell)} has other {name.replace('_', ' ')}")
-        if not np.array_equal(united, ours, equal_nan=ours.dtype != object):
+        if not np.array_equal(united, ours, equal_nan=ours.dtype.kind == "f"):
             held.assign(name, places, united)
 
 

@@ -6,6 +6,7 @@ Each record follows from its seed. DSINDY_EXAMPLES=500 tries so many of each kin
 import ctypes
 import os
 import warnings
+from itertools import product
 
 import numpy as np
 import pytest
@@ -109,8 +110,13 @@ def record(kind, seed):
     return *kind(rng), [None, None, 1, 2, 3][rng.integers(5)]
 
 
-@pytest.mark.parametrize("seed", range(EXAMPLES))
-@pytest.mark.parametrize("kind", KINDS)
+# What a run with 500 examples has found.
+FOUND = [(huge_ranges, 48), (steps, 68)]
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed"), [*dict.fromkeys([*product(KINDS, range(EXAMPLES)), *FOUND])]
+)
 def test_every_method_gives_a_model_or_names_the_cause(kind, seed, capfd):
     t, u, degree = record(kind, seed)
     for method in METHODS:

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+import uuid
 from collections import deque
 from dataclasses import dataclass
 from pathlib import Path
@@ -103,6 +104,15 @@ def refusal(sweep):
         return message
 
     return run
+
+
+@pytest.fixture
+def own_method():
+    """Write, or rewrite, the module behind the method `mine` in the working folder."""
+    module = Path(f"module_{uuid.uuid4().hex}.py")
+    Path("conf/method").mkdir(parents=True)
+    Path("conf/method/mine.yaml").write_text(f"function: {module.stem}.fit")
+    return module.write_text
 
 
 class Driver(subprocess.Popen):

@@ -121,6 +121,27 @@ def test_workers_get_every_local_module_even_one_imported_inside_a_function(clus
     assert open_store("results/decay.zarr", "decay").coefficient_error.max() == 0
 
 
+def test_a_packages_folders_and_what_a_method_depends_on_travel_and_large_files_are_named(
+    cluster, start
+):
+    Path("conf/method").mkdir(parents=True)
+    Path("net/weights").mkdir(parents=True)
+    Path("conf/method/net.yaml").write_text("function: net.fit\ndepends: [scale.bin]")
+    Path("net/weights/rate").write_text("-0.5")
+    for name in "net/weights/huge", "scale.bin":
+        Path(name).write_bytes(bytes(60_000_000))
+    Path("net/__init__.py").write_text(
+        "import os, pathlib\ndef fit(t, u):\n"
+        f"    assert {os.getcwd()!r} not in __file__ + os.getcwd()\n"
+        "    rate = float((pathlib.Path(__file__).parent / 'weights/rate').read_text())\n"
+        "    return [[0, rate * os.path.getsize('scale.bin') / 6e7]]"
+    )
+    line = f"system=decay methods=net ray.address={cluster.address}"
+    said = start(line, env=cluster.switches).finish()
+    assert "too large to be sent to the workers unasked: net/weights/huge; if" in said
+    assert open_store("results/decay.zarr", "decay").coefficient_error.max() == 0
+
+
 def test_a_cluster_without_cpus_is_waited_for_aloud(cluster, start):
     cluster.change("remove")
     driver = start(f"system=decay ray.address={cluster.address}", env=cluster.switches)

@@ -69,7 +69,8 @@ def test_a_killed_driver_loses_nothing_and_resumes_to_a_clean_run(
     for store in stores:
         found = done(store)
         assert among(found, before, after), f"{store} holds a wrong value"
-        assert "recompute" in change or among(before, found), f"{store} lost a cell"
+        is_replaced = "recompute" in change and among(after, found, done(f"{store}/.draft"))
+        assert among(before, found) or is_replaced, f"{store} lost a cell"
         sweep(f"{line} output={store}")
         assert_same(store, clean)
 

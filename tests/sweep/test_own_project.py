@@ -1,7 +1,6 @@
 """A user's own systems, methods, studies and measurements."""
 
 import shutil
-import sys
 import uuid
 from pathlib import Path
 
@@ -9,7 +8,6 @@ import numpy as np
 import pytest
 import yaml
 
-from dsindy.experiments.code import plugins
 from dsindy.results import open_store, regenerate
 from dsindy.sweep import load_system
 
@@ -19,21 +17,6 @@ MEASURED = "system=measured system.file=growth.csv"
 def write(path, text):
     Path(path).parent.mkdir(parents=True, exist_ok=True)
     Path(path).write_text(text)
-
-
-@pytest.fixture
-def own_method(monkeypatch):
-    """Write, or rewrite, the module behind the method `mine` in the working folder."""
-    module = f"module_{uuid.uuid4().hex}"
-    write("conf/method/mine.yaml", f"function: {module}.fit")
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-
-    def define(source):
-        write(f"{module}.py", source)
-        sys.modules.pop(module, None)
-        plugins.load.cache_clear()
-
-    return define
 
 
 @pytest.fixture

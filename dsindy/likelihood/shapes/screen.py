@@ -336,7 +336,7 @@ def _merged(same: list[Shape]) -> Shape:
     if len(same) == 1:
         return same[0]
     values = np.array([shape.values for shape in same])
-    free = tuple(bool(f) for f in np.ptp(values, axis=0).astype(bool) | same[0].free)
+    free = tuple(np.logical_or(np.ptp(values, axis=0), same[0].free).tolist())
     return same[0]._replace(values=tuple(values.mean(axis=0).tolist()), free=free)
 
 

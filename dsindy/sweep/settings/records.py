@@ -29,7 +29,7 @@ class Frame:
         )
 
     def __repr__(self) -> str:
-        return f"<{type(self.table).__name__}>"
+        return f"<{type(self.table).__name__} at {id(self.table):#x}>"
 
 
 @dataclass(frozen=True, eq=False)
