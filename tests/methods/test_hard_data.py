@@ -1,6 +1,7 @@
 """Whatever the data, a method gives a model or an `InputError`, and LAPACK prints nothing.
 
-Each record follows from its seed. DSINDY_EXAMPLES=500 tries so many of each kind.
+Each record follows from its seed. DSINDY_EXAMPLES=500 tries so many of each kind, which takes
+about six hours of one core; DSINDY_EXAMPLES=100:200 tries a part of them.
 """
 
 import ctypes
@@ -16,7 +17,7 @@ import dsindy
 from dsindy.equations.field import VectorField
 from dsindy.methods import METHODS
 
-EXAMPLES = int(os.environ.get("DSINDY_EXAMPLES", 6))
+SEEDS = range(*map(int, os.environ.get("DSINDY_EXAMPLES", "6").split(":")))
 
 
 def log_uniform(rng, low, high, size=None):
@@ -114,9 +115,7 @@ def record(kind, seed):
 FOUND = [(huge_ranges, 48), (steps, 68)]
 
 
-@pytest.mark.parametrize(
-    ("kind", "seed"), [*dict.fromkeys([*product(KINDS, range(EXAMPLES)), *FOUND])]
-)
+@pytest.mark.parametrize(("kind", "seed"), [*dict.fromkeys([*product(KINDS, SEEDS), *FOUND])])
 def test_every_method_gives_a_model_or_names_the_cause(kind, seed, capfd):
     t, u, degree = record(kind, seed)
     for method in METHODS:

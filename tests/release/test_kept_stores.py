@@ -14,8 +14,9 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from dsindy import InputError
 from dsindy.cli.main import main
-from dsindy.results import Status, open_store, regenerate
+from dsindy.results import Status, load_model, merge, open_store, regenerate
 
 KEPT = Path(__file__).with_name("kept")
 STORE = "results/kept.zarr"
@@ -123,3 +124,43 @@ def test_a_script_resumes_its_store():
     done = subprocess.run([sys.executable, "script.py", "3"], capture_output=True, text=True)
     assert "Cells: 3 done" in done.stdout and "again" not in done.stderr, done.stderr
     assert_kept(before, open_store("results/script.zarr"))
+
+
+@made_by(SECOND)
+def test_an_old_digest_from_another_python_is_no_alarm_but_an_edit_is():
+    def script():
+        return subprocess.run([sys.executable, "script.py", "2"], capture_output=True, text=True)
+
+    metadata = Path("results/script.zarr/.zmetadata")
+    settings = json.loads(open_store("results/script.zarr", "van_der_pol").settings)
+    text = metadata.read_text().replace(settings["methods"]["scripted"]["code"], 16 * "0")
+    metadata.write_text(text.replace("3.11.7", "3.99.0"))
+    done = script()
+    assert "Cells: 2 done" in done.stdout and "another version of Python" in done.stderr
+    Path("script.py").write_text(Path("script.py").read_text().replace("CUT = 0.1", "CUT = 0.2"))
+    assert "scripted: code was" in script().stderr
+
+
+@made_by(SECOND)
+def test_once_resumed_it_notices_an_edit_that_the_old_digest_missed():
+    assert "pysindy_stlsq keeps method.threshold" in sweep().stderr
+    Path("own.py").write_text(Path("own.py").read_text().replace('"] = 1', '"] = 3'))
+    command = [sys.executable, "-m", "dsindy.sweep", "+sweep=kept", "dry_run=true"]
+    assert "own: code was" in subprocess.run(command, capture_output=True, text=True).stderr
+
+
+@made_by(SECOND)
+def test_its_cells_give_models_and_new_metrics_and_merge():
+    Path("more.py").write_text("def total(coefficients):\n    return coefficients.sum()")
+    sweep("metrics=more.total")
+    results = open_store(STORE, "van_der_pol")
+    xr.testing.assert_allclose(
+        results.total, results.coefficients.sum(["state", "term"], min_count=1)
+    )
+    assert open_store(STORE, "enzyme").total.max() == pytest.approx(-1.5, rel=0.02)
+    cell = results.sel(algorithm="dsindy").isel(replicate=0, threshold=0, tolerance=0)
+    assert load_model(cell).coefficients.sum() == pytest.approx(cell.total.item())
+    with pytest.raises(InputError, match=r"recompute=\[dsindy_ml\] fits it again"):
+        load_model(open_store(STORE, "enzyme").isel(replicate=0))
+    merge([STORE], "merged")
+    assert_kept(open_store(STORE), open_store("merged"))

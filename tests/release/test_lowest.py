@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
 
 import dsindy
@@ -19,6 +20,7 @@ def as_text(t, u, tolerance=0.1):
     return ["u2", f"-u1 + {2 + tolerance} u2 (1 - u1^2)"]
 
 
+@pytest.mark.filterwarnings("ignore::dsindy.FitWarning")
 def test_a_file_is_read_fitted_and_saved(tmp_path):
     frame = pd.read_csv(EXAMPLES / "predator_prey.csv", comment="#")
     frame.to_excel(tmp_path / "a.xlsx", index=False)
