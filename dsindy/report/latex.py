@@ -10,10 +10,11 @@ import numpy as np
 from dsindy.core.errors import InputError
 from dsindy.report import style
 from dsindy.report.files import beside, check_target, load, write_text
+from dsindy.results import summaries
 from dsindy.results.ranks import Contest
 
-_MOST_ROWS, _MOST_METHODS, _MOST_RIVALS = 36, 4, 8  # that fit a page
-_MARK = "% Tables by dsindy."
+_MOST_ROWS, _MOST_LETTERS, _MOST_RIVALS = 36, 72, 6  # that fit a page
+_MARK, _CONTINUED = "% Tables by dsindy.", "The last table, continued."
 _HEAD = rf"""{_MARK} This file compiles by itself, and \input takes just the tables.
 \expandafter\ifx\csname @nodocument\endcsname\relax
   \def\dsindyend{{}}
@@ -45,20 +46,27 @@ def write_latex(
     check_target(path, store)
     if path.is_file() and not _MARK.encode().startswith(path.read_bytes()[: len(_MARK)]):
         raise InputError(f"{path} exists, and dsindy did not write it; choose another name")
-    contest = Contest.of(load(store)[1], score)
-    tables = [*_ranking(contest), *_duels(contest), *_medians(contest)]
+    contest = Contest.of(systems := load(store)[1], score)
+    remarks = [
+        f"{name}: {text}" for d in systems.values() for name, text in summaries.notes(d).items()
+    ]
+    tables = [
+        *_ranking(contest, [*contest.notes, *dict.fromkeys(remarks)]),
+        *_duels(contest),
+        *_medians(contest),
+    ]
     write_text(path, "\n".join([_HEAD, *tables, "\\dsindyend\n"]))
     return path
 
 
-def _ranking(contest: Contest) -> Iterator[str]:
+def _ranking(contest: Contest, remarks: Sequence[str]) -> Iterator[str]:
     rows = [
         [f"{k}", _text(name), f"{x.rank:.2f}", f"{x.low:.2f}--{x.high:.2f}", _share(x.failed)]
         for k, (name, x) in enumerate(
             zip(contest.wins.index, contest.ranking.itertuples(), strict=True), 1
         )
     ]
-    notes = "".join(f" {note[0].upper()}{note[1:]}." for note in contest.notes)
+    notes = "".join(f" Note: {remark}." for remark in remarks)
     caption = _text(f"Mean rank by {_title(contest)} over {contest.basis}{notes}")
     yield from _tables(caption, "rlrcr", ["", "method", "rank", r"95\% interval", "failed"], rows)
 
@@ -80,7 +88,7 @@ def _duels(contest: Contest) -> Iterator[str]:
             for k, name in enumerate(contest.wins.index)
         ]
         header = ["", "method", *(f"{j + 1}" for j in rivals)]
-        yield from _tables(caption, "rl" + "r" * len(rivals), header, rows)
+        yield from _tables(_CONTINUED if first else caption, "rl" + "r" * len(rivals), header, rows)
 
 
 def _medians(contest: Contest) -> Iterator[str]:
@@ -90,14 +98,18 @@ def _medians(contest: Contest) -> Iterator[str]:
         f"Median {_title(contest)} on each system, with a failure as the worst result. Bold: "
         "the best."
     )
-    for first in range(0, medians.shape[1], _MOST_METHODS):
-        part = medians.iloc[:, first : first + _MOST_METHODS]
+    room = _MOST_LETTERS - max(map(len, contest.systems))
+    count = max(1, room // (max(10, *map(len, contest.entrants)) + 3))
+    for first in range(0, medians.shape[1], count):
+        part = medians.iloc[:, first : first + count]
         rows = [
             [_text(name), *(_bold(_number(x), x == best[name] and np.isfinite(x)) for x in row)]
             for name, row in part.iterrows()
         ]
         header = ["system", *map(_text, part.columns)]
-        yield from _tables(caption, "l" + "r" * part.shape[1], header, rows)
+        yield from _tables(
+            _CONTINUED if first else caption, "l" + "r" * part.shape[1], header, rows
+        )
 
 
 def _tables(
@@ -107,8 +119,9 @@ def _tables(
         head, *body = (
             " & ".join(row) + r" \\" for row in (header, *rows[first : first + _MOST_ROWS])
         )
+        title = _CONTINUED if first else caption
         lines = [
-            r"\begin{table}[htbp]", r"\centering\small", rf"\caption{{{caption}}}", r"\smallskip",
+            r"\begin{table}[htbp]", r"\centering\small", rf"\caption{{{title}}}", r"\smallskip",
             rf"\begin{{tabular}}{{{columns}}}", r"\toprule", head, r"\midrule", *body,
             r"\bottomrule", r"\end{tabular}", r"\end{table}", "",
         ]  # fmt: skip

@@ -129,7 +129,7 @@ def _section(name: str, dataset: xr.Dataset, in_full: bool) -> dict[str, Any]:
         key=lambda name: _PLACES.get(name, 0) - 9 * (chaotic and name == "prediction_time")
     )
     totals = summaries.summary(dataset, [])
-    problems, notes = summaries.problems(dataset), _notes(dataset)
+    problems, notes = summaries.problems(dataset), summaries.notes(dataset)
     by_condition = by_condition[by_condition["done"] + by_condition["failed"] > 0]
     roles = dataset["role"].broadcast_like(dataset["method"]) if "role" in dataset.coords else None
     has_truth = bool(dataset["true_coefficients"].notnull().any())
@@ -145,12 +145,6 @@ def _section(name: str, dataset: xr.Dataset, in_full: bool) -> dict[str, Any]:
         "problems": _table(problems.rename(columns={"first_cell": "first cell"})),
         "settings": _readable(dataset.attrs.get("settings", "")),
     }
-
-
-def _notes(dataset: xr.Dataset) -> dict[str, str]:
-    """What the configuration has to say beside a method's rows."""
-    methods = json.loads(dataset.attrs.get("settings", "{}")).get("methods", {})
-    return {name: str(each["note"]) for name, each in methods.items() if each.get("note")}
 
 
 def _has_results(dataset: xr.Dataset) -> bool:

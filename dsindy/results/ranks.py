@@ -72,7 +72,7 @@ class Contest:
 
     @staticmethod
     def of(results: Any, score: str | None) -> "Contest":
-        """Without a `score`, by the first of the `LEADING` errors that most methods have."""
+        """Without a `score`, by the first of the `LEADING` errors that the most methods have."""
         systems = _systems(results)
         if score is None:
             score = max(LEADING, key=lambda name: sum(_having(d, name) for d in systems.values()))
@@ -83,6 +83,7 @@ class Contest:
             if score not in (*known, *summaries.MEASURES):
                 raise unknown("score", score, others)
             raise InputError(f"no fit has a {score}; give as the score one of: {', '.join(others)}")
+        unscored = sorted({m for d in having.values() for m in _sometimes_unscored(d, score)})
         fields = {name: _entrants(dataset, score) for name, dataset in having.items()}
         higher = failures.higher_is_better(
             score, summaries.kind_of(next(iter(having.values())), score)
@@ -92,6 +93,9 @@ class Contest:
             for rest in [systems.keys() - having]
             if rest
         ]
+        notes += [f"some fits of {', '.join(unscored)} have no {score}, and rank last"] * bool(
+            unscored
+        )
         return _paired(score, higher, fields, notes)
 
     @property
@@ -117,7 +121,9 @@ class Contest:
         reach = np.full(len(mean), np.inf)
         if units > 1:  # the standard error of a mean over clusters
             error = np.sqrt(np.square(deviations).sum(axis=1) * units / (units - 1)) / count
-            reach = stdtrit(units - 1, (1 + LEVEL) / 2) * error
+            # Units that all agree still leave room for a share of others that differ by a rank.
+            unseen = 1 - ((1 - LEVEL) / 2) ** (1 / units)
+            reach = np.maximum(stdtrit(units - 1, (1 + LEVEL) / 2) * error, unseen)
         table = pd.DataFrame(
             {
                 "rank": mean,
@@ -212,6 +218,17 @@ def _having(dataset: xr.Dataset, score: str) -> int:
     return int((~np.isnan(values).reshape(len(values), -1).all(axis=1)).sum())
 
 
+def _sometimes_unscored(dataset: xr.Dataset, score: str) -> list[str]:
+    """The methods that have the score, but not in all their cells that are done."""
+    values, done = dataset[score].to_numpy(), dataset["status"].to_numpy() == Status.DONE
+    lacks = np.isnan(values).reshape(*done.shape, -1).all(axis=-1)
+    has, missed = (
+        x.reshape(len(x), -1).any(axis=1)
+        for x in (done & ~lacks, done & lacks & summaries.scored(dataset, score))
+    )
+    return dataset["method"].values[has & missed].tolist()
+
+
 def _entrants(dataset: xr.Dataset, score: str) -> Field:
     """Each method with each of its swept values. A cell that was never scored counts as pending."""
     values, status = summaries.measured(dataset, score).to_numpy(), dataset["status"].to_numpy()
@@ -275,7 +292,7 @@ def _paired(score: str, higher: bool, fields: Mapping[str, Field], notes: list[s
         )
     if unpaired:
         notes.append(
-            f"{unpaired:,} data sets are left out, on which {_listed(behind)} still pending"
+            f"{unpaired:,} data sets are left out, on which {_listed(behind)} pending or unscored"
         )
     values, failed = (np.concatenate([part[k] for part in parts.values()], axis=1) for k in (0, 1))
     values = np.where(np.isnan(values), -np.inf if higher else np.inf, values)

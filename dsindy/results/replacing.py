@@ -69,14 +69,19 @@ def complete(store: Store) -> list[str]:
         store.extend({name: request})
         copy(new, cells, store)
     draft.annotate(ready=None)
+    discard(draft, ready["methods"])
+    said = f"note: {count:,} old results have no new one in their place, and are kept in "
+    return [f"{said}{store.location.name}/{ready['aside']}"] * bool(count)
+
+
+def discard(draft: Store, methods: Mapping[str, list[str]]) -> None:
+    """Erase these methods' cells, by group; and the draft itself once it has none."""
     with draft.changing():
-        for name, methods in ready["methods"].items():
-            for method in methods:
+        for name, labels in methods.items():
+            for method in labels:
                 draft.group(name).erase(method)
         if not any(draft.group(name).whole("status").any() for name in draft.names):
             draft.location.clear()
-    said = f"note: {count:,} old results have no new one in their place, and are kept in "
-    return [f"{said}{store.location.name}/{ready['aside']}"] * bool(count)
 
 
 def _set_aside(store: Store, name: str, request: Request, draft: Store, aside: Store) -> int:

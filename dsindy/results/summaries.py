@@ -141,6 +141,12 @@ def distinct(dataset: xr.Dataset, apart: Sequence[str] = ()) -> xr.Dataset:
     return dataset.assign(status=status)
 
 
+def notes(dataset: xr.Dataset) -> dict[str, str]:
+    """What the configuration has to say beside a method's rows."""
+    methods = _settings(dataset).get("methods", {})
+    return {name: str(each["note"]) for name, each in methods.items() if each.get("note")}
+
+
 def _settings(dataset: xr.Dataset) -> dict:
     return json.loads(dataset.attrs.get("settings", "{}"))
 

@@ -17,26 +17,32 @@ from dsindy.sweep.grid import Grid
 _CODE = ("function", "code", "imports", "depends")
 
 
-def as_stored(store: Store, grid: Grid) -> tuple[Grid, list[str]]:
-    """The grid, and notes on the keys that were meant for the user's methods alone. A method of the
-    package that the store holds as run with such a key goes on with it."""
+def as_stored(store: Store, grid: Grid, forced: Collection[str]) -> tuple[Grid, list[str]]:
+    """The grid, and notes on the keys that were meant for the user's methods alone.
+
+    A method of the package that the store holds as run with such a key goes on with it, until it is
+    `forced` to run again; on an axis, for good.
+    """
     experiment, layout = grid.experiment, store.layout(grid.name)
     notes, kept = [], dict[str, Settings]()
     for label, unspared in experiment.unspared.items():
         spared, held = experiment.methods[label], layout.methods.get(label, {})
         keys = [key for key in unspared if unspared[key] != spared.get(key)]
-        # A later change of the key is then a change of this method too.
-        if held and (differences(held, spared) or ON_AXIS in map(held.get, keys)):
-            kept |= {} if differences(held, unspared) else {label: unspared}
-        for key in keys:
-            notes.append(
-                f"{label} keeps method.{key}, with which the store has run it; in a new "
-                "output that "
-                "key is for your own methods alone"
-                if label in kept
-                else f"method.{key} is for your own method, and {label} keeps its own; to set that "
-                f"too, write method.{label}.{key}"
-            )
+        is_swept = ON_AXIS in map(held.get, keys)
+        if held and not differences(held, unspared) and (is_swept or label not in forced):
+            kept[label] = unspared
+            remedy = "a new output" if is_swept else f"recompute=[{label}]"
+            notes += [
+                f"{label} keeps method.{key}, with which the store has run it; {remedy} gives it "
+                "its own again"
+                for key in keys
+            ]
+        else:
+            notes += [
+                f"method.{key} is for your own method, and {label} keeps its own; to set that too, "
+                f"write method.{label}.{key}"
+                for key in keys
+            ]
     if kept:
         grid = Grid(dataclasses.replace(experiment, methods=experiment.methods | kept))
     return grid, notes
@@ -68,17 +74,16 @@ def reconcile(store: Store, grids: Sequence[Grid], accepted: Collection[str]) ->
         )
         if new != layout:
             store.restate(grid.name, new)
+    names = ",".join(sorted(unsure))
     said = (
-        f"the store's digest of {', '.join(sorted(unsure))} is from another version of "
-        "Python, so it "
-        f"is taken to be unchanged; if it is not, give recompute=[{','.join(sorted(unsure))}]"
+        f"the store's digest of {names} is from another version of Python, so the code is taken to "
+        f"be unchanged; if it is not, give recompute=[{names}]"
     )
     return [said] * bool(unsure)
 
 
 def _accepting(held: Settings, now: Settings) -> Settings:
-    """With the code as it is now, and the options that it has now; their values must still
-    agree."""
+    """With the code and the options that it has now. Their values must still agree."""
     kept = {k: v for k, v in held.items() if k in now or k == "tune" or v == ON_AXIS}
     added = (k for k, v in now.items() if k not in (*held, "tune") and not isinstance(v, Swept))
     return kept | {key: now[key] for key in (*added, *_CODE) if key in now}
@@ -103,7 +108,7 @@ def _unless_foreign(store: Store, code: str) -> bool | None:
         versions = [code.partition("@")[2] or PYTHON]
     else:
         versions = [run["versions"]["python"].rpartition(".")[0] for run in store.history]
-    return False if not versions or PYTHON in versions[:1] + versions[-1:] else None
+    return False if set(versions) <= {PYTHON} else None
 
 
 def _same_metrics(

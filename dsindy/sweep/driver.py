@@ -36,29 +36,28 @@ def run(configuration: Configuration, grids: Sequence[Grid], words: Sequence[str
         grids, _ = _agreed(configuration, store, grids)  # with the last writer's store
         _say(f"note: {note}" for note in notes)
         with Workers(configuration, store, words) as workers:
-            if _replace(configuration, store, grids, workers):
+            is_replaced = _replace(configuration, store, grids, workers)
+            if is_replaced:
                 _fill(configuration, store, grids, workers)
-                statuses = [grid.status(store) for grid in grids]
-            else:
-                statuses = []
-        if not workers.signals:
+        statuses = [grid.status(store) for grid in grids]
+        if is_replaced and not workers.signals:
             _say(review.of_outdated(grids, store))
             summary.print_comparison(store, grids)
-        if statuses:
+        if is_replaced:
             print(f"\nCells: {summary.counts(statuses)}")
             summary.print_problems(store, grids)
     summary.print_location(store, grids)
     if workers.signals:
         print("Stopped; the same command resumes.")
         return 128 + workers.signals[0]
-    return int(any((status > Status.DONE).any() for status in statuses))
+    return int(not is_replaced or any((status > Status.DONE).any() for status in statuses))
 
 
 def _agreed(
     configuration: Configuration, store: Store, grids: Sequence[Grid]
 ) -> tuple[list[Grid], list[str]]:
     """The grids as this store takes them, and notes on that; or the refusal."""
-    pairs = [agreeing.as_stored(store, grid) for grid in grids]
+    pairs = [agreeing.as_stored(store, grid, configuration.forced) for grid in grids]
     grids, notes = [grid for grid, _ in pairs], [note for _, own in pairs for note in own]
     notes += agreeing.reconcile(store, grids, configuration.accepted)
     if store.is_writing or not replacing.is_ready(store):  # else it is about to change
@@ -69,8 +68,7 @@ def _agreed(
 def _replace(
     configuration: Configuration, store: Store, grids: Sequence[Grid], workers: Workers
 ) -> bool:
-    """Compute the replacements beside the old cells, and swap them in; false if that was
-    stopped."""
+    """Compute the replacements beside the old cells, and swap them in; return whether it did."""
     renewals, draft = renewal.renewals(store, grids, configuration), store.inner(replacing.DRAFT)
     if not renewals:
         return True
@@ -78,12 +76,18 @@ def _replace(
     draft.extend({each.grid.name: each.grid.request for each in renewals})
     work = [(r.grid, r.cells & _missing(r.grid.status(draft), configuration)) for r in renewals]
     workers.compute(draft, work)
-    waiting = sum(int((r.cells & (r.grid.status(draft) == Status.PENDING)).sum()) for r in renewals)
-    if waiting:
+    new = np.concatenate([each.grid.status(draft)[each.cells] for each in renewals])
+    if waiting := int((new == Status.PENDING).sum()):
         print(f"\nThe old cells are as they were; {waiting:,} of their replacements are pending.")
-    else:
-        _say(replacing.promote(store, draft, {each.grid.name: each.methods for each in renewals}))
-    return not waiting
+        return False
+    methods = {each.grid.name: each.methods for each in renewals}
+    if (new > Status.DONE).all() and any(each.replacing.any() for each in renewals):
+        print("\nThe old cells are as they were, since every one of their replacements has failed.")
+        summary.print_failures(draft, [each.grid for each in renewals])
+        replacing.discard(draft, methods)
+        return False
+    _say(replacing.promote(store, draft, methods))
+    return True
 
 
 def _fill(

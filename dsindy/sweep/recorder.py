@@ -123,7 +123,10 @@ def _fill(entry: Entry, result: Result) -> bool:
         entry.values = values if result.status is Status.DONE else dict(values)
         entry.values["status"] = result.status
         entry.values["scored_by"] = scored_by(codes) if codes else ""
-        entry.terms = values.get("terms", entry.terms)
+        entry.states, entry.terms = (
+            values.get("states", entry.states),
+            values.get("terms", entry.terms),
+        )
     elif codes:
         entry.values = {"figures": values.get("figures", {}), "codes": codes}
         entry.values["scored_by"] = scored_by(codes_in(held) | codes)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsindy.core.errors import InputError
+from dsindy.experiments.scores.metrics import codes_in
 from dsindy.results import replacing
 from dsindy.results.schema import Status
 from dsindy.results.store import Store
@@ -24,6 +25,7 @@ class Renewal:
     cells: np.ndarray
     replacing: np.ndarray
     unreplaced: Counter[str]
+    dropped: list[str]  # metrics that have scored the old cells, and that this run does not have
 
     @property
     def methods(self) -> list[str]:
@@ -32,21 +34,21 @@ class Renewal:
 
     def told(self, verb: str) -> list[str]:
         """A line for each kind of cell that goes."""
-        replaced: Counter[str] = Counter()
-        for entrant, count in zip(
-            self.grid.entrants, self.replacing.sum(axis=(0, 2, 3, 4)), strict=True
-        ):
-            replaced[entrant.label] += int(count)
+        replaced = Counter(self.grid.entrants[k].label for k in self.replacing.nonzero()[1])
         fates = {
-            "be replaced, once all the new ones are computed": +replaced,
+            "be replaced, once all the new ones are computed": replaced,
             "be set aside, as their settings change and this grid lacks them": self.unreplaced,
         }
+        lacking = (
+            f"{self.grid.name}: the new cells {verb} lack the metrics {', '.join(self.dropped)}, "
+            "until metrics= names them again"
+        )
         return [
             f"{self.grid.name}: {counts.total():,} finished cells "
             f"({', '.join(f'{n:,} of {label}' for label, n in counts.items())}) {verb} {fate}"
             for fate, counts in fates.items()
             if counts
-        ]
+        ] + [lacking] * bool(self.dropped)
 
 
 def check(store: Store, grids: Sequence[Grid], configuration: Configuration) -> None:
@@ -57,11 +59,10 @@ def check(store: Store, grids: Sequence[Grid], configuration: Configuration) -> 
     if changes and not configuration.recompute:
         listed = "; ".join(changes[:5]) + ("; …" if changes[5:] else "")
         is_edit = any(word in listed for word in ("code was", "has changed"))
+        hint = "; after an edit that changes no result, accept=[NAME] keeps them" * is_edit
         raise InputError(
             f"{store.location.name} was computed with other settings ({listed}). Give another "
-            "output=, or recompute=true to replace just the affected cells"
-            + "; after an edit that changes no result, accept=[NAME] keeps them"
-            * is_edit
+            f"output=, or recompute=true to replace just the affected cells{hint}"
         )
     for name, request in requests.items():
         store.planned(name, request)
@@ -98,4 +99,7 @@ def _renewal(store: Store, grid: Grid, configuration: Configuration) -> Renewal 
     held = grid.gather(store, whole, 0, strict=False) == Status.DONE
     methods = {grid.entrants[k].label for k in np.flatnonzero(cells.any(axis=(0, 2, 3, 4)))}
     lost = replacing.unreplaced(store, grid.name, grid.request, methods)
-    return Renewal(grid, cells, cells & held, lost)
+    texts = grid.gather(store, store.group(grid.name).whole("scored_by"), "", strict=False)
+    scored = {name for text in set(texts[cells & held].tolist()) for name in codes_in(text)}
+    dropped = sorted(scored - {metric.name for metric in grid.experiment.metrics})
+    return Renewal(grid, cells, cells & held, lost, dropped)

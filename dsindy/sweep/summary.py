@@ -73,9 +73,14 @@ def print_comparison(store: Store, grids: Sequence[Grid]) -> None:
 
 def print_problems(store: Store, grids: Sequence[Grid]) -> None:
     """Each kind of failure and of warning once, with how often and where it occurred."""
-    if _print_alike(store, grids, "message", "failed", _MOST_MESSAGES):
+    if print_failures(store, grids):
         print("retry_failed=true runs the failed cells again.")
     _print_alike(store, grids, "warnings", "warned", _MOST_WARNINGS)
+
+
+def print_failures(store: Store, grids: Sequence[Grid]) -> bool:
+    """Return whether there are any."""
+    return _print_alike(store, grids, "message", "failed", _MOST_MESSAGES)
 
 
 def _print_alike(store: Store, grids: Sequence[Grid], variable: str, verb: str, most: int) -> bool:

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 import sympy
 from scipy.integrate import quad
@@ -64,7 +65,7 @@ def test_the_field_error_is_that_over_the_range_of_the_states():
     expected = math.sqrt(quad(lambda x: 0.01 * x**4, low, high)[0] / quad(np.square, low, high)[0])
     found = scored("-x + 0.1 x^2", decay)
     assert found["field_error"] == pytest.approx(expected, rel=0.03) and found["exact_terms"] == 0
-    assert scored("-x sqrt(x - 1)", decay)["field_error"] == np.inf
+    assert scored(["v", "log(x)"])["field_error"].tolist() == [0, np.inf]
 
 
 @pytest.mark.parametrize(
@@ -91,7 +92,31 @@ def test_terms_are_exact_up_to_their_constants(truth, found, is_exact):
 
 def test_the_coefficient_of_a_true_form_is_compared_with_the_true_one():
     found = scored("-3.3 x/(0.7 + 2 x)", system_of({"x": "-1.5 x/(0.3 + x)"}, [2]))
-    assert found["coefficient_error"] == pytest.approx(0.1)
+    assert found["coefficient_error"] == pytest.approx(math.hypot(0.1, 0.05 / 0.3), rel=1e-5)
+    np.testing.assert_allclose(
+        scored(["v", "-4 sin(1.1 x) - v/2"])["coefficient_error"],
+        [0, 0.4 / math.hypot(4, 0.5)],
+        1e-5,
+    )
+
+
+def test_a_derivative_is_the_true_state_that_it_equals():
+    found = scored("x'' = -4 sin(x) - 0.5 x'")
+    assert found["exact_terms"] == 1 and not found["field_error"].any()
+
+
+def test_a_data_frame_goes_by_its_labels():
+    frame = pd.DataFrame([[-0.5, -4, 0], [1, 0, 0]], ["v", "x"], ["v", "x", "1"])
+    assert scored(frame)["text"] == scored(frame.T)["text"] == "x' = 1.0 v\nv' = -4.0 x - 0.5 v"
+
+
+def test_a_black_box_with_jumps_is_followed_in_few_calls():
+    def staircase(t, u):
+        calls.append(t)
+        return [round(u[1], 2), round(-4 * math.sin(u[0]) - 0.5 * u[1], 2)]
+
+    calls = []
+    assert scored(staircase)["reconstruction_error"].max() < 0.02 and len(calls) < 10_000
 
 
 def test_a_function_that_takes_no_symbols_is_known_by_its_values():
@@ -141,6 +166,7 @@ def test_parameters_are_scored_with_unmeasured_states():
         ("x' = v; v' = __import__('os')", "cannot read the formula"),
         ("x' = v; v' = -k x + t", "no value for k"),
         ([V, sympy.asin(X)], "unknown name 'asin'"),
+        (None, "equations, a function f.*got NoneType"),
         ({"g": 4}, "no value for c"),
         ({"g": 4, "c": 1, "d": 2}, "unknown parameter 'd'"),
         ({"g": 4, "c": np.nan}, "not finite"),

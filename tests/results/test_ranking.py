@@ -49,6 +49,16 @@ def test_few_systems_give_the_interval_of_their_data_sets():
     np.testing.assert_allclose(table.loc["a", ["low", "high"]].tolist(), expected)
 
 
+def test_a_few_data_sets_that_agree_give_no_certainty():
+    table = report.ranking(system([[1, 1, 1], [2, 2, 2]]))
+    assert table.high["a"] == pytest.approx(2 - 0.025 ** (1 / 3)) and not table.beats.any()
+
+
+def test_a_fit_without_the_score_ranks_last_aloud():
+    with pytest.warns(UserWarning, match="some fits of a have no coefficient_error"):
+        assert report.ranking(system([[1, np.nan], [2, 2]]))["rank"].tolist() == [1.5, 1.5]
+
+
 def test_many_replicates_of_a_split_verdict_decide_nothing():
     def won_by(first):
         return system(np.repeat([[1], [2]] if first else [[2], [1]], 200, axis=1))
@@ -72,7 +82,7 @@ def test_intervals_cover_and_equals_seldom_beat_each_other():
 
 
 def test_a_data_set_that_some_method_lacks_is_left_out_aloud():
-    with pytest.warns(UserWarning, match="1 data sets are left out, on which b is still pending"):
+    with pytest.warns(UserWarning, match="1 data sets are left out, on which b is pending"):
         table = report.ranking(system([[2, 0], [1, np.nan]], [[1, 1], [1, 0]]))
     assert table["rank"].to_dict() == {"b": 1, "a": 2}
     with pytest.raises(InputError, match="no data set that all the methods have finished"):

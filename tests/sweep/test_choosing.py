@@ -80,9 +80,9 @@ def test_replicates_are_added_where_the_median_is_not_yet_known(inline, capsys, 
     assert not inline.performed
     run(**keys | {"output": "grown", "max_replicates": 20})
     assert_same(run(**keys | {"output": "grown"}), "x.zarr")
-    before = open_store("x.zarr", "decay").seconds
-    again = run(**keys, recompute="scattered")["decay"].seconds
-    assert ((again != before) | before.isnull()).all() and again.count() == before.count()
+    inline.performed.clear()
+    run(**keys, recompute="scattered")
+    assert sum(task.method is not None for task in inline.performed) == few + some + most
 
 
 def test_the_interval_of_a_median_covers():

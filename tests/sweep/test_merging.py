@@ -87,7 +87,7 @@ def tables(sweep):
 
 
 def test_the_tables_rank_and_escape_and_overwrite_only_their_own(tables):
-    assert r"4 & faulty fault=raise & 4.00 & 4.00--4.00 & 100\% \\" in tables
+    assert r"4 & faulty fault=raise & 4.00 & 3.54--4.00 & 100\% \\" in tables
     assert r"\textbackslash{}input\{x\}\$\%\_\^{}e sigma{[}" in tables and r"$\infty$" in tables
     Path("paper.tex").write_text("years of work")
     assert main(["report", "x.zarr", "--latex", "paper.tex"]) == 2

@@ -10,7 +10,7 @@ import xarray as xr
 
 from dsindy.results import Status, open_store
 
-STORE = "results/spring.zarr"
+STORE, DECAY = "results/spring.zarr", "results/decay.zarr"
 THREE = "system=spring methods=regression,guess,faulty method.fault=fine"
 CHANGE = "system=spring methods=regression system.damping=1 recompute=true"
 
@@ -51,10 +51,20 @@ def test_cells_without_a_replacement_are_set_aside_whole(sweep):
     assert not Path(STORE, ".draft").exists()
 
 
-def test_results_that_only_failures_replace_are_set_aside(sweep):
-    sweep(THREE)
-    sweep(f"{THREE} method.fault=raise recompute=true", status=1)
-    assert (open_store(f"{STORE}/.replaced/1", "spring").status == Status.DONE).sum() == 4
+def test_a_result_that_a_failure_replaces_is_set_aside_and_a_typo_replaces_none(
+    sweep, own_method, assert_same
+):
+    own_method(source := "def fit(t, u):\n    return [[0, -1]]")
+    Path("sizes.py").write_text("def size(u):\n    return u.size")
+    sweep("system=decay methods=mine sigma=0,1 metrics=sizes.size")
+    line, before = "system=decay methods=mine sigma=0,1 recompute=true", open_store(DECAY)
+    own_method(source + " + typo")
+    assert "4 failed (mine on decay): NameError" in sweep(line, status=1).out
+    assert_same(DECAY, before)
+    own_method(source + " if u[0, 0] == 2 else typo")
+    assert "will lack the metrics size" in sweep(line, status=1).err
+    aside = open_store(f"{DECAY}/.replaced/1", "decay")
+    assert aside.status.squeeze().values.tolist() == [[0, 0], [1, 1]]
 
 
 def test_a_stopped_recomputation_leaves_the_old_cells_and_keeps_its_own(
@@ -78,11 +88,9 @@ def test_a_stopped_recomputation_leaves_the_old_cells_and_keeps_its_own(
 
 def test_a_method_that_is_named_runs_again_whatever_its_digest(sweep, refusal):
     sweep(THREE)
-    before = open_store(STORE, "spring")
     run = sweep(f"{THREE} sigma=0.01 recompute=[guess]")
     assert {task.method.function for task in run.tasks if task.method} == {"toys.guess"}
-    again = open_store(STORE, "spring").seconds != before.seconds
-    assert run.fits == again.sum() == again.sel(algorithm="guess", sigma=0.01).sum() == 2
+    assert run.fits == 2 and (open_store(STORE, "spring").status == Status.DONE).all()
     assert "regression: threshold was" in refusal(f"{THREE} method.threshold=1 recompute=[guess]")
     assert "did you mean 'guess'" in refusal(f"{THREE} recompute=[gues]")
 

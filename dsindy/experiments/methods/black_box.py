@@ -20,13 +20,14 @@ from dsindy.equations.expressions import FUNCTIONS, Node, number, variable, vari
 from dsindy.equations.field import Status, Trajectory, VectorField
 from dsindy.equations.library import Library
 from dsindy.equations.written import MAX_SIZE
-from dsindy.experiments.systems.functions import Flow
+from dsindy.experiments.systems.functions import Flow, follow
 
 if TYPE_CHECKING:
     from scipy.interpolate import PPoly
 
-_CALLS_PER_STEP = 12  # about what a step of the package's own integrator takes
-_FINEST = 1e-7  # tolerance; a network may compute in single precision
+# A black box may be slow and may jump, as a tree does, and a fine tolerance would chase each jump.
+# So its accuracy comes from short steps: a tenth of `max_steps`, which is what the truth needs.
+_TOLERANCE, _SHARE_OF_STEPS, _CALLS_PER_STEP = 1e-3, 0.1, 6
 _TRIED = 50  # samples at which a formula must agree with the function
 
 
@@ -45,17 +46,25 @@ class BlackBox:
         self,
         start: Floats,
         t: Floats,
-        tolerance: float = _FINEST,
+        tolerance: float = _TOLERANCE,
         *,
         inputs: "PPoly | None",
         scale: Floats,
         bound: float = 1e8,
         max_steps: int | None = None,
     ) -> Trajectory:
-        calls = _CALLS_PER_STEP * (max_steps or 5000 + 2 * len(t))
-        limits = bound * np.maximum(np.abs(start), scale)
+        from scipy.integrate import RK45
+
+        if len(t) == 1:
+            return Trajectory(np.array([start]), Status.FINISHED)
+        steps, sizes = max_steps or 20 * len(t), np.maximum(np.abs(start), scale)
+        step = min((t[-1] - t[0]) / (_SHARE_OF_STEPS * steps), t[-1] - t[0])
+        settings = {"first_step": step, "max_step": step, "atol": _TOLERANCE * sizes}
         try:
-            return self.flow.integrate(start, t, max(tolerance, _FINEST), inputs, limits, calls)
+            solver = RK45(
+                self.flow.driven_by(inputs), t[0], start, t[-1], rtol=_TOLERANCE, **settings
+            )
+            return follow(solver, t, bound * sizes, _CALLS_PER_STEP * steps)
         except InputError:  # the function is not defined where its solution went
             return Trajectory(np.full((len(t), len(start)), np.nan), Status.BLEW_UP)
 

@@ -1,5 +1,6 @@
 """Equations that a method returns as text or SymPy's expressions, or as values of parameters."""
 
+import math
 import numbers
 import re
 import sys
@@ -84,8 +85,10 @@ def _with_parameters(
             f"the method returned no value for {', '.join(lacking)} (the states are "
             f"{', '.join(data.names)}, as in its argument `names`)"
         )
-    if any(dynamics.open) or not all(abs(value) < float("inf") for value in values.values()):
-        raise InputError("the method returned equations with dots, or values that are not finite")
+    if any(dynamics.open):
+        raise InputError("the method returned equations that end in dots")
+    for name in (name for name, value in values.items() if not math.isfinite(value)):
+        raise InputError(f"the method returned a value of {name} that is not finite")
     return stated.of_dynamics(method, dynamics, values, data)
 
 

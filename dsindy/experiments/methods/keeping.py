@@ -33,9 +33,11 @@ def by_state(values: Floats, given: Sequence[str], wanted: Sequence[str]) -> Flo
     return np.array([found.get(name, np.nan) for name in wanted])
 
 
-def tabulated(outcome: Outcome, library: Library, truth: VectorField | None) -> dict[str, Any]:
+def tabulated(
+    outcome: Outcome, library: Library, truth: VectorField | None, rows: int
+) -> dict[str, Any]:
     """The `coefficients` and `standard_errors` on `library`; or on further `terms`, if the method
-    has found true ones by itself.
+    has found true ones by itself. Any `rows` beyond the library's states are NaN.
 
     An equation that has still other terms is NaN where it would be zero: the table is not all of
     it.
@@ -57,7 +59,7 @@ def tabulated(outcome: Outcome, library: Library, truth: VectorField | None) -> 
     found: dict[str, Any] = {"terms": term_labels(wide)} if len(wide) > len(library) else {}
     for name, values in tables.items():
         if values is not None:
-            found[name] = table = np.full((len(wide.states), len(wide)), np.nan)
+            found[name] = table = np.full((rows, len(wide)), np.nan)
             for state, row, own in zip(
                 field.library.states, values, field.coefficients, strict=True
             ):

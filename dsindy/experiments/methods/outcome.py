@@ -110,6 +110,12 @@ def figures_of(given: Mapping[Any, Any]) -> dict[str, float]:
 def _on_library(values: Any, library: Library) -> Floats:
     """Coefficients (state, term) in the order of `library`, from an array or by their labels."""
     what, shape = "coefficients (state, term)", (len(library.states), len(library))
+    values = _by_labels(values, library) if hasattr(values, "columns") else values
+    if not hasattr(values, "__len__"):
+        raise InputError(
+            "the method must return coefficients, a dsindy.Model, equations, a function f(t, u) or "
+            f"a dict of parameters, got {type(values).__name__}"
+        )
     if set(getattr(values, "dims", ())) != {"state", "term"} or "term" not in values.coords:
         return _numbers(what, values, shape)
     values = values.transpose("state", "term")
@@ -124,6 +130,20 @@ def _on_library(values: Any, library: Library) -> Floats:
         if column.any():
             ordered[:, library.index(term)] = column
     return ordered
+
+
+def _by_labels(frame: Any, library: Library) -> Any:
+    """A data frame as a `DataArray`, if it is labelled with terms; else it counts by position."""
+    import xarray as xr
+
+    is_turned = set(frame.columns) == set(library.states) and len(frame) > len(library.states)
+    frame = frame.T if is_turned else frame
+    try:
+        for term in frame.columns:
+            library.index(term)
+    except InputError:
+        return frame
+    return xr.DataArray(frame.to_numpy(), {"state": [*frame.index], "term": [*frame.columns]})
 
 
 def _numbers(what: str, values: Any, shape: tuple[int, ...]) -> Floats:

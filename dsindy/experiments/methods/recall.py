@@ -69,7 +69,7 @@ class Recall:
         if self.document:
             again = json.loads(keeping.document(outcome, self.sample.data))
             return outcome if keeping.same_fit(self.document, again) else None
-        table = keeping.tabulated(outcome, self.library, None).get(
+        table = keeping.tabulated(outcome, self.library, None, len(self.library.states)).get(
             "coefficients", self.coefficients
         )
         return outcome if keeping.alike(*map(np.nan_to_num, (self.coefficients, table))) else None

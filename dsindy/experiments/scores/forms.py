@@ -18,28 +18,31 @@ _STARTS = 6
 
 def in_true_forms(
     library: Library, found: Floats, true: Floats, points: Floats, offered: Library | None
-) -> Floats:
+) -> tuple[Floats, Floats]:
     """The coefficients `found`, with each term that is a missing true one but for its constants
-    counted as that. The constants of an `offered` term were not fitted, so it stays what it is."""
-    found, is_formula = found.copy(), library.exponents[:, 0] < 0
+    counted as that. The constants of an `offered` term were not fitted, so it stays what it is.
+
+    The second array has the relative error of the constants inside each term that is so counted.
+    """
+    found, inner, is_formula = found.copy(), np.zeros_like(found), library.exponents[:, 0] < 0
     fixed = offered.columns if offered and offered.states == library.states else {}
-    for row, wanted in zip(found, true, strict=True):
+    for row, errors, wanted in zip(found, inner, true, strict=True):
         for j in np.flatnonzero(is_formula & (row != 0) & (wanted == 0)):
             if identity(library.formulas[j]) in fixed:
                 continue
             for i in np.flatnonzero(is_formula & (row == 0) & (wanted != 0)):
-                if factor := _factor(library.formulas[j], library.formulas[i], points):
-                    row[i], row[j] = factor * row[j], 0.0
+                if match := _match(library.formulas[j], library.formulas[i], points):
+                    row[i], row[j], errors[i] = match[0] * row[j], 0.0, match[1]
                     break
-    return found
+    return found, inner
 
 
-def _factor(found: Node, true: Node, points: Floats) -> float:
-    """The c for which `found` is c times `true` with other constants; 0 if there is none."""
+def _match(found: Node, true: Node, points: Floats) -> tuple[float, float] | None:
+    """The c for which `found` is c times `true` with other constants, and their relative error."""
     from scipy.optimize import least_squares
 
     if variables_in(found) != variables_in(true):
-        return 0.0
+        return None
     slots = list(range(points.shape[1]))
     free = _freed(true, slots, _has_real_power(found))
     terms = Library(tuple(map(str, slots)), (), ("found", "true"), (found, free))
@@ -59,8 +62,8 @@ def _factor(found: Node, true: Node, points: Floats) -> float:
             logs = least_squares(lambda x: fitted(x)[0], logs, **limits).x
         misfit, factor = fitted(logs)
         if np.linalg.norm(misfit) < _EXACT:
-            return factor
-    return 0.0
+            return factor, float(np.linalg.norm(np.expm1(logs)))
+    return None
 
 
 def _freed(node: Node, slots: list[int], powers: bool) -> Node:

@@ -1,6 +1,7 @@
 """Scores of the equations themselves: their terms, their size, and their values."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -22,12 +23,12 @@ _POINTS = 256
 
 def formula_scores(system: System, n_samples: int, outcome: Outcome) -> dict[str, Any]:
     """Those that need the truth. Errors are by the states of the outcome's field."""
-    field, truth = outcome.field, system.known_field
-    assert field is not None
+    field, truth = in_true_names(outcome.field, system), system.known_field
     scores: dict[str, Any] = {}
-    if pair := beside_the_truth(system, n_samples, outcome):
-        found, true = pair
-        scores["coefficient_error"] = relative_error(found.T, true.T)
+    if compared := beside_the_truth(system, n_samples, outcome):
+        found, true, inner = compared
+        apart = np.hypot(found - true, inner * true)
+        scores["coefficient_error"] = relative_error((true + apart).T, true.T)
         scores["exact_terms"] = float(np.array_equal(found != 0, true != 0))
     elif truth is not None and _is_decided(system, outcome):
         scores["exact_terms"] = 0.0
@@ -55,10 +56,11 @@ def complexity(outcome: Outcome) -> float:
 
 def beside_the_truth(
     source: Source, n_samples: int, outcome: Outcome
-) -> tuple[Floats, Floats] | None:
+) -> tuple[Floats, Floats, Floats] | None:
     """The coefficients and the true ones, on the terms of the field and then the true terms that it
-    lacks. None unless the truth is known, and has the same states."""
-    field, truth = outcome.field, true_field(source)
+    lacks; and the relative error of the constants inside each term. None unless the truth is known,
+    and has the same states."""
+    field, truth = in_true_names(outcome.field, source), true_field(source)
     if truth is None or not isinstance(field, VectorField) or _is_map(field) != _is_map(truth):
         return None
     if _has_delays(source) and not set(truth.library.inputs) <= set(field.library.inputs):
@@ -69,11 +71,31 @@ def beside_the_truth(
         return None
     both = _joined(field.library, truth.library)
     found, true = field.coefficients_in(both), truth.coefficients_in(both)
+    inner = np.zeros_like(found)
     if truth.library.exponents.min(initial=0) < 0:
         assert isinstance(source, System)
         points = _columns(both, _true_values(source, n_samples)[0])
-        found = in_true_forms(both, found, true, points, outcome.offered)
-    return found, true
+        found, inner = in_true_forms(both, found, true, points, outcome.offered)
+    return found, true, inner
+
+
+def in_true_names(field: Any, source: Source) -> Any:
+    """With v for its state x', where one of the true equations is x' = v."""
+    truth = true_field(source)
+    if truth is None or not isinstance(field, VectorField) or _is_map(truth):
+        return field
+    states, rates = list(field.library.states), {}
+    for name, row in zip(truth.library.states, truth.coefficients, strict=True):
+        terms = [truth.library.terms[j] for j in np.flatnonzero(row)]
+        if len(terms) == 1 and row.sum() == 1 and terms[0] in truth.library.states:
+            rates[name] = terms[0]
+    for k, name in enumerate(field.library.states):
+        if name.endswith("'") and name[:-1] in field.library.states:
+            rate = rates.get(states[field.library.states.index(name[:-1])], name)
+            states[k] = name if rate in (*states, *field.library.inputs) else rate
+    if tuple(states) == field.library.states:
+        return field
+    return replace(field, library=replace(field.library, states=tuple(states)))
 
 
 def _is_decided(system: System, outcome: Outcome) -> bool:
@@ -118,7 +140,8 @@ def _true_values(system: System, n_samples: int) -> tuple[dict[str, Floats], Flo
 def _values(field: Any, points: dict[str, Floats]) -> Floats:
     u, inputs = np.split(_columns(field.library, points), [len(field.library.states)], axis=1)
     if isinstance(field, VectorField):
-        return field(u, inputs)
+        values, rows = field.active.library(u, inputs), field.active.coefficients
+        return np.transpose([values[:, row != 0] @ row[row != 0] for row in rows])  # NaN stays put
     try:
         return field(u, inputs, points[""])
     except ValueError:  # the method's function raised an exception

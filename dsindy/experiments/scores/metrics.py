@@ -58,8 +58,8 @@ class Facts:
     @cached_property
     def _both(self) -> tuple[Floats | None, Floats | None]:
         outcome = self.outcome("coefficients")
-        pair = beside_the_truth(self.source, self.n_samples, outcome)
-        return pair or (getattr(outcome.field, "coefficients", None), None)
+        compared = beside_the_truth(self.source, self.n_samples, outcome)
+        return compared[:2] if compared else (getattr(outcome.field, "coefficients", None), None)
 
     def _slopes(self) -> Floats | None:
         if not isinstance(self.source, System):

@@ -53,35 +53,21 @@ class Flow:
         return np.array([self.slope(*point) for point in zip(t, u, inputs, strict=True)])
 
     def integrate(
-        self,
-        start: Any,
-        t: Floats,
-        tolerance: float,
-        inputs: "PPoly | None",
-        limits: Floats | None = None,
-        most_calls: int = _MOST_CALLS,
+        self, start: Any, t: Floats, tolerance: float, inputs: "PPoly | None"
     ) -> Trajectory:
-        """By LSODA, which also takes stiff equations; NaN from where it cannot go on, or where a
-        state passes its limit."""
+        """By LSODA, which also takes stiff equations; NaN from where it cannot go on."""
         from scipy.integrate import LSODA
 
-        none, scale = np.empty(0), max(np.abs(start).max(), 1e-3)
+        scale = max(np.abs(start).max(), 1e-3)
         solver = LSODA(
-            lambda time, u: self.slope(time, u, none if inputs is None else inputs(time)),
-            t[0], np.array(start, dtype=float), t[-1], rtol=tolerance,
+            self.driven_by(inputs), t[0], np.array(start, dtype=float), t[-1], rtol=tolerance,
             atol=1e-3 * tolerance * scale,
             max_step=np.inf if inputs is None else np.diff(inputs.x).max(),
         )  # fmt: skip
-        states, filled = np.full((len(t), len(start)), np.nan), 1
-        states[0], limits = start, np.full(len(start), 1e30 * scale) if limits is None else limits
-        while filled < len(t):
-            if solver.nfev > most_calls:
-                return Trajectory(states, Status.OUT_OF_STEPS)
-            if solver.step() or not (np.abs(solver.y) < limits).all():
-                return Trajectory(states, Status.BLEW_UP)
-            if (reached := int(np.searchsorted(t, solver.t, side="right"))) > filled:
-                states[filled:reached], filled = solver.dense_output()(t[filled:reached]).T, reached
-        return Trajectory(states, Status.FINISHED)
+        return follow(solver, t, 1e30 * scale, _MOST_CALLS)
+
+    def driven_by(self, inputs: "PPoly | None") -> Callable[[float, Floats], Floats]:
+        return lambda t, u: self.slope(t, u, np.empty(0) if inputs is None else inputs(t))
 
     def as_field(
         self, names: Library, terms: Sequence[str], t: Floats, u: Floats, inputs: Floats
@@ -104,6 +90,20 @@ class Flow:
             if (coefficients := exact_fit(library(points), slopes)) is not None:
                 return VectorField(library, coefficients).active
         return None
+
+
+def follow(solver: Any, t: Floats, limits: Any, most_calls: int) -> Trajectory:
+    """Step one of SciPy's solvers through the times, until a state passes its limit."""
+    states, filled = np.full((len(t), len(solver.y)), np.nan), 1
+    states[0] = solver.y
+    while filled < len(t):
+        if solver.nfev > most_calls:
+            return Trajectory(states, Status.OUT_OF_STEPS)
+        if solver.step() or not (np.abs(solver.y) < limits).all():
+            return Trajectory(states, Status.BLEW_UP)
+        if (reached := int(np.searchsorted(t, solver.t, side="right"))) > filled:
+            states[filled:reached], filled = solver.dense_output()(t[filled:reached]).T, reached
+    return Trajectory(states, Status.FINISHED)
 
 
 def exact_fit(values: Floats, slopes: Floats) -> Floats | None:

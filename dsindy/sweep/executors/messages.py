@@ -14,7 +14,7 @@ MESSAGE_LENGTH = 1000
 _STATUSES = tuple(Status)
 # As a worker says them. The time limit stands still between PAUSED and RESUMED.
 STARTED, COMPILING, FINISHED = "started", "compiling", "finished"
-PAUSED, RESUMED = "paused", "resumed"
+SCORING, PAUSED, RESUMED = "scoring", "paused", "resumed"
 
 
 @dataclass(frozen=True)

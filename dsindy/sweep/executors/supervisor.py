@@ -21,6 +21,7 @@ from dsindy.sweep.executors.messages import (
     MESSAGE_LENGTH,
     PAUSED,
     RESUMED,
+    SCORING,
     STARTED,
     Batch,
     Lost,
@@ -51,7 +52,7 @@ class Supervisor:
         child.send(batch.without(self._known))
         report, due = Report(), time.monotonic() + interval
         running: float | None = None  # for so many seconds; importing and compiling do not count
-        paused = False
+        paused, during = False, ""
         while not report.ended:
             before = time.monotonic()
             try:
@@ -66,8 +67,8 @@ class Supervisor:
             if isinstance(message, tuple):
                 report.outcomes.append(message)
                 running = None
-            elif message == STARTED:
-                running = 0.0
+            elif message in (STARTED, SCORING):
+                running, during = 0.0, " while it was scored" * (message == SCORING)
             elif message in (PAUSED, RESUMED):
                 paused = message == PAUSED
             elif isinstance(message, WorkerError):
@@ -80,7 +81,7 @@ class Supervisor:
                 running += min(time.monotonic() - before, _LONGEST_TICK)
                 if running > (limit := batch.needs.timeout or float("inf")):
                     self.close()
-                    text = f"killed at the time limit of {limit:g} s{_last_words(child)}"
+                    text = f"killed at the time limit of {limit:g} s{during}{_last_words(child)}"
                     report.outcomes.append((Result.failure(Status.TIMED_OUT, text), running))
                     report.ended = True
             if time.monotonic() >= due and not report.ended:

@@ -4,8 +4,9 @@ import os
 import pickle
 import traceback
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from dsindy.experiments.methods import keeping
 from dsindy.experiments.methods.method import Method
 from dsindy.experiments.methods.outcome import Outcome
 from dsindy.experiments.methods.resources import Needs
+from dsindy.experiments.scores.formulas import in_true_names
 from dsindy.experiments.scores.metrics import FAILED, Facts, Metric
 from dsindy.experiments.scores.scoring import limits, score
 from dsindy.experiments.systems.known import System
@@ -26,7 +28,7 @@ from dsindy.experiments.systems.sampling import Sample
 from dsindy.experiments.systems.sources import Source, true_field
 from dsindy.results.schema import Status
 from dsindy.sweep.executors.environment import ONE_THREAD
-from dsindy.sweep.executors.messages import STARTED, Result
+from dsindy.sweep.executors.messages import SCORING, STARTED, Result
 
 # Seconds. A shorter first call has compiled nothing to speak of, and a longer is too dear to
 # repeat.
@@ -104,25 +106,30 @@ class Fit(_OfMethod):
     upstream: dict[str, Any] | None = None
     metrics: tuple[Metric, ...] = ()
 
-    def run(self) -> dict[str, Any]:
+    def fit(self) -> tuple[Sample, Outcome]:
+        sample, denoised = self.draw.sample(), self.upstream and self.upstream["denoised"]
+        return sample, self.method(self.draw.source, sample, denoised and pickle.loads(denoised))
+
+    def scored(self, sample: Sample, outcome: Outcome) -> dict[str, Any]:
+        """Beside those of its library, it has the errors of any other true states that it names."""
         source, method, shared = self.draw.source, self.method, self.upstream
-        sample, library = self.draw.sample(), method.library(source)
-        outcome = method(source, sample, shared and pickle.loads(shared["denoised"]))
-        states = (outcome.field.library if outcome.field else library).states
+        library = method.library(source)
+        own = (in_true_names(outcome.field, source).library if outcome.field else library).states
+        states = tuple(dict.fromkeys([*library.states, *(x for x in own if x in source.states)]))
         with np.errstate(all="ignore"):
             scores = score(source, self.draw.n_samples, outcome)
             figures = scores.pop("figures", {}) | dict(outcome.figures)
             values = {
-                name: keeping.by_state(value, states, library.states) if np.ndim(value) else value
-                for name, value in scores.items()
+                k: keeping.by_state(x, own, states) if np.ndim(x) else x for k, x in scores.items()
             }
-            values |= keeping.tabulated(outcome, library, true_field(source))
+            values |= keeping.tabulated(outcome, library, true_field(source), len(states))
+            values |= {"states": states} if states != library.states else {}
             values["equations"] = keeping.equations_text(outcome)
             values["fitted_model"] = keeping.document(outcome, sample.data)
             values |= _measured(self.metrics, self.draw, sample, lambda _: outcome, figures)
         if (model := outcome.model) is not None:
             noise = model.estimate.noise_level
-            values["noise_level"] = keeping.by_state(noise, model.data.names, library.states)
+            values["noise_level"] = keeping.by_state(noise, model.data.names, states)
         doubts = (*outcome.warnings, *values.get("trouble", ()))
         values |= {
             "fallbacks": model.diagnostics.get("fallbacks", 0) if model else 0,
@@ -187,16 +194,21 @@ def _light(value: Any) -> Any:
 
 
 def perform(task: Task) -> Iterator[str | Result]:
-    """Yield `STARTED` whenever the time limit begins, which is once imports and compiling are done,
-    and then the result."""
+    """Yield `STARTED` once imports and compiling are done, `SCORING` after a fit, and then the
+    result. Each of those words starts the time limit anew."""
     try:
         _warm_up(task.method)
         _use_threads(task.needs.cpus)
         yield STARTED
-        result = Result(Status.DONE, task.run())
-        if isinstance(task, Fit) and _may_have_compiled(task, result.values["seconds"]):
-            yield STARTED
-            result.values["seconds"] = _timed_again(task, result.values["seconds"])
+        if isinstance(task, Fit):
+            sample, outcome = task.fit()
+            if _may_have_compiled(task, outcome.seconds):
+                yield STARTED
+                outcome = replace(outcome, seconds=_timed_again(task, outcome.seconds))
+            yield SCORING
+            result = Result(Status.DONE, task.scored(sample, outcome))
+        else:
+            result = Result(Status.DONE, task.run())
     except (Exception, SystemExit) as error:  # a method may raise anything; the other cells go on
         result = Result.failure(
             Status.ERROR, _describe(error, task.method.function if task.method else "")
@@ -218,7 +230,7 @@ def _may_have_compiled(task: Fit, seconds: float) -> bool:
 
 def _timed_again(task: Fit, first: float) -> float:
     try:
-        second = task.method(task.draw.source, task.draw.sample()).seconds
+        second = task.fit()[1].seconds
     except Exception:  # the first result stands
         second = first
     if second > 0.8 * first:
@@ -264,8 +276,13 @@ def _describe(error: BaseException, function: str) -> str:
         return str(error)
     module = function.rpartition(".")[0]
     places = [
-        f" ({os.path.basename(frame.f_code.co_filename)}, line {line})"
+        f" ({_place(frame.f_code)}, line {line})"
         for frame, line in traceback.walk_tb(error.__traceback__)
         if frame.f_globals.get("__name__") == module
     ]
     return f"{type(error).__name__}: {error}{places[-1] if places else ''}"
+
+
+def _place(code: CodeType) -> str:
+    """A function that was sent as it is has no file."""
+    return code.co_name if code.co_filename.startswith("<") else os.path.basename(code.co_filename)

@@ -11,7 +11,14 @@ from typing import Any
 
 from dsindy.results.schema import WorkerError
 from dsindy.sweep.executors.child import NEW_TASK, Parent
-from dsindy.sweep.executors.messages import BATCH_SECONDS, COMPILING, FINISHED, PAUSED, RESUMED
+from dsindy.sweep.executors.messages import (
+    BATCH_SECONDS,
+    COMPILING,
+    FINISHED,
+    PAUSED,
+    RESUMED,
+    STARTED,
+)
 
 _shared: dict[str, Any] = {}
 
@@ -54,7 +61,8 @@ def main() -> None:
                     os.write(2, NEW_TASK)
                     start = time.perf_counter()
                     for event in perform(task):
-                        seconds, start = time.perf_counter() - start, time.perf_counter()
+                        seconds = time.perf_counter() - start
+                        start += seconds * (event == STARTED)
                         check_unchanged(setting, folder)
                         parent.send(event if isinstance(event, str) else (event.packed(), seconds))
                     if (spent := spent + seconds) > 2 * BATCH_SECONDS:
