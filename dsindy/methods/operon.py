@@ -25,6 +25,7 @@ except ImportError:
     raise InputError("Operon is not installed; install dsindy's extra [operon]") from None
 
 _FUNCTIONS = ("", "sin,cos,", "exp,log,", "sin,cos,exp,log,sqrt,pow,")
+_FEWEST_POINTS = 40
 _DECIMALS = 30  # Operon prints no exponents
 
 
@@ -65,7 +66,12 @@ def regression(
 
 def _smoothed(t: Any, u: Any, inputs: Any) -> tuple[Floats, Floats]:
     """States with inputs, and derivatives; without the ends of each trajectory, where a spline is
-    straight and its slope is biased."""
+    straight and its slope is biased.
+
+    The description length takes errors for independent, and a spline's are alike over two of its
+    bandwidths. Given every sample, Operon would fit those wiggles with formulas several times as
+    long.
+    """
     times, states, signals = (x if isinstance(t, list) else [x] for x in (t, u, inputs))
     steps = np.concatenate([np.diff(each, prepend=each[0]) for each in times])
     splines = [smoothing_spline(steps, x) for x in np.concatenate(states).T]
@@ -77,5 +83,9 @@ def _smoothed(t: Any, u: Any, inputs: Any) -> tuple[Floats, Floats]:
         np.minimum(np.arange(n), np.arange(n)[::-1]) >= min(2 * reach, n // 10)
         for n in map(len, times)
     ]
-    inner = np.concatenate(rows)
+    inner = np.flatnonzero(np.concatenate(rows))
+    every = min(
+        round(2 * min(spline.bandwidth for spline in splines)), len(inner) // _FEWEST_POINTS
+    )
+    inner = inner[:: max(every, 1)]
     return points[inner], np.column_stack([spline.slopes for spline in splines])[inner]
