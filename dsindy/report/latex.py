@@ -1,6 +1,7 @@
 """A store's ranking as LaTeX tables, for a paper."""
 
 import os
+import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -15,6 +16,7 @@ from dsindy.results.ranks import Contest
 
 _MOST_ROWS, _MOST_LETTERS, _MOST_RIVALS = 36, 72, 6  # that fit a page
 _MARK, _CONTINUED = "% Tables by dsindy.", "The last table, continued."
+_DIGITS = re.compile(r"\d+")
 _HEAD = rf"""{_MARK} This file compiles by itself, and \input takes just the tables.
 \expandafter\ifx\csname @nodocument\endcsname\relax
   \def\dsindyend{{}}
@@ -98,10 +100,16 @@ def _medians(contest: Contest) -> Iterator[str]:
         f"Median {_title(contest)} on each system, with a failure as the worst result. Bold: "
         "the best."
     )
-    room = _MOST_LETTERS - max(map(len, contest.systems))
-    count = max(1, room // (max(10, *map(len, contest.entrants)) + 3))
-    for first in range(0, medians.shape[1], count):
-        part = medians.iloc[:, first : first + count]
+    medians = medians.loc[sorted(medians.index, key=lambda name: _DIGITS.sub(_padded, name))]
+    groups, room = list[list[str]](), 0
+    for name in medians:
+        if (width := max(10, len(name)) + 2) > room:
+            groups.append([])
+            room = _MOST_LETTERS - max(map(len, contest.systems))
+        groups[-1].append(name)
+        room -= width
+    for first, names in enumerate(groups):
+        part = medians[names]
         rows = [
             [_text(name), *(_bold(_number(x), x == best[name] and np.isfinite(x)) for x in row)]
             for name, row in part.iterrows()
@@ -126,6 +134,11 @@ def _tables(
             r"\bottomrule", r"\end{tabular}", r"\end{table}", "",
         ]  # fmt: skip
         yield "\n".join(lines)
+
+
+def _padded(number: re.Match[str]) -> str:
+    """So that system 3 sorts before system 11."""
+    return number[0].zfill(12)
 
 
 def _title(contest: Contest) -> str:

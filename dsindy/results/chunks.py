@@ -42,8 +42,10 @@ def scatter(
         if held is None and values.dtype.kind == "f" and np.isnan(values).all():
             continue  # an absent chunk reads as NaN
         chunk = _decode(array, held)
-        chunk[(*places, *map(slice, values.shape[1:]))] = values
-        encoded[key] = _encode(array, chunk)
+        part = (*places, *map(slice, values.shape[1:]))
+        if held is None or not np.array_equal(chunk[part], values):  # most texts stay empty
+            chunk[part] = values
+            encoded[key] = _encode(array, chunk)
     location.write(encoded)
 
 

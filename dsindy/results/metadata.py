@@ -18,7 +18,8 @@ from dsindy.results.schema import ALONG_METHOD, LABEL_NAMES, VARIABLES, Status, 
 
 Documents = dict[str, Any]
 _CHUNK_CELLS, _CHUNK_NUMBERS, _CHUNK_REPLICATES, _CHUNK_LABELS = 4096, 2**17, 16, 1024
-_CHUNK_MODELS = 512
+_CHUNK_MODELS = 256
+_QUICK = {"id": "lz4", "acceleration": 4}
 _SIGMA_UNITS = {
     "absolute": "",
     "pooled": " / pooled standard deviation",
@@ -112,6 +113,8 @@ def describe(group: str, layout: Layout, held: Mapping[str, Any]) -> Documents:
         said = {"metric": kind.metric, "better": "higher" * kind.higher_is_better}
         said = {key: value for key, value in said.items() if value}
         add(name, dimensions, sizes, kind.dtype, long_name=kind.long_name, **said)
+    # Models are mostly digits, which hardly shrink, and they are most of what the driver writes.
+    documents[f"{group}/{layout.name_of('fitted_model')}/.zarray"]["compressor"] = _QUICK
     documents[f"{group}/status/.zattrs"] |= {
         "flag_values": [int(status) for status in Status],
         "flag_meanings": " ".join(status.name.lower() for status in Status),

@@ -53,7 +53,7 @@ def test_the_degree_of_a_method_of_the_package_is_tuned(sweep):
         ("methods=wsindy method.tune.overlap=1,2", "overlap must be a number"),
         ("methods=gp method.gp.tune.degree=1,2", "needs a method that gives equations"),
         ("replicates=auto precision=0", "precision must be a number above 0"),
-        ("replicates=many", "must be auto or a whole number"),
+        ("replicates=many", "or give replicates=auto"),
     ],
 )
 def test_what_cannot_be_chosen_is_refused(refusal, words, cause):

@@ -84,6 +84,8 @@ def in_true_names(field: Any, source: Source) -> Any:
     truth = true_field(source)
     if truth is None or not isinstance(field, VectorField) or _is_map(truth):
         return field
+    if not any(name.endswith("'") for name in field.library.states):
+        return field
     states, rates = list(field.library.states), {}
     for name, row in zip(truth.library.states, truth.coefficients, strict=True):
         terms = [truth.library.terms[j] for j in np.flatnonzero(row)]

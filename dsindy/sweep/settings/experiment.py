@@ -204,7 +204,7 @@ def _replication(values: Settings) -> tuple[int, float | None, int]:
         try:
             return check_integer("replicates", values["replicates"], 1, MAX_CELLS), None, 0
         except InputError as error:
-            raise InputError(str(error).replace("must be", "must be auto or")) from None
+            raise InputError(f"{error}; or give replicates=auto") from None
     precision = check_number("precision", values.get("precision"), 0, 1, above=True)
     most = check_integer("max_replicates", values.get("max_replicates"), 1, MAX_CELLS)
     return min(FEWEST_REPLICATES, most), precision, most
