@@ -57,24 +57,24 @@ def announced_by(tell: Callable[[], object]) -> Iterator[None]:
 class Stopwatch(event.Listener):
     """Counts the `seconds` in which Numba compiles, or loads compiled code, for anybody.
 
-    It tells `notify` whether such a wait begins or ends.
+    It calls `tell` with whether such a wait begins or ends.
     """
 
     def __init__(self) -> None:
         self.seconds, self._depth, self._since = 0.0, 0, 0.0
-        self.notify: Callable[[bool], object] = lambda waiting: None
+        self.tell: Callable[[bool], object] = lambda waiting: None
 
     def on_start(self, wait: event.Event) -> None:
         self._depth += 1
         if self._depth == 1:
             self._since = time.perf_counter()
-            self.notify(True)
+            self.tell(True)
 
     def on_end(self, wait: event.Event) -> None:
         self._depth -= 1
         if not self._depth:
             self.seconds += time.perf_counter() - self._since
-            self.notify(False)
+            self.tell(False)
 
     def now(self) -> float:
         """The time on a clock that stands still during those waits."""

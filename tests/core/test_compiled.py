@@ -5,8 +5,13 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from numba.core.compiler_lock import global_compiler_lock
 
 import dsindy
+from dsindy.core.compiled import stopwatch
 
 KERNEL = "from dsindy.core.compiled import compiled\n{}\n@compiled\ndef {}():\n    return {}\n"
 PROGRAM = "from dsindy.outer import outer; print(outer(), bool(outer.stats.cache_hits))"
@@ -32,3 +37,14 @@ def test_a_change_in_a_kernel_or_constant_of_another_file_is_compiled(tmp_path):
     assert result("constants.C", 1) == "1 True"
     assert result("-constants.C", 1) == "-1 False"
     assert result("-constants.C", 2) == "-2 False"
+
+
+def test_the_stopwatch_stands_still_while_numba_compiles(monkeypatch):
+    told, clock = [], [0.0]
+    monkeypatch.setattr(stopwatch, "tell", told.append)
+    monkeypatch.setattr("dsindy.core.compiled.time", SimpleNamespace(perf_counter=lambda: clock[0]))
+    start = stopwatch.now()
+    with global_compiler_lock, global_compiler_lock:
+        clock[0] += 5
+    clock[0] += 2
+    assert stopwatch.now() - start == pytest.approx(2) and told == [True, False]

@@ -17,10 +17,11 @@ import xarray as xr
 
 from dsindy.results import open_store
 from dsindy.sweep import command, computing
+from dsindy.sweep.executors.serial import serial_executor
 from dsindy.sweep.executors.tasks import perform
 
 PROJECT = Path(__file__).parent / "project"
-PATIENCE = 600  # seconds; only a test that fails waits this long
+PATIENCE = 300  # seconds; only a test that fails waits this long
 
 
 class InlineExecutor:
@@ -73,10 +74,8 @@ def sweep(capsys):
     def run(line, status=0, inline=True):
         executor = InlineExecutor()
         with pytest.MonkeyPatch.context() as patch:
-            if inline:
-                patch.setattr(
-                    computing, "serial_executor", lambda _: contextlib.nullcontext(executor)
-                )
+            start = (lambda _: contextlib.nullcontext(executor)) if inline else serial_executor
+            patch.setattr(computing, "serial_executor", start)
             found = command.main(["executor=serial", *_words(line)])
         result = Run(found, *capsys.readouterr(), executor.performed)
         assert found == status, result.out + result.err
@@ -134,7 +133,9 @@ class Driver(subprocess.Popen):
             time.sleep(0.05)
 
     def finish(self, status=0):
-        assert self.wait(PATIENCE) == status, self.log.read_text()
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self.wait(PATIENCE)
+        assert self.returncode == status, self.log.read_text()
         return self.log.read_text()
 
 

@@ -1,8 +1,10 @@
 """How tasks are packed, and that packing them changes nothing for any one of them."""
 
+import contextlib
 import pickle
 import shutil
 from collections import deque
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -152,3 +154,30 @@ def test_within_a_batch_a_crash_or_a_time_limit_falls_on_its_own_cell(
     np.testing.assert_array_equal(runs, np.where(expected == Status.CRASHED, ATTEMPTS, 1))
     helpers = map(int, Path("helpers").read_text().split())
     assert_ended([psutil.Process(pid) for pid in helpers if psutil.pid_exists(pid)])
+
+
+ECHO = """
+from dsindy.sweep.executors.child import Parent
+
+def main():
+    parent = Parent()
+    for message in parent:
+        parent.send(message)
+"""
+
+
+def test_a_wait_for_a_silent_worker_ends_however_short_it_is(tmp_path, monkeypatch):
+    """Or the time limit of a fit that hangs would never be looked at."""
+    from dsindy.sweep.executors.child import Child
+
+    (tmp_path / "echo.py").write_text(ECHO)
+    monkeypatch.syspath_prepend(tmp_path)
+    child = Child("echo", {})
+
+    def converse():
+        for number in range(2000):
+            child.send(number)
+            assert child.receive(60) == number and child.receive(1e-9) is None
+
+    with ThreadPoolExecutor(1) as pool, contextlib.closing(child):
+        pool.submit(converse).result(60)

@@ -126,6 +126,16 @@ def test_compiling_on_the_first_call_is_no_part_of_a_fits_time(sweep, own_method
     assert open_store("results/decay.zarr", "decay").seconds.max() < 1.5
 
 
+@pytest.mark.parametrize("again", ["pass", "rate.compile('f8(f8)')"])
+def test_a_method_that_has_used_numba_still_has_its_time_limit(sweep, own_method, again):
+    own_method(
+        "import numba, time\nrate = numba.njit(lambda x: -x)\ndef fit(t, u):\n    rate(1.0)\n"
+        f"    for _ in range(500):\n        time.sleep(0.01); {again}\n    return [[0, -1]]"
+    )
+    run = sweep("system=decay methods=mine replicates=1 timeout=1", inline=False, status=1)
+    assert "killed at the time limit of 1 s" in run.out
+
+
 def test_the_summary_says_that_fits_have_warned(sweep):
     t = np.linspace(0, 6, 120)
     np.savetxt("a.csv", np.c_[t, np.exp(-t)], delimiter=",", header="t,u", comments="")

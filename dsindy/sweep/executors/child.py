@@ -28,7 +28,8 @@ class Child:
             stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE,
             env={**os.environ, **variables}, start_new_session=True,
         )  # fmt: skip
-        self._inbox: queue.SimpleQueue = queue.SimpleQueue()
+        # Python 3.11's SimpleQueue waits for ever if a timeout runs out as the wait begins.
+        self._inbox: queue.Queue = queue.Queue()
         self._output, self._echo = b"", echo
         self._threads = [
             threading.Thread(target=t, daemon=True) for t in (self._read, self._listen)

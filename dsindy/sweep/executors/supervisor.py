@@ -52,7 +52,7 @@ class Supervisor:
         child.send(batch.without(self._known))
         report, due = Report(), time.monotonic() + interval
         running: float | None = None  # for so many seconds; importing and compiling do not count
-        paused, during = False, ""
+        paused, during, limit = False, "", batch.needs.timeout or float("inf")
         while not report.ended:
             before = time.monotonic()
             try:
@@ -64,6 +64,8 @@ class Supervisor:
                 report.outcomes.append((lost, running or 0.0))
                 report.ended, self._child = True, None
                 break
+            if running is not None and not paused:
+                running += min(time.monotonic() - before, _LONGEST_TICK)
             if isinstance(message, tuple):
                 report.outcomes.append(message)
                 running = None
@@ -77,13 +79,11 @@ class Supervisor:
             elif message is not None:
                 report.compiling |= message == COMPILING
                 report.ended = message == FINISHED
-            elif running is not None and not paused:
-                running += min(time.monotonic() - before, _LONGEST_TICK)
-                if running > (limit := batch.needs.timeout or float("inf")):
-                    self.close()
-                    text = f"killed at the time limit of {limit:g} s{during}{_last_words(child)}"
-                    report.outcomes.append((Result.failure(Status.TIMED_OUT, text), running))
-                    report.ended = True
+            if running is not None and running > limit:
+                self.close()
+                text = f"killed at the time limit of {limit:g} s{during}{_last_words(child)}"
+                report.outcomes.append((Result.failure(Status.TIMED_OUT, text), running))
+                report.ended = True
             if time.monotonic() >= due and not report.ended:
                 yield report
                 report, due = Report(), time.monotonic() + interval

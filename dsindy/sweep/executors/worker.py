@@ -45,11 +45,11 @@ def main() -> None:
     unpack(setting, folder)
     own = os.getpid()
 
-    def notify(waiting: bool) -> None:
+    def tell(waiting: bool) -> None:
         if os.getpid() == own:  # a process that a method has forked must not speak for this one
             parent.send(PAUSED if waiting else RESUMED)
 
-    stopwatch.notify = notify
+    stopwatch.tell = tell
     for batch in messages:
         _shared.update(
             {key: bytes(value) for key, value in batch.shared.items() if value is not None}
