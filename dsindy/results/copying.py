@@ -94,9 +94,8 @@ def copy(source: Group, cells: np.ndarray, store: Store) -> None:
             return
         places = counterparts(layout, cells, group.layout)
         group.assign("status", places, np.zeros(len(cells), np.int8))
-        for other in set(group.of_cells) - {
-            name_in(group.layout, layout, k) for k in source.of_cells
-        }:
+        given = {name_in(group.layout, layout, k) for k in source.of_cells}
+        for other in set(group.of_cells) - given:
             kind = group.layout.variables[other]
             shape = len(cells), *group.layout.shape(kind.inner)
             group.assign(other, places, np.full(shape, kind.blank, kind.dtype))
@@ -126,9 +125,8 @@ def _relabelled(source: Layout, name: str, values: np.ndarray, target: Layout) -
     if not (inner := source.variables[name].inner):
         return values
     wide = np.full((len(values), *target.shape(inner)), np.nan)
-    wide[np.ix_(np.arange(len(values)), *(target.find(d, source.labels[d]) for d in inner))] = (
-        values
-    )
+    places = (target.find(d, source.labels[d]) for d in inner)
+    wide[np.ix_(np.arange(len(values)), *places)] = values
     return wide
 
 

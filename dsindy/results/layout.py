@@ -307,11 +307,9 @@ def differences(held: Mapping[str, Any], asked: Mapping[str, Any]) -> list[str]:
     def change(key: str) -> str:
         if key == "imports":
             return "a local module that it imports has changed"
-        if (
-            key == "depends"
-            and isinstance(held.get(key), dict)
-            and isinstance(asked.get(key), dict)
-        ):
+        if key == "code":
+            return f"code was edited, in {asked.get('function')} or what it uses"
+        if key == "depends" and all(isinstance(each.get(key), dict) for each in (held, asked)):
             names = (n for n in held[key] | asked[key] if held[key].get(n) != asked[key].get(n))
             return f"{', '.join(names)}, on which it depends, has changed"
         return f"{key} was {shown(held, key)}, is now {shown(asked, key)}"

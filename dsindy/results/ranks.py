@@ -85,18 +85,13 @@ class Contest:
             raise InputError(f"no fit has a {score}; give as the score one of: {', '.join(others)}")
         unscored = sorted({m for d in having.values() for m in _sometimes_unscored(d, score)})
         fields = {name: _entrants(dataset, score) for name, dataset in having.items()}
-        higher = failures.higher_is_better(
-            score, summaries.kind_of(next(iter(having.values())), score)
-        )
-        notes = [
-            f"{_listed(rest)} left out, for lack of a {score}"
-            for rest in [systems.keys() - having]
-            if rest
-        ]
-        notes += [f"some fits of {', '.join(unscored)} have no {score}, and rank last"] * bool(
-            unscored
-        )
-        return _paired(score, higher, fields, notes)
+        kind = summaries.kind_of(next(iter(having.values())), score)
+        notes = []
+        if rest := systems.keys() - having:
+            notes.append(f"{_listed(rest)} left out, for lack of a {score}")
+        if unscored:
+            notes.append(f"some fits of {', '.join(unscored)} have no {score}, and rank last")
+        return _paired(score, failures.higher_is_better(score, kind), fields, notes)
 
     @property
     def by_systems(self) -> bool:
@@ -177,16 +172,13 @@ class Contest:
 
     @cached_property
     def _duels(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each pair, best first: the share of data sets that the row wins, and how many
-        units."""
+        """For each pair, best first: the share of data sets, and the units, that the row wins."""
         ranks = self.ranks[self.order]
         shares, units = np.zeros((len(ranks),) * 2), np.zeros((len(ranks),) * 2, int)
         for k, own in enumerate(ranks):
             leads = np.sign(ranks - own)
-            shares[k], units[k] = (
-                (1 + leads.mean(axis=1)) / 2,
-                (self._by_unit(leads) > 0).sum(axis=1),
-            )
+            shares[k] = (1 + leads.mean(axis=1)) / 2
+            units[k] = (self._by_unit(leads) > 0).sum(axis=1)
         np.fill_diagonal(shares, np.nan)
         return shares, units
 
@@ -232,13 +224,9 @@ def _sometimes_unscored(dataset: xr.Dataset, score: str) -> list[str]:
 def _entrants(dataset: xr.Dataset, score: str) -> Field:
     """Each method with each of its swept values. A cell that was never scored counts as pending."""
     values, status = summaries.measured(dataset, score).to_numpy(), dataset["status"].to_numpy()
-    if summaries.kind_of(dataset, score).metric or not summaries.kind_of(dataset, score).own:
-        missed = (
-            (status == Status.DONE)
-            & np.isnan(values)
-            & ~np.asarray(summaries.scored(dataset, score))
-        )
-        status = np.where(missed, Status.PENDING, status)
+    if (kind := summaries.kind_of(dataset, score)).metric or not kind.own:
+        unscored = np.isnan(values) & ~np.asarray(summaries.scored(dataset, score))
+        status = np.where(unscored & (status == Status.DONE), Status.PENDING, status)
     dimensions, ignored = dataset["status"].dims, summaries.ignored(dataset)
     options = [name for name in dimensions[len(CELL) :] if name in summaries.option_axes(dataset)]
     places = [dimensions.index(name) for name in options]
@@ -276,10 +264,8 @@ def _paired(score: str, higher: bool, fields: Mapping[str, Field], notes: list[s
         absent = np.zeros(max((len(status) for _, status in field.values()), default=0), int)
         pairs = [field.get(name, (absent * np.nan, absent)) for name in entrants]
         values, status = (np.array([pair[k] for pair in pairs]) for k in (0, 1))
-        begun, whole = (
-            (status != Status.PENDING).any(axis=0),
-            (status != Status.PENDING).all(axis=0),
-        )
+        ended = status != Status.PENDING
+        begun, whole = ended.any(axis=0), ended.all(axis=0)
         unpaired += int((begun & ~whole).sum())
         behind |= {name for name, row in zip(entrants, status, strict=True) if not row[begun].all()}
         if (whole := whole & ~np.isnan(values).all(axis=0)).any():
@@ -287,8 +273,7 @@ def _paired(score: str, higher: bool, fields: Mapping[str, Field], notes: list[s
     if not parts:
         raise InputError(
             f"there is no data set that all the methods have finished; {_listed(behind)} "
-            "behind, so "
-            "resume the sweep or select the others"
+            "behind, so resume the sweep or select the others"
         )
     if unpaired:
         notes.append(

@@ -235,11 +235,8 @@ class Grid:
         return map(job, np.argwhere(cells).tolist(), map(tuple, places.tolist()), texts, documents)
 
     def _fits(self, layout: Layout, variant: int, size: int, todo: np.ndarray) -> Iterator[Job]:
-        source, system, metrics = (
-            self.sources[variant],
-            self.systems[variant],
-            self.experiment.metrics,
-        )
+        source, system = self.sources[variant], self.systems[variant]
+        metrics = self.experiment.metrics
         places = [layout.locate(each.label, system, each.settings) for each in self.entrants]
         labels = [(library.states, _labels(library)) for library in self.libraries[variant]]
         designs = [

@@ -7,7 +7,7 @@ from collections import defaultdict
 from typing import Any
 
 from dsindy.experiments.scores.metrics import codes_in, scored_by
-from dsindy.results.layout import Entry
+from dsindy.results.layout import Entry, Layout
 from dsindy.results.schema import YIELDING, Status, Variable, figure
 from dsindy.results.store import Store
 from dsindy.sweep.executors.messages import Result
@@ -87,31 +87,43 @@ class Recorder:
                     if is_truth:
                         self.store.group(name).write_truth(entries)
                     else:
-                        self._unpack_figures(name, entries)
+                        layout = self.store.layout(name)
+                        _make_way(layout, entries)
+                        _clear_rescored(layout, entries)
+                        self.store.add_figures(name, _unpack_figures(layout, entries))
                         self.store.group(name).write(entries)
 
-    def _unpack_figures(self, name: str, entries: list[Entry]) -> None:
-        """Make each figure of the user's a value like any other, with a variable of its own."""
-        layout, names, kinds = self.store.layout(name), {}, dict[str, Variable]()
-        renamed = [(ours, there) for ours in YIELDING if (there := layout.name_of(ours)) != ours]
-        for entry in entries:
-            values: Any = entry.values
-            for ours, there in renamed:
-                if ours in values:
-                    values[there] = values.pop(ours)
-            if "status" not in values:  # what these metrics had given before no longer holds
-                stale = (
-                    k for k, kind in layout.variables.items() if kind.metric in values["codes"]
-                )
-                values |= dict.fromkeys(stale, math.nan)
-                del values["codes"]
-            if "figures" in values:
-                for key, value in values.pop("figures").items():
-                    if key not in names:
-                        names[key] = layout.figure_name(key[0])
-                        kinds[names[key]] = figure(names[key], *key[1:])
-                    values[names[key]] = value
-        self.store.add_figures(name, kinds)
+
+def _make_way(layout: Layout, entries: list[Entry]) -> None:
+    """Rename those of our variables whose names an older store has given to the user's figures."""
+    for ours in YIELDING:
+        if (there := layout.name_of(ours)) != ours:
+            for values in _values(entries, having=ours):
+                values[there] = values.pop(ours)
+
+
+def _clear_rescored(layout: Layout, entries: list[Entry]) -> None:
+    """What a metric has given before no longer holds, once it has scored a cell again."""
+    for values in _values(entries, having="codes"):
+        if "status" not in values:
+            codes = values.pop("codes")
+            values |= {k: math.nan for k, kind in layout.variables.items() if kind.metric in codes}
+
+
+def _unpack_figures(layout: Layout, entries: list[Entry]) -> dict[str, Variable]:
+    """Make each figure of the user's a value like any other, and return their variables."""
+    names, kinds = {}, {}
+    for values in _values(entries, having="figures"):
+        for key, value in values.pop("figures").items():
+            if key not in names:
+                names[key] = layout.figure_name(key[0])
+                kinds[names[key]] = figure(names[key], *key[1:])
+            values[names[key]] = value
+    return kinds
+
+
+def _values(entries: list[Entry], having: str) -> list[Any]:
+    return [entry.values for entry in entries if having in entry.values]
 
 
 def _fill(entry: Entry, result: Result) -> bool:
@@ -123,10 +135,8 @@ def _fill(entry: Entry, result: Result) -> bool:
         entry.values = values if result.status is Status.DONE else dict(values)
         entry.values["status"] = result.status
         entry.values["scored_by"] = scored_by(codes) if codes else ""
-        entry.states, entry.terms = (
-            values.get("states", entry.states),
-            values.get("terms", entry.terms),
-        )
+        entry.states = values.get("states", entry.states)
+        entry.terms = values.get("terms", entry.terms)
     elif codes:
         entry.values = {"figures": values.get("figures", {}), "codes": codes}
         entry.values["scored_by"] = scored_by(codes_in(held) | codes)

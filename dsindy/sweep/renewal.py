@@ -29,8 +29,7 @@ class Renewal:
 
     @property
     def methods(self) -> list[str]:
-        chosen = np.flatnonzero(self.cells.any(axis=(0, 2, 3, 4)))
-        return list(dict.fromkeys(self.grid.entrants[k].label for k in chosen))
+        return _labels(self.grid, self.cells)
 
     def told(self, verb: str) -> list[str]:
         """A line for each kind of cell that goes."""
@@ -97,9 +96,14 @@ def _renewal(store: Store, grid: Grid, configuration: Configuration) -> Renewal 
     if not cells.any():
         return None
     held = grid.gather(store, whole, 0, strict=False) == Status.DONE
-    methods = {grid.entrants[k].label for k in np.flatnonzero(cells.any(axis=(0, 2, 3, 4)))}
-    lost = replacing.unreplaced(store, grid.name, grid.request, methods)
+    lost = replacing.unreplaced(store, grid.name, grid.request, _labels(grid, cells))
     texts = grid.gather(store, store.group(grid.name).whole("scored_by"), "", strict=False)
     scored = {name for text in set(texts[cells & held].tolist()) for name in codes_in(text)}
     dropped = sorted(scored - {metric.name for metric in grid.experiment.metrics})
     return Renewal(grid, cells, cells & held, lost, dropped)
+
+
+def _labels(grid: Grid, cells: np.ndarray) -> list[str]:
+    """Of the methods that have some of these `cells`."""
+    chosen = np.flatnonzero(cells.any(axis=(0, 2, 3, 4)))
+    return list(dict.fromkeys(grid.entrants[k].label for k in chosen))

@@ -68,7 +68,7 @@ def test_changed_code_is_refused_but_comments_and_neighbours_may_change(sweep, r
     own_method(source.format(-1, "  # a guess\ndef other(): ..."))
     assert not sweep("system=decay methods=mine").tasks
     own_method(source.format(-2, ""))
-    assert "mine: code was" in refusal("system=decay methods=mine")
+    assert "mine: code was edited, in module_" in refusal("system=decay methods=mine")
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import numpy as np
 
 from dsindy.core.errors import InputError, check_choice, unknown
 from dsindy.data.files import binary, workbooks
+from dsindy.data.files.kinds import is_zarr
 from dsindy.data.files.matlab import matlab_table
 from dsindy.data.files.text import text_table
 from dsindy.data.measurements import Measurements
@@ -20,7 +21,6 @@ from dsindy.data.tables.table import Table, listed, log
 
 FilePath = str | os.PathLike[str]
 
-_ZARR_MARKS = ("zarr.json", ".zgroup")
 _UNREAD = {
     b"\x1f\x8b": "compressed; unpack it first",
     b"PAR1": "a Parquet file; load it with pandas and pass the DataFrame to dsindy.fit",
@@ -112,7 +112,7 @@ def _open(
     source = str(path)
     try:
         if path.is_dir():
-            if not any((path / mark).exists() for mark in _ZARR_MARKS):
+            if not is_zarr(path):
                 raise InputError(f"{source} is a folder but no Zarr store; name the files in it")
             return binary.dataset_table(path, source, time, group)
         with path.open("rb") as file:

@@ -110,11 +110,8 @@ def _only_binds(statement: ast.stmt) -> set[str]:
     if isinstance(statement, ast.ClassDef):
         hooks = statement.decorator_list or statement.bases or statement.keywords
         members = (s for s in statement.body if not _is_remark(s) and not isinstance(s, ast.Pass))
-        return (
-            set()
-            if hooks or not all(map(_only_binds, _singly(list(members))))
-            else {statement.name}
-        )
+        is_plain = not hooks and all(map(_only_binds, _singly(list(members))))
+        return {statement.name} if is_plain else set()
     if isinstance(statement, ast.Assign | ast.AnnAssign) and not _acts(statement):
         targets = statement.targets if isinstance(statement, ast.Assign) else [statement.target]
         if all(isinstance(target, ast.Name) for target in targets):

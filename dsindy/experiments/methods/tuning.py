@@ -5,6 +5,7 @@ evenly sampled, as most methods need it; and a record that comes to rest still t
 """
 
 import itertools
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -28,9 +29,7 @@ def choices(tune: Any) -> list[dict[str, Any]]:
     """Every combination of the values; one empty combination if nothing is tuned."""
     if not isinstance(tune, Mapping) or not all(isinstance(v, list) and v for v in tune.values()):
         raise InputError(f"tune must give a list of values for each option, got {tune!r}")
-    if (
-        count := int(np.prod([len(values) for values in tune.values()], dtype=float))
-    ) > MOST_CHOICES:
+    if (count := math.prod(map(len, tune.values()))) > MOST_CHOICES:
         raise InputError(f"tune has {count:,} combinations, above the limit of {MOST_CHOICES}")
     return [dict(zip(tune, each, strict=True)) for each in itertools.product(*tune.values())]
 

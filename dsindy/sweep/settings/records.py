@@ -9,10 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from dsindy.core.errors import InputError
+from dsindy.data.files.kinds import ENDINGS, is_zarr, tables_in
 from dsindy.results.layout import Swept
-
-_TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".mat", ".nc", ".npy", ".npz", ".zarr")
-_NOTES = re.compile(r"(?i)[._~]|(readme|license|licence)\b")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,10 +70,9 @@ def by_group(given: Any) -> dict[str, Any]:
 def _files(given: str) -> list[str]:
     """The tables in a folder, or what matches a pattern; or else the one file."""
     path = Path(given).expanduser()
-    if path.is_dir() and not any((path / mark).exists() for mark in ("zarr.json", ".zgroup")):
-        tables = (file for file in path.iterdir() if file.suffix.lower() in _TABLES)
-        found = [str(file) for file in tables if not _NOTES.match(file.name)]
-        lacking = f"the folder {given} holds no file that ends in {', '.join(_TABLES)}"
+    if path.is_dir() and not is_zarr(path):
+        found = [str(file) for file in tables_in(path)]
+        lacking = f"the folder {given} holds no file that ends in {', '.join(ENDINGS)}"
     elif not path.exists() and glob.has_magic(given):
         found = glob.glob(os.fspath(path), recursive=True)
         lacking = f"no file matches {given!r}"
