@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from dsindy.cli import fit_options
-from dsindy.cli.messages import say
+from dsindy.cli.messages import say, say_plainly
 from dsindy.core.errors import InputError
 
 
@@ -38,15 +38,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name the terminal cannot show
+    tell = say
     try:
         arguments = _arguments(argv)
+        tell = say if arguments.run is _fit else say_plainly
         arguments.run(arguments)
         sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (InputError, OSError) as error:
-        say(f"error: {error}")
+        tell(f"error: {error}")
         return 2
     except MemoryError:
         say("error: out of memory; use fewer rows or a lower degree")
@@ -116,10 +118,10 @@ def _report(arguments: argparse.Namespace) -> None:
     page = write_report(arguments.store, arguments.output, arguments.score)
     if arguments.csv is not None:
         write_summaries(arguments.store, arguments.csv)
-        say(f"wrote the summaries to {arguments.csv}")
+        say_plainly(f"wrote the summaries to {arguments.csv}")
     if arguments.latex is not None:
         target = None if arguments.latex is True else arguments.latex
-        say(f"wrote the tables to {write_latex(arguments.store, target, arguments.score)}")
+        say_plainly(f"wrote the tables to {write_latex(arguments.store, target, arguments.score)}")
     print(page)
 
 

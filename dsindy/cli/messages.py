@@ -18,6 +18,11 @@ def say(message: str) -> None:
     print(spelt(message), file=sys.stderr)
 
 
+def say_plainly(message: str) -> None:
+    """For a command that has none of those flags."""
+    print(_on_one_line(message), file=sys.stderr)
+
+
 def spelt(message: str) -> str:
     """On one line, and with flags for keywords."""
 
@@ -25,7 +30,11 @@ def spelt(message: str) -> str:
         return "--" + match[1].replace("_", "-") + " " * (match[2] not in ",;.)")
 
     message = message.replace("discrete=True", "--discrete")
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", _KEYWORD.sub(flag, message))
+    return _on_one_line(_KEYWORD.sub(flag, message))
+
+
+def _on_one_line(message: str) -> str:
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", message)
 
 
 class _Remarks(logging.Handler):

@@ -67,6 +67,8 @@ class Library:
             raise InputError(
                 f"expected one column for each of {', '.join(self.variables)}, "
                 f"got shape {columns.shape}"
+                + "; give the inputs after the states"
+                * bool(self.inputs and inputs is None)
             )
         return np.array(columns.T, order="C")
 

@@ -28,6 +28,7 @@ LEVEL = 0.95
 ENOUGH_SYSTEMS = 6  # five that all agree are still a chance of 6%
 LEADING = ("coefficient_error", "field_error", "reconstruction_error", "denoising_error")
 _MOST_ENTRANTS = 2000
+_UNSCORED = -1  # for the status of a cell that is done, but was never given the score
 
 
 def ranking(results: Any, score: str = "coefficient_error") -> pd.DataFrame:
@@ -222,11 +223,11 @@ def _sometimes_unscored(dataset: xr.Dataset, score: str) -> list[str]:
 
 
 def _entrants(dataset: xr.Dataset, score: str) -> Field:
-    """Each method with each of its swept values. A cell that was never scored counts as pending."""
+    """Each method with each of its swept values."""
     values, status = summaries.measured(dataset, score).to_numpy(), dataset["status"].to_numpy()
     if (kind := summaries.kind_of(dataset, score)).metric or not kind.own:
         unscored = np.isnan(values) & ~np.asarray(summaries.scored(dataset, score))
-        status = np.where(unscored & (status == Status.DONE), Status.PENDING, status)
+        status = np.where(unscored & (status == Status.DONE), _UNSCORED, status)
     dimensions, ignored = dataset["status"].dims, summaries.ignored(dataset)
     options = [name for name in dimensions[len(CELL) :] if name in summaries.option_axes(dataset)]
     places = [dimensions.index(name) for name in options]
@@ -236,7 +237,7 @@ def _entrants(dataset: xr.Dataset, score: str) -> Field:
         zip(dataset["method"].values, summaries.roles(dataset), strict=True)
     ):
         sizes = [1 if name in ignored[method] else len(labels[name]) for name in options]
-        variants = [at for at in np.ndindex(*sizes) if status[(k, *at)].any()]
+        variants = [at for at in np.ndindex(*sizes) if (status[(k, *at)] > Status.PENDING).any()]
         varying = [j for j in range(len(options)) if len({at[j] for at in variants}) > 1]
         for at in variants if role != "reference" else ():
             said = (f"{options[j]}={labels[options[j]][at[j]]}".removesuffix(".0") for j in varying)
@@ -264,10 +265,10 @@ def _paired(score: str, higher: bool, fields: Mapping[str, Field], notes: list[s
         absent = np.zeros(max((len(status) for _, status in field.values()), default=0), int)
         pairs = [field.get(name, (absent * np.nan, absent)) for name in entrants]
         values, status = (np.array([pair[k] for pair in pairs]) for k in (0, 1))
-        ended = status != Status.PENDING
-        begun, whole = ended.any(axis=0), ended.all(axis=0)
+        ended = status > Status.PENDING
+        begun, whole = (status != Status.PENDING).any(axis=0), ended.all(axis=0)
         unpaired += int((begun & ~whole).sum())
-        behind |= {name for name, row in zip(entrants, status, strict=True) if not row[begun].all()}
+        behind |= {name for name, row in zip(entrants, ended, strict=True) if not row[begun].all()}
         if (whole := whole & ~np.isnan(values).all(axis=0)).any():
             parts[system] = values[:, whole], status[:, whole] > Status.DONE
     if not parts:

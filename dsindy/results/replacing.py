@@ -55,6 +55,16 @@ def is_ready(store: Store) -> bool:
     return draft.get(METADATA) is not None and "ready" in Store(draft).documents[".zattrs"]
 
 
+def drafted(store: Store) -> int:
+    """How many cells are done in a draft that is not ready."""
+    if store.location.inner(DRAFT).get(METADATA) is None or is_ready(store):
+        return 0
+    draft = Store(store.location.inner(DRAFT))
+    return sum(
+        int((draft.group(name).whole("status") == Status.DONE).sum()) for name in draft.names
+    )
+
+
 def complete(store: Store) -> list[str]:
     """Let a draft that is ready take its place, and return what the user should be told."""
     if not is_ready(store):

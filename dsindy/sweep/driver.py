@@ -62,6 +62,15 @@ def _agreed(
     notes += agreeing.reconcile(store, grids, configuration.accepted)
     if store.is_writing or not replacing.is_ready(store):  # else it is about to change
         renewal.check(store, grids, configuration)
+    if (
+        not configuration.recompute
+        and not configuration.forced
+        and (count := replacing.drafted(store))
+    ):
+        notes.append(
+            f"{count:,} cells of a stopped recomputation wait in {store.location.name}/"
+            f"{replacing.DRAFT}; its command resumes it, and deleting that folder drops it"
+        )
     return grids, list(dict.fromkeys(notes))
 
 
@@ -108,17 +117,20 @@ def _fill(
             )
             tried[grid.name] = grid.replicates
         workers.compute(store, work)
-        grids = [grid for grid in grids if not workers.signals and replicates.grow(grid, store)]
+        grids = [grid for grid in grids if replicates.grow(grid, store)]
 
 
 def _dry_run(
     configuration: Configuration, store: Store, grids: Sequence[Grid], notes: list[str]
 ) -> None:
     renewals = renewal.renewals(store, grids, configuration)
-    renewed = {each.grid.name: each.cells for each in renewals}
-    statuses = [
-        np.where(renewed.get(g.name, False), Status.PENDING, g.status(store)) for g in grids
-    ]
+    renewed, statuses = {each.grid.name: each.cells for each in renewals}, []
+    for grid in grids:
+        while grid.name not in renewed and replicates.grow(grid, store):
+            pass
+        statuses.append(grid.status(store))
+        if (cells := renewed.get(grid.name)) is not None:
+            statuses[-1][cells] = grid.status(store.inner(replacing.DRAFT))[cells]
     wanted = [_missing(status, configuration) for status in statuses]
     refused = sum(map(review.refusals, grids, wanted), Counter[str]())
     if refused.total() == sum(int((status >= 0).sum()) for status in statuses):
@@ -132,8 +144,8 @@ def _dry_run(
     for grid in grids:
         for name in review.changed_metrics(grid, store, ()) | grid.experiment.forced:
             print(f"{grid.name}: the figures of the metric {name} would be replaced")
-    if most := max(grid.experiment.max_replicates for grid in grids):
-        notes = [*notes, f"these are the first replicates; up to {most} of a design may follow"]
+    if (most := max(grid.experiment.max_replicates for grid in grids)) and any(map(np.any, wanted)):
+        notes = [*notes, f"more replicates may follow these, up to {most} of a design"]
     for line in review.notes([*configuration.notes, *notes], refused):
         print(line)
     if not configuration.recompute:

@@ -15,9 +15,13 @@ _LEVEL = 0.95
 
 
 def grow(grid: Grid, store: Store) -> bool:
-    """Ask for more where that is needed and allowed, and return whether there is such a design."""
+    """Ask for more where that is needed and allowed, and return whether there is such a design.
+    One with pending cells must wait for those."""
     most = grid.experiment.max_replicates
-    wanting = imprecise(grid, store) & (grid.replicates < most)
+    if grid.experiment.precision is None or not store.layout(grid.name).labels:
+        return False
+    is_whole = (grid.status(store) != Status.PENDING).all(axis=(1, 4))[:, None]
+    wanting = imprecise(grid, store) & (grid.replicates < most) & is_whole
     more = np.minimum(np.ceil(_GROWTH * grid.replicates).astype(int), most)
     grid.replicates = np.where(wanting, more, grid.replicates)
     return bool(wanting.any())

@@ -60,15 +60,22 @@ def print_comparison(store: Store, grids: Sequence[Grid]) -> None:
             for e in grid.entrants
             if "note" not in e.method.options
         }
+        if hidden := dict.fromkeys(
+            x for grid in part for x in _figures(store, grid)[_MOST_FIGURES:]
+        ):
+            print(printable(f" The store and the report also have {', '.join(hidden)}"))
         for label, note in notes.items():
             if note:
                 print(printable(f" {label}: {note}"))
     if auto := [grid for grid in grids if grid.experiment.precision is not None]:
         taken = np.concatenate([grid.replicates.ravel() for grid in auto])
         short = sum(int(replicates.imprecise(grid, store).sum()) for grid in auto)
-        print(f"\nReplicates: {taken.min()} to {taken.max()} for a design")
+        ends = dict.fromkeys([str(taken.min()), str(taken.max())])
+        print(f"\nReplicates: {' to '.join(ends)} for a design")
         if short:
-            print(f"{short:,} of {len(taken):,} designs met max_replicates before the precision.")
+            print(
+                f"{short:,} of {len(taken):,} designs reached max_replicates before the precision."
+            )
 
 
 def print_problems(store: Store, grids: Sequence[Grid]) -> None:
@@ -123,9 +130,8 @@ def print_location(store: Store, grids: Sequence[Grid]) -> None:
 
 
 def _collect(store: Store, grid: Grid, by_error: dict[str, Pools]) -> None:
-    layout, experiment, status = store.layout(grid.name), grid.experiment, grid.status(store)
-    errors = grid.errors(store)
-    figures = [name for name, kind in layout.variables.items() if kind.own][:_MOST_FIGURES]
+    experiment, status = grid.experiment, grid.status(store)
+    errors, figures = grid.errors(store), _figures(store, grid)[:_MOST_FIGURES]
     arrays = {
         name: _counted(store, grid, name) for name in {*errors, "exact_terms", "seconds", *figures}
     }
@@ -151,6 +157,10 @@ def _collect(store: Store, grid: Grid, by_error: dict[str, Pools]) -> None:
             row[sigma].append(values)
         for name in "exact_terms", "seconds", *_COUNTED, *figures:
             row[name].append(arrays[name][cells].ravel())
+
+
+def _figures(store: Store, grid: Grid) -> list[str]:
+    return [name for name, kind in store.layout(grid.name).variables.items() if kind.own]
 
 
 def _counted(store: Store, grid: Grid, name: str) -> np.ndarray:

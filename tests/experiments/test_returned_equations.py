@@ -103,6 +103,9 @@ def test_the_coefficient_of_a_true_form_is_compared_with_the_true_one():
 def test_a_derivative_is_the_true_state_that_it_equals():
     found = scored("x'' = -4 sin(x) - 0.5 x'")
     assert found["exact_terms"] == 1 and not found["field_error"].any()
+    second, first = scored("x'' = -5 sin(x) - 0.5 x'"), scored(["v", "-5 sin(x) - 0.5 v"])
+    for name in "reconstruction_error", "prediction_time":
+        np.testing.assert_allclose(second[name], first[name], rtol=1e-5, equal_nan=False)
 
 
 def test_a_data_frame_goes_by_its_labels():

@@ -74,11 +74,14 @@ def test_replicates_are_added_where_the_median_is_not_yet_known(inline, capsys, 
     low, middle, high = median_interval(results.coefficient_error.values[1, :some])
     assert high - low <= 2 * 0.05 * middle
     said = capsys.readouterr().out
-    assert "0 pending" in said and "1 of 3 designs met max_replicates" in said
+    assert "0 pending" in said and "1 of 3 designs reached max_replicates" in said
     inline.performed.clear()
     run(**keys)
     assert not inline.performed
     run(**keys | {"output": "grown", "max_replicates": 20})
+    capsys.readouterr()
+    run(**keys | {"output": "grown", "dry_run": True})
+    assert f"{few + 2 * 20} done, 0 failed, {2 * (27 - 20)} pending" in capsys.readouterr().out
     assert_same(run(**keys | {"output": "grown"}), "x.zarr")
     inline.performed.clear()
     run(**keys, recompute="scattered")
@@ -105,7 +108,7 @@ def rates(tree):
 MEASURED = KEYS | {"methods": "regression", "method": {"degree": 1}}
 
 
-@pytest.mark.parametrize("given", ["data", "data/*.csv", "**/?.csv"])
+@pytest.mark.parametrize("given", ["data", "data/*.csv", "**/?.csv", "data/*"])
 def test_a_folder_or_a_pattern_gives_a_group_for_each_record(given):
     Path("data").mkdir()
     for name in "README.txt", "notes.md", ".hidden.csv":
@@ -116,6 +119,17 @@ def test_a_folder_or_a_pattern_gives_a_group_for_each_record(given):
     assert rates(tree) == {"measured_a": 1, "measured_b": 2}
     with pytest.raises(InputError, match="no file matches"):
         run(**MEASURED, systems="measured", system={"file": "data/*.tsv"})
+
+
+def test_files_of_one_name_go_by_their_folders():
+    for name, rate in ("one/x", 1), ("two/x", 2), ("two/y", 0.5):
+        Path("data", name).parent.mkdir(parents=True, exist_ok=True)
+        frame(rate).to_csv(f"data/{name}.csv", index=False)
+    tree = run(**MEASURED, systems="measured", system={"file": "data/**"})
+    assert rates(tree) == {"measured_one_x": 1, "measured_two_x": 2, "measured_y": 0.5}
+    frame(1).to_csv("data/two/x.txt", index=False)
+    with pytest.raises(InputError, match=r"data/two/x.csv and data/two/x.txt would both be"):
+        run(**MEASURED, systems="measured", system={"file": "data/**"})
 
 
 @pytest.mark.parametrize(

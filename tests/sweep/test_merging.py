@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from dsindy.cli.main import main
+from dsindy.report import ranking
 from dsindy.results import open_store
 
 LINE = "system=spring,decay methods=regression,guess"
@@ -44,6 +45,8 @@ def test_a_metric_of_one_store_joins_the_cells_that_both_have(sweep, assert_same
     sweep(f"{LINE} replicates=3 output=a")
     sweep(f"{LINE} metrics=sizes.size output=b")
     merged("a", "b")
+    with pytest.warns(UserWarning, match="data sets are left out, on which .* unscored"):
+        ranking("merged", "size")
     assert len(sweep(f"{LINE} replicates=3 metrics=sizes.size output=merged").tasks) == 6
     Path("sizes.py").write_text("def size(u):\n    return u.var()")
     sweep(f"{LINE} metrics=sizes.size output=c")
@@ -67,7 +70,7 @@ def test_what_disagrees_is_refused_by_name(sweep, own_method, capsys, body, chan
     sweep(f"system=decay methods=mine {change} output=b", status=int("failed" in cause))
     merged("a", "b", status=2)
     said = capsys.readouterr().err
-    assert "b disagrees with a" in said and cause in said
+    assert "b disagrees with a" in said and cause in said and "--" not in said
 
 
 def test_no_store_is_merged_over(sweep, capsys):

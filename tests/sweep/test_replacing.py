@@ -81,6 +81,9 @@ def test_a_stopped_recomputation_leaves_the_old_cells_and_keeps_its_own(
     assert "The old cells are as they were; 1 of their" in driver.finish(143)
     assert_same(STORE, before)
     watch.release()
+    assert "3 cells of a stopped recomputation wait" in sweep(line).err
+    said = sweep(f"{line} system.damping=1 recompute=true dry_run=true").out
+    assert "3 done, 0 failed, 1 pending" in said
     assert sweep(f"{line} system.damping=1 recompute=true").fits == 1
     sweep(f"{line} system.damping=1 output=clean")
     assert_same(STORE, "clean")

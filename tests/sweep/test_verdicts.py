@@ -136,6 +136,13 @@ def test_a_method_that_has_used_numba_still_has_its_time_limit(sweep, own_method
     assert "killed at the time limit of 1 s" in run.out
 
 
+def test_compiling_without_end_is_stopped_too(sweep, own_method, monkeypatch):
+    monkeypatch.setattr("dsindy.sweep.executors.supervisor.COMPILE_SECONDS", 2)
+    own_method(COMPILING["numba"].replace("sleep(3)", "sleep(30)"))
+    run = sweep("system=decay methods=mine replicates=1 timeout=1", inline=False, status=1)
+    assert re.search(r"time limit of 1 s, beside \d s of compiling", run.out)
+
+
 def test_the_summary_says_that_fits_have_warned(sweep):
     t = np.linspace(0, 6, 120)
     np.savetxt("a.csv", np.c_[t, np.exp(-t)], delimiter=",", header="t,u", comments="")

@@ -57,7 +57,7 @@ def _parsed(side: str, names: Library) -> Any:
     except InputError as error:
         raise InputError(
             f"the method returned equations, and {error} (the names are "
-            f"{', '.join(names.variables)}, as in its argument `names`)"
+            f"{', '.join(names.variables)}; its argument `names` has the states among them)"
         ) from None
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from dsindy.core.arrays import Floats
 from dsindy.equations.inputs import apart
+from dsindy.experiments.scores.formulas import in_true_names
 from dsindy.experiments.scores.targets import (
     Target,
     futures,
@@ -68,7 +69,10 @@ def _simulations(
 ) -> dict[str, Any]:
     from dsindy.model.running import Run
 
-    names = model.library.states
+    pairs = zip(
+        model.library.states, in_true_names(model.field, system).library.states, strict=True
+    )
+    names = [true if true in system.observed else own for own, true in pairs]
     shared = [name for name in names if name in system.states]
     compared = [name for name in shared if name in system.observed] or shared
     if not compared or not set(model.dynamics.inputs) <= set(system.input_names):

@@ -30,6 +30,7 @@ from dsindy.sweep.executors.messages import (
     Setting,
 )
 
+COMPILE_SECONDS = 600.0  # beyond which a task's compiling counts toward its time limit
 _LONGEST_TICK = 2.0  # a longer pause means that the sweep was suspended, which no fit pays for
 
 
@@ -52,7 +53,7 @@ class Supervisor:
         child.send(batch.without(self._known))
         report, due = Report(), time.monotonic() + interval
         running: float | None = None  # for so many seconds; importing and compiling do not count
-        paused, during, limit = False, "", batch.needs.timeout or float("inf")
+        paused, compiling, during, limit = False, 0.0, "", batch.needs.timeout or float("inf")
         while not report.ended:
             before = time.monotonic()
             try:
@@ -64,13 +65,16 @@ class Supervisor:
                 report.outcomes.append((lost, running or 0.0))
                 report.ended, self._child = True, None
                 break
-            if running is not None and not paused:
-                running += min(time.monotonic() - before, _LONGEST_TICK)
+            tick = min(time.monotonic() - before, _LONGEST_TICK)
+            if running is not None and paused and compiling < COMPILE_SECONDS:
+                compiling += tick
+            elif running is not None:
+                running += tick
             if isinstance(message, tuple):
                 report.outcomes.append(message)
                 running = None
             elif message in (STARTED, SCORING):
-                running, during = 0.0, " while it was scored" * (message == SCORING)
+                running, compiling, during = 0.0, 0.0, " while it was scored" * (message == SCORING)
             elif message in (PAUSED, RESUMED):
                 paused = message == PAUSED
             elif isinstance(message, WorkerError):
@@ -81,6 +85,7 @@ class Supervisor:
                 report.ended = message == FINISHED
             if running is not None and running > limit:
                 self.close()
+                during += f", beside {compiling:.0f} s of compiling" * (compiling > limit)
                 text = f"killed at the time limit of {limit:g} s{during}{_last_words(child)}"
                 report.outcomes.append((Result.failure(Status.TIMED_OUT, text), running))
                 report.ended = True

@@ -3,13 +3,14 @@
 import glob
 import os
 import re
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from dsindy.core.errors import InputError
-from dsindy.data.files.kinds import ENDINGS, is_zarr, tables_in
+from dsindy.data.files.kinds import ENDINGS, is_zarr, may_be_table, tables_in
 from dsindy.results.layout import Swept
 
 
@@ -55,13 +56,13 @@ def by_group(given: Any) -> dict[str, Any]:
     elif isinstance(given, Swept) or (isinstance(given, str) and _files(given) != [given]):
         parts = given if isinstance(given, Swept) else [given]
         members = [x for part in parts for x in (_files(part) if isinstance(part, str) else [part])]
-        pairs = [(_stem(member, k), member) for k, member in enumerate(members, 1)]
+        pairs = list(zip(_names(members), members, strict=True))
     else:
         pairs = [("", given)]
-    groups = {}
+    groups: dict[str, Any] = {}
     for name, member in pairs:
         if (key := re.sub(r"[^A-Za-z0-9_-]", "_", name)) in groups:
-            raise InputError(f"two of the files would both be called {key}; rename one")
+            raise InputError(f"{groups[key]} and {member} would both be called {key}; rename one")
         is_list = isinstance(member, list) and all(isinstance(each, str) for each in member)
         groups[key] = [file for each in member for file in _files(each)] if is_list else member
     return groups
@@ -74,7 +75,7 @@ def _files(given: str) -> list[str]:
         found = [str(file) for file in tables_in(path)]
         lacking = f"the folder {given} holds no file that ends in {', '.join(ENDINGS)}"
     elif not path.exists() and glob.has_magic(given):
-        found = glob.glob(os.fspath(path), recursive=True)
+        found = [x for x in glob.glob(os.fspath(path), recursive=True) if may_be_table(Path(x))]
         lacking = f"no file matches {given!r}"
     else:
         return [given]
@@ -83,6 +84,17 @@ def _files(given: str) -> list[str]:
     return sorted(found)
 
 
-def _stem(member: Any, number: int) -> str:
-    first = member[0] if isinstance(member, list) and member else member
-    return str(number) if isinstance(first, Frame) else Path(str(first)).stem
+def _names(members: list[Any]) -> list[str]:
+    """A frame's is its number. A file's is its stem, after the folders that part it from
+    namesakes."""
+    firsts = (member[0] if isinstance(member, list) and member else member for member in members)
+    paths = [
+        Path(str(k if isinstance(x, Frame) else x)).absolute() for k, x in enumerate(firsts, 1)
+    ]
+    folders = defaultdict(list)
+    for path in paths:
+        folders[path.stem].append(path.parent)
+    tops = {stem: os.path.commonpath(own) for stem, own in folders.items()}
+    return [
+        "_".join([*path.parent.relative_to(tops[path.stem]).parts, path.stem]) for path in paths
+    ]
