@@ -1,6 +1,7 @@
 """Having cells computed and stored, by workers that are started when they are first needed."""
 
 import contextlib
+import gc
 import itertools
 import shlex
 import signal
@@ -66,7 +67,7 @@ class Workers(contextlib.ExitStack):
             progress.tick()
             return bool(self.signals or recorder.error)
 
-        with Recorder(store) as recorder:
+        with _seldom_collecting(), Recorder(store) as recorder:
             jobs = itertools.chain.from_iterable(jobs for _, jobs in blocks)
             Scheduler(executor, record, progress.tell).run(jobs, stopped)
 
@@ -109,6 +110,18 @@ class Workers(contextlib.ExitStack):
                 file=sys.stderr,
             )
         store.record(run | {"configuration": self.configuration.described()})
+
+
+@contextlib.contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """The cells in flight are a great many objects without cycles, which Python's collector would
+    go through again and again."""
+    before = gc.get_threshold()
+    gc.set_threshold(before[0] and max(before[0], 100_000))
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 @contextlib.contextmanager
