@@ -63,14 +63,15 @@ class Shooting:
 
     name: str
     replicate: int
+    study: str = "ml_written"
 
     @cached_property
     def system(self) -> System:
-        return source_from(self.name, experiments()[self.name].system)
+        return source_from(self.name, experiments(self.study)[self.name].system)
 
     @cached_property
     def sample(self) -> Sample:
-        study = experiments()[self.name]
+        study = experiments(self.study)[self.name]
         return self.system.sample(study.sigma[0], study.n_samples[0], self.replicate)
 
     @cached_property
@@ -110,7 +111,7 @@ class Shooting:
         except ArithmeticError:
             return np.full(seen.sum(), _FAR)
         if self.system.instrument.noise_law == "lognormal":
-            errors = np.log(found / u) / experiments()[self.name].sigma[0]
+            errors = np.log(found / u) / experiments(self.study)[self.name].sigma[0]
         else:
             errors = (found - u) / self.sample.noise_level
         return np.nan_to_num(errors[seen], nan=_FAR).clip(-_FAR, _FAR)

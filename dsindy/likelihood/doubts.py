@@ -6,27 +6,30 @@ import numpy as np
 
 from dsindy.core.arrays import Floats, Mask
 from dsindy.equations.expressions import Node
+from dsindy.equations.solution import Solution
 from dsindy.likelihood.refinement import Fit
 from dsindy.likelihood.residuals import unexplained
 from dsindy.likelihood.selection import Selection
 from dsindy.likelihood.solutions import equations_of
+from dsindy.likelihood.written.arcs import channels_in_arcs
 from dsindy.likelihood.written.profiles import open_directions
 
 _CONFIDENT = 0.75
 _MOST_OUTLIERS = 0.12
 # A term that is left out matters if it has such odds, such a χ², and moves another so many errors.
 _FAINT_ODDS, _EVIDENT, _SHIFTED = 0.01, 9.0, 3.0
+_REACH = 2.0  # of an interval, in standard deviations
 _SERIES = 4  # terms
 
 
-def doubts(selection: Selection, sigma: Floats) -> list[str]:
+def doubts(selection: Selection, sigma: Floats, solution: Solution | None) -> list[str]:
     """Each with its remedy. `sigma` is what the user gave, NaN for nothing."""
     best = selection.fits[0]
     found = [_outliers(best), _noisier(best, sigma), _misfit(selection), _few_levels(best)]
     found.append(_undecided(selection) or _undecided_form(selection) or _left_out(selection))
     return [
         message
-        for message in (*found, *_open_parameters(best), _pressed(best), _twin(selection))
+        for message in (*found, *_open_parameters(best), _pressed(best), _twin(selection, solution))
         if message
     ]
 
@@ -65,8 +68,8 @@ def _outliers(fit: Fit) -> str | None:
         return None
     return (
         f"{flagged[:, doubtful].sum()} values of {_states(fit, doubtful)} were set aside as "
-        "outliers, "
-        "too many or too close together for chance; if they are real, a term or an input is missing"
+        "outliers, too many or too close together for chance; if they are real, a term or an input "
+        "is missing"
     )
 
 
@@ -141,6 +144,12 @@ def _misfit(selection: Selection) -> str | None:
             "either the noise is correlated, for which the errors were widened, or a term or a "
             f"state is missing; {cure}"
         )
+    if (bent := channels_in_arcs(best)).any():
+        return (
+            f"the equations do not explain {_states(best, bent)} down to white noise, as a freer "
+            "curve would fit clearly better: a term or a state may be missing, and the intervals "
+            f"too narrow; {cure}"
+        )
     if not best.converged:
         return "the fit did not converge; offer fewer terms, or sample the record more finely"
     optional = setting.prior.allowed & ~setting.structure.required
@@ -204,20 +213,25 @@ def _pressed(fit: Fit) -> str | None:
     return f"the data would take {', '.join(names)} beyond the bounds; check those and the model"
 
 
-def _twin(selection: Selection) -> str | None:
-    if (twin := selection.twin) is None:
-        return None
-    written, own = twin.last.setting.text, selection.fits[0].guess.parameters
-    other = twin.guess.parameters
-    changed = [
-        f"{parameter.name} = {other[slots[far][0]]:.4g}"
-        for parameter, slots in zip(written.dynamics.parameters, written.slots, strict=True)
-        if (far := ~np.isclose(own[slots], other[slots], 0.05, 0)).any()
-    ]
-    return (
-        f"other values fit as well: {', '.join(changed)}; these were passed over for having larger "
-        "terms or unmeasured states, and a bound such as k < 1 would decide"
-    )
+def _twin(selection: Selection, solution: Solution | None) -> str | None:
+    """Another optimum, unless the intervals hold it."""
+    for twin in selection.twins if solution else ():
+        assert solution is not None
+        own, other = solution.values, twin.guess.parameters
+        low, high = np.transpose([solution.interval(slot, _REACH) for slot in range(len(own))])
+        if ((low <= other) & (other <= high)).all():
+            continue
+        changed = [
+            f"{parameter.name} = {other[slots[far][0]]:.4g}"
+            for parameter, slots in zip(solution.dynamics.parameters, solution.slots, strict=True)
+            if (far := ~np.isclose(own[slots], other[slots], 0.05, 0)).any()
+        ]
+        if changed:
+            return (
+                f"other values fit as well: {', '.join(changed)}; the intervals hold only around "
+                "those that are given, and a bound such as k < 1 would decide"
+            )
+    return None
 
 
 def _combination(names: list[str], shares: Floats) -> str:

@@ -10,7 +10,7 @@ from dsindy.likelihood.selection import Selection
 from dsindy.likelihood.variances import without_drift
 
 _PACES = 0.2, 0.04, 0.008, 0.001
-_VAGUE = 0.3  # a parameter's error, relative to its size
+_VAGUE = 1.0  # a parameter's error, relative to its size
 _WIDTHS = 3.0, 1.5, 0.75  # of the narrower priors, in the logarithm
 _UNNOTICED = 3.0  # in χ², which keeps the values inside their 95% intervals
 _MANY_RUNS = 10

@@ -9,6 +9,7 @@ import numpy as np
 from dsindy.core.arrays import Floats, Integers
 from dsindy.data.measurements import Measurements, Record
 from dsindy.denoising.spline import smoothing_spline
+from dsindy.equations.dynamics import Dynamics
 from dsindy.equations.field import VectorField, interpolate_inputs
 
 _NEIGHBOURS = 10  # a gap is longer than so many steps on either side of it
@@ -24,6 +25,19 @@ def cut_at_gaps(data: Measurements) -> tuple[Measurements, Integers]:
             rows.append(offset + np.arange(part.start, part.stop))
         offset += len(record.t)
     return replace(data, records=tuple(pieces)), np.concatenate(rows)
+
+
+def parted_at_gaps(data: Measurements, dynamics: Dynamics) -> Measurements:
+    """With all their rows. Equations that say something of each trajectory as a whole keep
+    theirs."""
+    own = dynamics.conditions, dynamics.delays, dynamics.step
+    if any(own) or any(parameter.each for parameter in dynamics.parameters):
+        return data
+    pieces = []
+    for record in data.records:
+        edges = [0, *(part.start for part in _stretches(record)[1:]), len(record.t)]
+        pieces += [record.part(slice(*pair)) for pair in pairwise(edges)]
+    return replace(data, records=tuple(pieces))
 
 
 def fill_gaps(data: Measurements, rows: Integers, states: Floats, field: VectorField) -> Floats:

@@ -71,7 +71,7 @@ def as_estimate(
         tuple(
             Alternative(c, odds, cov) for (c, cov), (_, odds) in zip(found[1:], rivals, strict=True)
         ),
-        tuple(doubts(selection, by_channel(sigma, data, channels))),
+        tuple(doubts(selection, by_channel(sigma, data, channels), solution)),
         _diagnostics(selection),
         solution,
         tuple(guess.mesh.sensors.laws[k] for k in columns),

@@ -23,12 +23,13 @@ _PRICE_OF_DRIFT = 15.0  # on the scale of χ²
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """Fits, best first, when `temper` samples count as one. A `twin` of the best has the same terms
-    with other parameters, and fits as well. An `other` fit has other shapes, and these odds."""
+    """Fits, best first, when `temper` samples count as one. The `twins` of the best have the same
+    terms with other parameters, and fit about as well. An `other` fit has other shapes, and these
+    odds."""
 
     fits: list[Fit]
     temper: float = 1.0
-    twin: Fit | None = None
+    twins: tuple[Fit, ...] = ()
     other: tuple[Fit, float] | None = None
 
     def rivals(self) -> list[tuple[Fit, float]]:
@@ -68,7 +69,7 @@ def reselect(selection: Selection, fit: Fit, exact: bool = False) -> Selection:
         fits = Climb(setting, THOROUGH, exact=True).from_fit(fit)
     else:
         fits = min([fit], _search(setting, fit.guess), key=standing)
-    return replace(_allowing_for_misfit(fits), twin=selection.twin, other=selection.other)
+    return replace(_allowing_for_misfit(fits), twins=selection.twins, other=selection.other)
 
 
 def _search(setting: Setting, start: Guess) -> list[Fit]:

@@ -14,7 +14,7 @@ from dsindy.core.errors import InputError
 from dsindy.data.measurements import Measurements
 from dsindy.data.repairs import on_steady_clock
 from dsindy.equations.dynamics import Dynamics
-from dsindy.likelihood.gaps import cut_at_gaps
+from dsindy.likelihood.gaps import cut_at_gaps, parted_at_gaps
 from dsindy.likelihood.noise.inputs import first_kinds
 from dsindy.likelihood.noise.reading import Reading
 from dsindy.likelihood.noise.review import fit_with_noise, reviewed
@@ -44,7 +44,10 @@ def dsindy_ml(problem: Problem) -> Estimate:
     timed = replace(
         data, records=steady, input_kinds=first_kinds(data, bool(dynamics and dynamics.step))
     )
-    channels, rows = cut_at_gaps(timed) if dynamics is None else in_channels(timed, dynamics)
+    if dynamics is None:
+        channels, rows = cut_at_gaps(timed)
+    else:
+        channels, rows = in_channels(parted_at_gaps(timed, dynamics), dynamics)
     reading = _reading(problem, channels)
     search = partial(_search, problem, reading.given)
     if (selection := fit_with_noise(reading, search)) is not None:

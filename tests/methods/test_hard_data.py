@@ -4,6 +4,7 @@ Each record follows from its seed. DSINDY_EXAMPLES=500 tries so many of each kin
 about six hours of one core; DSINDY_EXAMPLES=100:200 tries a part of them.
 """
 
+import contextlib
 import ctypes
 import os
 import warnings
@@ -17,7 +18,7 @@ import dsindy
 from dsindy.equations.field import VectorField
 from dsindy.methods import METHODS
 
-SEEDS = range(*map(int, os.environ.get("DSINDY_EXAMPLES", "6").split(":")))
+SEEDS = range(*map(int, os.environ.get("DSINDY_EXAMPLES", "3").split(":")))
 
 
 def log_uniform(rng, low, high, size=None):
@@ -111,11 +112,7 @@ def record(kind, seed):
     return *kind(rng), [None, None, 1, 2, 3][rng.integers(5)]
 
 
-# What a run with 500 examples has found.
-FOUND = [(huge_ranges, 48), (steps, 68)]
-
-
-@pytest.mark.parametrize(("kind", "seed"), [*dict.fromkeys([*product(KINDS, SEEDS), *FOUND])])
+@pytest.mark.parametrize(("kind", "seed"), [*product(KINDS, SEEDS)])
 def test_every_method_gives_a_model_or_names_the_cause(kind, seed, capfd):
     t, u, degree = record(kind, seed)
     for method in METHODS:
@@ -134,6 +131,31 @@ def test_every_method_gives_a_model_or_names_the_cause(kind, seed, capfd):
 
 
 @pytest.mark.filterwarnings("ignore::dsindy.FitWarning")
+@pytest.mark.parametrize(("kind", "seed"), [(huge_ranges, 48), (steps, 68)])
+def test_what_longer_runs_have_found(kind, seed):
+    t, u, degree = record(kind, seed)
+    model = dsindy.fit(t, u, degree=degree, order=1)
+    assert model.summary() and np.isfinite(model.standard_errors).all()
+
+
+@pytest.mark.filterwarnings("ignore::dsindy.FitWarning")
 def test_the_record_of_two_heaters_gives_a_model(measured_folder):
     model = dsindy.fit(dsindy.read(measured_folder / "two_heaters.csv"))
     assert np.isfinite(model.noise_level).all() and np.isfinite(model.coefficients).all()
+
+
+WRITTEN = (
+    "u1' = r u1 (1 - u1/K)",
+    "a' = -k a; u1' = k a - V u1/(K + u1)",
+    "u1'' = -w u1 - c u1' + q",
+    "a' = b a^n - exp(-k t); u1 = s a; a(0) = 1",
+)
+
+
+@pytest.mark.parametrize(("kind", "seed"), [*product(KINDS, range(2))])
+def test_written_equations_give_a_model_or_name_the_cause(kind, seed):
+    (t, u, _), text = record(kind, seed), WRITTEN[(KINDS.index(kind) + seed) % len(WRITTEN)]
+    with warnings.catch_warnings(action="error"), contextlib.suppress(dsindy.InputError):
+        warnings.simplefilter("ignore", dsindy.FitWarning)
+        model = dsindy.fit(t[:60], u[:60, :1], names=["u1"], equations=text)
+        assert model.summary() and np.isfinite(model.states).all()

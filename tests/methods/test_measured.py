@@ -65,6 +65,11 @@ WRITTEN = [
         "Hare' = a Hare - b Hare Lynx; Lynx' = d Hare Lynx - c Lynx",
         {"a": 0.55, "b": 0.028, "c": 0.8, "d": 0.024},
     ),
+    (
+        "gause_didinium.csv --time Day --states Individuals_Prey,Individuals_Predator --names x,y",
+        "x' = a x - b x y; y' = c x y - d y",
+        {"a": 1.01, "b": 0.0815, "c": 0.0608, "d": 0.795},
+    ),
 ]
 
 

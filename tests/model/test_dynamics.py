@@ -2,6 +2,7 @@
 
 import json
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -41,7 +42,9 @@ def iterated():
 @pytest.fixture(scope="module", params=[second_order, hidden, formula, timed, iterated])
 def case(request):
     truth, options = request.param()
-    return truth, dsindy.fit(noisy(truth, 0.01), **options)
+    with warnings.catch_warnings():  # the two rates of `timed` can trade places
+        warnings.filterwarnings("ignore", "other values fit as well")
+        return truth, dsindy.fit(noisy(truth, 0.01), **options)
 
 
 def test_it_simulates_its_record_inside_its_band(case):

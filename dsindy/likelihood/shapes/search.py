@@ -14,10 +14,10 @@ from dsindy.likelihood.climbing import CLEAR, CLOSE
 from dsindy.likelihood.collocation import slopes
 from dsindy.likelihood.refinement import Fit, refine
 from dsindy.likelihood.regression import Guess, Setting
+from dsindy.likelihood.search.scales import strong_frequencies
 from dsindy.likelihood.selection import Selection, explains, reselect, standing
 from dsindy.likelihood.shapes.offer import Offer
 from dsindy.likelihood.shapes.screen import Idea, Screen
-from dsindy.likelihood.written.scales import strong_frequencies
 
 MOST_VARIABLES = 6  # beyond which only the shapes without parameters are on offer
 _MOST_ANGLES = 64

@@ -19,10 +19,10 @@ from dsindy.likelihood.mesh import Mesh
 from dsindy.likelihood.parameters import Written, guarded, linear_parameters
 from dsindy.likelihood.prior import Prior, build_prior
 from dsindy.likelihood.regression import Guess, Setting
+from dsindy.likelihood.search.scales import Scales, strong_frequencies
 from dsindy.likelihood.sensors import Sensors
 from dsindy.likelihood.start import TRUSTING, extent, first_drift, per_time, speed, with_derivatives
 from dsindy.likelihood.variances import admissible, least_drift
-from dsindy.likelihood.written.scales import Scales, strong_frequencies
 from dsindy.solvers.subsets import ColumnPrior
 
 _FEWEST_NODES = 120

@@ -1,16 +1,24 @@
 """How well the data determine the parameters, beyond their standard errors."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from dsindy.core.arrays import Floats
+from dsindy.likelihood.inference.descent import descend
+from dsindy.likelihood.inference.shooting import Shooting
 from dsindy.likelihood.refinement import Fit, refine
+from dsindy.likelihood.regression import Setting
 
 VAGUE = 0.08  # the relative error above which the likelihood may be far from quadratic
 _MOST_PROFILES, _MOST_STEPS = 12, 9
 _STRIDE, _FAR = 0.9, 3.2  # in standard deviations
 _OPEN = 2.5  # the standard deviation of a logarithm that the data leave open
+
+# From a point of a profile, or None for the best, to where a slot has a value; and the loss in χ².
+Refit = Callable[[Any, int, float], tuple[Any, float]]
 
 
 def profiles(fit: Fit, temper: float) -> dict[int, Floats]:
@@ -21,53 +29,92 @@ def profiles(fit: Fit, temper: float) -> dict[int, Floats]:
     written = fit.last.setting.text
     if len(vague) > _MOST_PROFILES or (written.linear.all() and len(fit.guess.mesh.parts) > 500):
         return {}
-    tables = {}
+    tables, refit = {}, _by_shooting(fit) if len(vague) else None
     for slot in vague.tolist():
-        down, up = (_walk(fit, temper, slot, side * errors[slot]) for side in (-1, 1))
-        tables[slot] = np.array([*down[::-1], (values[slot], 0.0), *up]).T
+        walks = (
+            _walk(fit, refit or _by_collocation(fit), temper, slot, side * errors[slot])
+            for side in (-1, 1)
+        )
+        tables[slot] = np.array([*next(walks)[::-1], (values[slot], 0.0), *next(walks)]).T
     return tables
 
 
-def _walk(best: Fit, temper: float, slot: int, error: float) -> list[tuple[float, float]]:
+def _walk(
+    best: Fit, refit: Refit, temper: float, slot: int, error: float
+) -> list[tuple[float, float]]:
     """Hold one slot ever further from its best value, and refit all else with the same noise."""
-    setting, fit, root = best.last.setting, best, 0.0
-    written = setting.text
-    centre, table = best.guess.parameters[slot], []
-    sigma = np.where(setting.measured, np.sqrt(best.last.guess.noise), np.nan)
-    step = np.sign(error) * min(_STRIDE * abs(error), 0.7 * best.last.units[slot])
+    written, unit = best.last.setting.text, best.last.units[slot]
+    centre = here = best.guess.parameters[slot]
+    point, root, table = None, 0.0, []
+    step = np.sign(error) * min(_STRIDE * abs(error), 0.7 * unit)
     for _ in range(_MOST_STEPS):
-        here, low, high = fit.guess.parameters[slot], written.low.copy(), written.high.copy()
-        low[slot] = high[slot] = there = np.clip(here + step, low[slot], high[slot])
-        if there == here:
+        if (there := np.clip(here + step, written.low[slot], written.high[slot])) == here:
             break
-        # Pinned by its bounds, the slot takes the others along in the first step.
-        pinned = replace(written, low=low, high=high, unfettered=low == high)
-        moved = refine(
-            replace(setting, written=pinned, given=sigma),
-            fit.guess,
-            best.exact,
-            iterations=10,
-            tolerance=0.03,
-        )
-        rise = np.inf if moved is None else _loss(moved, best) / temper
-        if (
-            moved is None
-            or np.sqrt(max(rise, 0)) > root + 3 * _STRIDE
-            or not np.isclose(moved.guess.parameters[slot], there, 1e-3, 0)
-        ):
+        moved, loss = refit(point, slot, there)
+        if not (reached := np.sqrt(max(loss / temper, 0))) <= root + 3 * _STRIDE:
             step /= 3
             continue
-        fit, gain = moved, max(np.sqrt(max(rise, 0)) - root, 1e-6)
+        point, here, gain = moved, there, max(reached - root, 1e-6)
         root += gain
         table.append((there, np.sign(error) * root))
-        if root > _FAR or abs(there - centre) > 1e3 * best.last.units[slot]:
+        if root > _FAR or abs(there - centre) > 1e3 * unit:
             break
         step *= min(_STRIDE / gain, 3.0)
     return table
 
 
-def _loss(fit: Fit, best: Fit) -> float:
-    return fit.chi_squared - best.chi_squared if best.exact else fit.deviance - best.deviance
+def _at_its_noise(fit: Fit) -> Setting:
+    setting = fit.last.setting
+    return replace(setting, given=np.where(setting.measured, np.sqrt(fit.last.guess.noise), np.nan))
+
+
+def _by_shooting(fit: Fit) -> Refit | None:
+    """None unless shooting has the same optimum, as it has not where the equations are chaotic."""
+    problem = Shooting(_at_its_noise(fit), fit.guess)
+    if not (fit.exact and problem.applies and problem.is_whole_model):
+        return None
+    start, knees, count = problem.values_of(fit.guess), problem.knees, len(fit.guess.parameters)
+    best = descend(problem, start, most_solutions=10)
+    if best is None or not best.converged:
+        return None
+    if (abs(best.values - start) > np.linalg.norm(best.root, axis=1) / 2)[:count].any():
+        return None
+    spread = best.root / np.hypot(best.values, knees)[:, None]
+
+    def refit(path: Any, slot: int, there: float) -> tuple[Any, float]:
+        """Its point is the last place and the direction there; at first, the covariance gives
+        that."""
+        place, direction = path or (np.arcsinh(best.values / knees), spread @ spread[slot])
+        ahead = (np.arcsinh(there / knees[slot]) - place[slot]) / direction[slot]
+        values = (knees * np.sinh(place + ahead * direction)).clip(*problem.bounds)
+        values[slot], held = there, np.arange(len(values)) == slot
+        if (moved := descend(problem, values, held=held, settled=0.03, most_solutions=25)) is None:
+            return None, np.inf
+        reached = np.arcsinh(moved.values / knees)
+        return (reached, reached - place), moved.misfit - best.misfit
+
+    return refit
+
+
+def _by_collocation(best: Fit) -> Refit:
+    setting = _at_its_noise(best)
+
+    def refit(fit: Any, slot: int, there: float) -> tuple[Any, float]:
+        # Pinned by its bounds, the slot takes the others along in the first step.
+        low, high = setting.text.low.copy(), setting.text.high.copy()
+        low[slot] = high[slot] = there
+        pinned = replace(
+            setting, written=replace(setting.text, low=low, high=high, unfettered=low == high)
+        )
+        moved = refine(pinned, (fit or best).guess, best.exact, iterations=10, tolerance=0.03)
+        if moved is None or not np.isclose(moved.guess.parameters[slot], there, 1e-3, 0):
+            return None, np.inf
+        return (
+            moved,
+            moved.chi_squared - best.chi_squared if best.exact else moved.deviance - best.deviance,
+        )
+
+    return refit
 
 
 def open_directions(fit: Fit) -> Floats:

@@ -4,43 +4,57 @@ import numpy as np
 
 from dsindy.core.arrays import Floats
 from dsindy.equations.algebra import to_node
-from dsindy.equations.expressions import Node
+from dsindy.equations.expressions import Node, variables_in
 from dsindy.likelihood.drive import stage
 from dsindy.likelihood.refinement import Fit
-from dsindy.likelihood.written.profiles import VAGUE, open_directions
+from dsindy.likelihood.written.profiles import open_directions
 
-_APART, _CLEARLY_APART = 1.5, 4.0  # standard errors; the second where a profile may span both
+_APART = 1.5  # standard errors
+_OTHER_SIZE = 0.002  # in the logarithm
 
 
-def simplest(tied: list[Fit]) -> tuple[Fit, Fit | None]:
+def simplest(tied: list[Fit]) -> Fit:
     """Of fits that the data cannot tell apart, the one that supposes the least: whose unmeasured
-    states, or else whose terms, are smallest. And another, if there is one that really differs."""
-    first = tied[0]
-    others = [fit for fit in tied[1:] if _differ(first, fit)]
-    if not others:
-        return first, None
-    best = min([first, *others], key=lambda fit: _unseen(fit).sum())
-    return best, others[0] if best is first else first
+    states, or else whose terms, are smallest. Where those are alike, the smaller value comes
+    first."""
+    if len(fits := [tied[0], *others_than(tied[0], tied)]) == 1:
+        return tied[0]
+    sizes = np.array([_unseen(fit).sum() for fit in fits])
+    alike = (
+        fit for fit, size in zip(fits, sizes, strict=True) if size <= sizes.min() + _OTHER_SIZE
+    )
+    return min(alike, key=lambda fit: tuple(fit.guess.parameters), default=tied[0])
+
+
+def others_than(best: Fit, fits: list[Fit]) -> tuple[Fit, ...]:
+    """Those that differ from it, not along an open direction, and not merely by a sign or a whole
+    turn."""
+    return tuple(other for other in fits if other is not best and _differ(best, other))
 
 
 def _differ(one: Fit, other: Fit) -> bool:
-    """Not along an open direction, and not merely by a sign or a whole turn."""
-    q = len(one.guess.parameters)
-    errors = np.sqrt(one.covariance.diagonal()[:q] + other.covariance.diagonal()[:q])
-    least = np.where(errors > VAGUE * np.abs(one.guess.parameters), _CLEARLY_APART, _APART)
-    apart = np.abs(one.guess.parameters - other.guess.parameters) > least * errors
+    ours, theirs, q = one.guess.parameters, other.guess.parameters, len(one.guess.parameters)
+    errors = np.sqrt(np.minimum(one.covariance.diagonal()[:q], other.covariance.diagonal()[:q]))
+    apart = np.abs(ours - theirs) > _APART * errors
     if not np.array_equal(one.guess.support, other.guess.support) or not apart.any():
         return False
-    return bool(
-        (apart & ~open_directions(one).any(axis=0)).any()
-        and np.abs(_unseen(one) - _unseen(other)).max() > 0.002
-    )
+    if not (apart & ~open_directions(one).any(axis=0)).any():
+        return False
+    if np.abs(_unseen(one) - _unseen(other)).max() > _OTHER_SIZE:
+        return True
+    # The equations are the same, then, but two names may have traded places.
+    others = np.abs(ours[apart, None] - theirs[apart]) < _APART * errors[apart, None]
+    return bool(others.any(axis=1).all())
 
 
 def _unseen(fit: Fit) -> Floats:
-    """The logarithm of the size of each unmeasured state or, without any, of each term."""
+    """The logarithm of the size of each unmeasured state or, without any, of each term. One that a
+    measured formula holds has the size that its factor there gives it, and counts only if all
+    do."""
     setting, guess = fit.last.setting, fit.guess
-    values = guess.states[setting.floating]
+    read = set[int]().union(*(variables_in(each.formula) for each in setting.text.dynamics.outputs))
+    unread = setting.floating & ~np.isin(np.arange(len(guess.states)), list(read))
+    values = guess.states[unread if unread.any() else setting.floating]
     if not len(values):
         written, used = setting.text, guess.support.any(axis=0)
         parts = [

@@ -94,6 +94,8 @@ class Scales:
             if not np.isfinite(left + right).all():
                 return left if np.isfinite(left).all() else right
             return (left + right) / 2
+        if op == "log":  # its argument is mostly a ratio, but may have units
+            self._alike(left, one, 3 * _LOOSE)
         if op == "^":
             return left * self._exponent(node.args[1], right)
         return {"*": left + right, "/": left - right, "sqrt": left / 2, "abs": left}.get(op, one)
