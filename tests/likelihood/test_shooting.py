@@ -191,3 +191,13 @@ def test_two_names_that_can_trade_places_are_named():
         model = dsindy.fit(noisy(truth, 0.01), equations="N' = r N (N/A - 1) (1 - N/K)")
     assert_parameters(model, 0.1, r=0.2, A=3, K=12)
     assert re.search(r"other values fit as well: A = 1[12]", " ".join(model.warnings))
+
+
+def test_chaos_that_no_shot_can_follow_is_fitted_by_collocation():
+    def slopes(_, u):
+        return 9 * (u[1] - u[0]), u[0] * (30 - u[2]) - u[1], u[0] * u[1] - 2.4 * u[2]
+
+    frame = noisy(solved(slopes, [-6, 5, 24], np.linspace(0, 14, 300), "x"), 0.04)
+    model = dsindy.fit(frame, equations="x' = s (y - x); y' = x (r - z) - y; z' = x y - b z")
+    assert_parameters(model, 0.04, s=9, r=30, b=2.4)
+    assert not any(model.diagnostics["drift"])

@@ -110,7 +110,7 @@ class Restarts:
                 least = np.where(self.problem.is_amount, self.problem.knees, -np.inf)
                 values = np.maximum(self.problem.values_of(fit.guess), least)
                 yield self._shot("tight shot", key, values, archive, states_first=True)
-            elif self._needs_collocation(archive):
+            elif not (shots := archive.of(self.shot)) or (self._is_long and not _explains(shots)):
                 others = (each.fit.deviance for each in archive.of(self.collocated) if each.fit)
                 start = Paths(fit.guess, hopeless=min(others, default=np.inf) + HOPELESS)
                 yield Proposal("tight paths", key, self.candidate, start)

@@ -29,7 +29,8 @@ def best_parameters(preparation: Preparation) -> Selection | None:
     restarts, archive = _searched(preparation)
     found = _distinct(archive, restarts.shot)
     for kind in restarts.collocated, restarts.loose:
-        if (not found or not follows(found[0][0])) and (rivals := _distinct(archive, kind)):
+        is_barred = kind.candidate.process_noise and found and follows(found[0][0])
+        if not is_barred and (rivals := _distinct(archive, kind)):
             result, fit = rivals[0]
             if not found or (fit.deviance + CLEAR < found[0][1].deviance and not result.is_suspect):
                 found = rivals
