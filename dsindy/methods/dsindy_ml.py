@@ -26,8 +26,8 @@ from dsindy.likelihood.shapes.offer import Offer
 from dsindy.likelihood.shapes.search import MOST_VARIABLES, with_plain_shapes, with_shapes
 from dsindy.likelihood.start import first_guess
 from dsindy.likelihood.written.channels import by_channel, in_channels
+from dsindy.likelihood.written.fitting import fit_written
 from dsindy.likelihood.written.preparation import Preparation
-from dsindy.likelihood.written.restarts import fit_written
 from dsindy.methods.problem import Problem
 from dsindy.model.estimate import Estimate
 
