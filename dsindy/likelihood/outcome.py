@@ -15,6 +15,7 @@ from dsindy.equations.solution import Solution
 from dsindy.likelihood.doubts import doubts, other_form
 from dsindy.likelihood.finishing import for_simulation, moderated, settled, with_best_starts
 from dsindy.likelihood.gaps import fill_gaps
+from dsindy.likelihood.inference.agreement import as_own_solution
 from dsindy.likelihood.refinement import Fit
 from dsindy.likelihood.residuals import unexplained
 from dsindy.likelihood.selection import Selection, standing
@@ -40,6 +41,7 @@ def as_estimate(
     guess, channels = best.guess, best.guess.mesh.data
     rivals = [(fit, odds) for fit, odds in selection.rivals() if odds > _LEAST_ODDS]
     shown = moderated(for_simulation(selection))
+    shown = as_own_solution(shown, hold_parameters=shown is not best)
     fits = [shown, *(fit for fit, _ in rivals)]
     used = np.any([fit.guess.support for fit in fits], axis=(0, 1))
     if dynamics is None and not used[len(terms) :].any():

@@ -201,3 +201,16 @@ def test_chaos_that_no_shot_can_follow_is_fitted_by_collocation():
     model = dsindy.fit(frame, equations="x' = s (y - x); y' = x (r - z) - y; z' = x y - b z")
     assert_parameters(model, 0.04, s=9, r=30, b=2.4)
     assert not any(model.diagnostics["drift"])
+
+
+def test_the_states_are_the_equations_own_solution_even_from_a_tiny_seed():
+    def slopes(_, u):
+        return -2e-5 * u[1] * u[0], 0.02 * u[2] - 6 * u[1], 2e-5 * u[1] * u[0] - 2 * u[2]
+
+    t = np.linspace(0, 6, 20)
+    frame = noisy(solved(slopes, [2e8, 1, 0], t, "T V"), 0.04).drop(columns="T")
+    text = "T' = -b T V; I' = b T V - d I; V' = p I - 6 V; T(0) = 2e8; I(0) = 0"
+    with warnings.catch_warnings(action="ignore"):
+        model = dsindy.fit(frame, equations=text)
+    assert model.states[0].sel(state="I") == 0
+    np.testing.assert_allclose(model.simulate(None, t), model.states, rtol=1e-3, atol=1e-3)

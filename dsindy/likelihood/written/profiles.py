@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from dsindy.core.arrays import Floats
+from dsindy.likelihood.inference.agreement import at_its_noise, by_shooting
 from dsindy.likelihood.inference.descent import descend
-from dsindy.likelihood.inference.shooting import Shooting
 from dsindy.likelihood.refinement import Fit, refine
-from dsindy.likelihood.regression import Setting
 
 VAGUE = 0.08  # the relative error above which the likelihood may be far from quadratic
 _MOST_PROFILES, _MOST_STEPS = 12, 9
@@ -63,22 +62,10 @@ def _walk(
     return table
 
 
-def _at_its_noise(fit: Fit) -> Setting:
-    setting = fit.last.setting
-    return replace(setting, given=np.where(setting.measured, np.sqrt(fit.last.guess.noise), np.nan))
-
-
 def _by_shooting(fit: Fit) -> Refit | None:
-    """None unless shooting has the same optimum, as it has not where the equations are chaotic."""
-    problem = Shooting(_at_its_noise(fit), fit.guess)
-    if not (fit.exact and problem.applies and problem.is_whole_model):
+    if (found := by_shooting(fit)) is None:
         return None
-    start, knees, count = problem.values_of(fit.guess), problem.knees, len(fit.guess.parameters)
-    best = descend(problem, start, most_solutions=10)
-    if best is None or not best.converged:
-        return None
-    if (abs(best.values - start) > np.linalg.norm(best.root, axis=1) / 2)[:count].any():
-        return None
+    (problem, best), knees = found, found[0].knees
     spread = best.root / np.hypot(best.values, knees)[:, None]
 
     def refit(path: Any, slot: int, there: float) -> tuple[Any, float]:
@@ -97,7 +84,7 @@ def _by_shooting(fit: Fit) -> Refit | None:
 
 
 def _by_collocation(best: Fit) -> Refit:
-    setting = _at_its_noise(best)
+    setting = at_its_noise(best)
 
     def refit(fit: Any, slot: int, there: float) -> tuple[Any, float]:
         # Pinned by its bounds, the slot takes the others along in the first step.
