@@ -9,14 +9,12 @@ import numpy as np
 from dsindy.core.arrays import Floats
 from dsindy.equations.expressions import Node
 from dsindy.equations.field import Status
-from dsindy.equations.flow.following import follow
+from dsindy.equations.flow.following import BLOWN_UP, NEGLIGIBLE, follow
 from dsindy.equations.flow.jets import Program, program_of
 from dsindy.equations.flow.signals import signals_of
 
 if TYPE_CHECKING:
     from scipy.interpolate import PPoly
-
-_NEGLIGIBLE, _BLOWN_UP = 1e-3, 1e8  # of a state's scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +57,7 @@ class Flow:
         driving = signals_of(signals, [t[0]] * len(signals), variables[m : m + len(signals)])
         jets = np.full((len(t), m, variables.shape[1]), np.nan)
         status, steps = follow(
-            self.program, driving, variables, t - t[0], _NEGLIGIBLE * scale, _BLOWN_UP * scale,
+            self.program, driving, variables, t - t[0], NEGLIGIBLE * scale, BLOWN_UP * scale,
             float(tolerance), int(max_steps), jets,
         )  # fmt: skip
         return Path(jets, Status(status), steps)

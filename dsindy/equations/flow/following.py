@@ -13,6 +13,7 @@ from dsindy.equations.integration import BLEW_UP, FINISHED, OUT_OF_STEPS
 # The step times the Jacobian's spectral radius. Accuracy holds it near 1, and the explicit
 # method's stability at 3.3. It must be on the other side for some steps before the method changes.
 _STIFF, _PATIENCE = 2.0, 8
+NEGLIGIBLE, BLOWN_UP = 1e-3, 1e8  # the usual floor and ceiling, over a state's size
 _SAFETY, _SHRINK, _GROW = 0.9, 0.2, 8.0
 
 

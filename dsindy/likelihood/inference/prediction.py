@@ -6,12 +6,12 @@ import numpy as np
 
 from dsindy.core.arrays import Floats, Integers
 from dsindy.core.compiled import compiled_strictly
-from dsindy.equations.flow.following import follow
+from dsindy.equations.flow.following import BLOWN_UP, NEGLIGIBLE, follow
 from dsindy.equations.flow.jets import Program, Scratch, run_derivatives, run_values, scratch_for
 from dsindy.equations.flow.signals import Signals, piece_at, read_signal
 from dsindy.equations.integration import FINISHED
 
-_NEGLIGIBLE, _SEED, _BLOWN_UP = 1e-3, 1e-12, 1e8  # of a state's size
+_SEED = 1e-12  # of a state's size
 
 
 class Course(NamedTuple):
@@ -54,7 +54,7 @@ def predict(
     """
     m, count, width = len(course.sizes), len(course.signals.lags), jets.shape[2]
     x, scratch = np.empty((course.n_variables, width)), scratch_for(course.channels)
-    path, floor, ceiling = np.empty((len(jets), m, width)), np.empty(m), _BLOWN_UP * course.sizes
+    path, floor, ceiling = np.empty((len(jets), m, width)), np.empty(m), BLOWN_UP * course.sizes
     for j in range(len(course.places)):
         x[:] = 0.0
         for c in range(width - 1):
@@ -66,7 +66,7 @@ def predict(
         _begin(course.start, signals, x)
         for k in range(m):  # however small a seed is, what grows from it must be accurate
             least = abs(x[k, 0]) + _SEED * course.sizes[k] if x[k, 0] else np.inf
-            floor[k] = min(_NEGLIGIBLE * course.sizes[k], least)
+            floor[k] = min(NEGLIGIBLE * course.sizes[k], least)
 
         first, end = course.firsts[j], course.firsts[j + 1]
         reached = first

@@ -8,7 +8,7 @@ from dsindy.likelihood.candidates.candidate import Candidate
 from dsindy.likelihood.inference.evaluation import Paths, Result, Shot
 
 SAME = 0.5  # in χ²: two optima that the data cannot rank
-_LOOSER = 4.0  # fits with process noise are finished less exactly
+LOOSER = 4.0  # fits with process noise are finished less exactly
 
 
 class Kind(NamedTuple):
@@ -49,5 +49,5 @@ class Archive:
 
     def hits(self, kind: Kind) -> int:
         """How often the best has been met."""
-        results, same = self.of(kind), SAME * (_LOOSER if kind.candidate.process_noise else 1)
+        results, same = self.of(kind), SAME * (LOOSER if kind.candidate.process_noise else 1)
         return sum(abs(each.misfit - results[0].misfit) <= same for each in results)

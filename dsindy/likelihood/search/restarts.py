@@ -21,8 +21,7 @@ from dsindy.likelihood.search.loop import Move
 # Starts. A basin that takes a fifth of them is missed by the fewest one time in fifteen.
 _FEWEST, _MOST, _HITS = 12, 24, 3
 # Measurements. Among the first, misfit is plain to see. Among the second the samples show the
-# paths,
-# and a single solution over so many of them has false optima that collocation has not.
+# paths, and a single solution over so many of them has false optima that collocation has not.
 _LONG, _DENSE = 80, 400
 _FOR_TWINS = 8  # starts of collocation, which swaps no parameters
 _WHITE = 2.5  # standard errors of the residuals' correlation

@@ -15,6 +15,7 @@ from dsindy.likelihood.prior import degrees
 from dsindy.likelihood.refinement import Fit
 from dsindy.likelihood.regression import Guess, Setting
 from dsindy.likelihood.residuals import correlation_length
+from dsindy.likelihood.search.archive import LOOSER, SAME
 from dsindy.likelihood.search.draws import Draws
 from dsindy.likelihood.selection import Selection, explains, select, standing
 from dsindy.likelihood.written.parameters_only import best_parameters
@@ -23,7 +24,6 @@ from dsindy.likelihood.written.twins import others_than, simplest
 
 _FEWEST, _HITS = 8, 3  # starts, and how many of them must end at the best fit
 _LONG = 1500  # measurements, with which half as many starts will do
-_SAME = 0.5  # in deviance
 _SEARCHES = 3
 
 
@@ -86,7 +86,7 @@ def _merit(fit: Fit) -> float:
 
 def _tied(fits: list[Fit]) -> list[Fit]:
     """Those that are as good as the first."""
-    same = _SAME * (correlation_length(fits[0]) if fits[0].exact else 4)
+    same = SAME * (correlation_length(fits[0]) if fits[0].exact else LOOSER)
     return [fit for fit in fits if _merit(fit) <= _merit(fits[0]) + same] or fits[:1]
 
 
