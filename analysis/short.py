@@ -14,7 +14,7 @@ from scipy.optimize import least_squares
 
 import dsindy
 from dsindy.equations.expressions import FUNCTIONS, Node
-from dsindy.likelihood.inference.shooting import initial_states
+from dsindy.likelihood.inference.shooting.problem import initial_states
 
 from .shooting import Shooting
 from .studies import Bench, Lines, main, percent

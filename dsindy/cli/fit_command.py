@@ -4,6 +4,7 @@ import argparse
 import json
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -11,13 +12,18 @@ from pathlib import Path
 from dsindy.cli import fit_options
 from dsindy.cli.messages import remarks, say, spelt
 from dsindy.core.errors import InputError
+from dsindy.core.progress import keeping_the_best
 from dsindy.methods import check_options
 
 _PAGES = (".html", ".htm")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Options and outputs are checked first, so that no fit is made in vain."""
+    """Options and outputs are checked first, so that no fit is made in vain.
+
+    After Ctrl-C in the search the best model so far is given, and the command then ends as an
+    interrupted one does.
+    """
     reading, settings = fit_options.for_read(arguments), fit_options.for_method(arguments)
     check_options(arguments.method, settings)
     if arguments.plot == "":
@@ -25,6 +31,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.report == "":
         arguments.report = f"{Path(arguments.files[0]).stem}_fit.html"
     _check_outputs(arguments)
+    row = fit_options.picked_row(arguments)
 
     from dsindy.data.files.reading import read
     from dsindy.equations.posing import roles
@@ -32,12 +39,17 @@ def run(arguments: argparse.Namespace) -> None:
     from dsindy.model import printing, saving
 
     said: list[str] = []
+    interrupted = threading.Event()
     with remarks(said) as log:
         data = read(arguments.files, **reading)
         log.info(f"fitting {printing.data_note(data)}")
         settings |= fit_options.for_equations(arguments, data.names)
-        with warnings.catch_warnings(record=True) as doubts:
+        with warnings.catch_warnings(record=True) as doubts, keeping_the_best(interrupted.set):
             model = fit(data, method=arguments.method, **settings)
+        messages = [str(doubt.message) for doubt in doubts]
+        if row is not None:
+            messages = [each for each in messages if each not in model.warnings]
+            messages += (model := model.pick(row)).warnings
         if model.estimate.solution is not None:
             log.info(roles(data, model.dynamics))
         for note in model.diagnostics.get("notes", ()) if arguments.json or arguments.latex else ():
@@ -49,7 +61,7 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         print(model, printing.summary_details(model, 0.95), sep="\n\n")
     sys.stdout.flush()
-    for message in dict.fromkeys(str(doubt.message) for doubt in doubts):
+    for message in dict.fromkeys(messages):
         say(f"warning: {message}")  # below the result, where the reader's eye is
 
     def report(path: str) -> None:
@@ -66,6 +78,8 @@ def run(arguments: argparse.Namespace) -> None:
             with remarks():
                 write(path)
             say(f"wrote {path}")
+    if interrupted.is_set():
+        raise KeyboardInterrupt
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:

@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from dsindy.core.errors import InputError, unknown
+from dsindy.core.errors import InputError, check_integer, unknown
 from dsindy.equations.expressions import spellings
 from dsindy.equations.statements import MAX_CHARACTERS
 from dsindy.methods import METHODS, default_options
@@ -84,9 +84,14 @@ def declare(parser: argparse.ArgumentParser) -> None:
         ("--method", "NAME", f"{', '.join(METHODS)} (default: {DEFAULT_METHOD})"),
         ("--sigma", "LIST", "the noise: 0.1, or 0.1,2 or x=0.1,y=2 (default: found)"),
         ("--noise-law", "LIST", "auto, gaussian, relative, lognormal, counts or correlated"),
+        ("--budget", "SECONDS", "end the search then, with the best model so far"),
         ("--option", "NAME=VALUE", "one of the method's own, such as solver=clarabel"),
     )
-    output = group("output", ("--save", "FILE", "write the model as JSON, for dsindy.load"))
+    output = group(
+        "output",
+        ("--pick", "ROW", "give that row of the ladder in place of the best model"),
+        ("--save", "FILE", "write the model as JSON, for dsindy.load"),
+    )
     output.add_argument(
         "--plot", nargs="?", const="", metavar="IMAGE", help="draw the fit (default: NAME_fit.png)"
     )
@@ -130,10 +135,15 @@ def for_method(arguments: argparse.Namespace) -> dict[str, Any]:
             "order": _by_name("--order", arguments.order),
             "noise_law": _by_name("--noise-law", arguments.noise_law),
             "shapes": _by_name("--shapes", arguments.shapes),
+            "budget": _value(arguments.budget),
             "discrete": arguments.discrete or None,
             "equations": _equations(arguments.equations),
         }
     )
+
+
+def picked_row(arguments: argparse.Namespace) -> int | None:
+    return None if arguments.pick is None else check_integer("--pick", _value(arguments.pick), 0)
 
 
 def for_equations(arguments: argparse.Namespace, states: Sequence[str]) -> dict[str, Any]:

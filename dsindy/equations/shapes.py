@@ -44,13 +44,13 @@ class Knob(NamedTuple):
 class Form:
     """A function of x, or of x and y, times a weight w. Its parameters are named by `letters`.
 
-    `price` is on the scale of χ². The weight is 1 or, by `weights`, "other" variables or "any". The
-    `domain` of x is "any", "nonnegative", "positive", "signed", an "angle" or the "time".
+    `penalty` is on the scale of χ². The weight is 1 or, by `weights`, "other" variables or "any".
+    The `domain` of x is "any", "nonnegative", "positive", "signed", an "angle" or the "time".
     """
 
     family: str
     text: str
-    price: float
+    penalty: float
     weights: str = "other"
     domain: str = "any"
     letters: str = ""

@@ -18,7 +18,7 @@ def indistinguishable_terms(problem: Problem, estimate: Estimate) -> list[str]:
     data, library, structure = problem.data, problem.library, problem.structure
     choosing = structure.allowed.sum(axis=1) > 1
     offered = np.flatnonzero(structure.allowed[choosing].any(axis=0))
-    if not len(offered) or problem.dynamics is not None:
+    if not len(offered) or problem.dynamics or len(estimate.coefficients) > len(data.names):
         return []
     inputs = np.concatenate([record.inputs for record in data.records])
     usable = np.asarray(np.isfinite(data.u).all(axis=1))

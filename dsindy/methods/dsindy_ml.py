@@ -4,30 +4,15 @@ States and coefficients are fitted together under the equations, and the terms a
 their Bayesian evidence. See docs/likelihood.md.
 """
 
-from dataclasses import replace
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError
-from dsindy.data.measurements import Measurements
-from dsindy.data.repairs import on_steady_clock
 from dsindy.equations.dynamics import Dynamics
-from dsindy.likelihood.gaps import cut_at_gaps, parted_at_gaps
-from dsindy.likelihood.noise.inputs import first_kinds
-from dsindy.likelihood.noise.reading import Reading
-from dsindy.likelihood.noise.review import fit_with_noise, reviewed
-from dsindy.likelihood.outcome import as_estimate
-from dsindy.likelihood.regression import Setting
-from dsindy.likelihood.selection import Selection, select
-from dsindy.likelihood.sensors import LOGNORMAL, RELATIVE, Sensors
-from dsindy.likelihood.shapes.offer import Offer
-from dsindy.likelihood.shapes.search import MOST_VARIABLES, with_plain_shapes, with_shapes
-from dsindy.likelihood.start import first_guess
-from dsindy.likelihood.written.channels import by_channel, in_channels
-from dsindy.likelihood.written.fitting import fit_written
-from dsindy.likelihood.written.preparation import Preparation
+from dsindy.likelihood.engine import best_estimate
+from dsindy.likelihood.frame import Frame
 from dsindy.methods.problem import Problem
 from dsindy.model.estimate import Estimate
 
@@ -38,24 +23,10 @@ MAX_VALUES = 1000  # of parameters, over all trajectories
 
 def dsindy_ml(problem: Problem) -> Estimate:
     """Takes any measurements, any structure and any dynamics, and has no options."""
-    check(problem)
-    data, dynamics, library = problem.data, problem.dynamics, problem.library
-    steady = tuple(map(on_steady_clock, data.records))
-    timed = replace(
-        data, records=steady, input_kinds=first_kinds(data, bool(dynamics and dynamics.step))
-    )
-    if dynamics is None:
-        channels, rows = cut_at_gaps(timed)
-    else:
-        channels, rows = in_channels(parted_at_gaps(timed, dynamics), dynamics)
-    reading = _reading(problem, channels)
-    search = partial(_search, problem, reading.given)
-    if (selection := fit_with_noise(reading, search)) is not None:
-        offer = _offer(problem, selection.fits[0].last.setting)
-        if offer.families and offer.clock <= MOST_VARIABLES:
-            shaped = with_shapes(selection, offer)
-            selection = shaped if shaped.fits is selection.fits else reviewed(shaped, reading)
-        return as_estimate(selection, data, rows, library, problem.sigma, dynamics)
+    dynamics, library = problem.dynamics, problem.library
+    reframe = problem.with_orders and partial(_with_orders, problem.with_orders)
+    if (estimate := best_estimate(_frame(problem), reframe, problem.budget)) is not None:
+        return estimate
     if dynamics is not None and dynamics.parameters:
         raise InputError(
             "the equations could not be evaluated from any start: look for a logarithm, root or "
@@ -69,35 +40,19 @@ def dsindy_ml(problem: Problem) -> Estimate:
     )
 
 
-def _reading(problem: Problem, channels: Measurements) -> Reading:
-    data, laws = problem.data, dict(zip(problem.data.names, problem.laws, strict=False))
-    # Under these laws a σ that is given is a share of the signal.
-    shares = [laws.get(name) in (RELATIVE, LOGNORMAL) for name in data.names]
-    sigma = problem.sigma * np.where(shares, np.sqrt(np.nanmean(data.u**2, axis=0)), 1)
-    told = tuple(map(laws.get, channels.names))
-    return Reading(
-        channels, told, by_channel(sigma, data, channels), np.isin(channels.names, data.names)
-    )
+def _frame(problem: Problem) -> Frame:
+    check(problem)
+    data = problem.data
+    dynamics = problem.dynamics or Dynamics.plain(data.names, data.input_names)
+    known = problem.structure, problem.sigma, problem.laws
+    return Frame(data, dynamics, problem.library, *known, problem.families)
 
 
-def _search(
-    problem: Problem, sigma: Floats, channels: Measurements, sensors: Sensors
-) -> Selection | None:
-    library, structure = problem.library, problem.structure
-    if problem.dynamics is not None:
-        return fit_written(
-            Preparation(channels, problem.dynamics, library, structure, sigma, sensors)
-        )
-    setting, start = first_guess(channels, library, structure, sigma, sensors)
-    if (offer := _offer(problem, setting)).clock > MOST_VARIABLES:
-        setting, start = with_plain_shapes(offer, start)
-    return select(setting, start)
-
-
-def _offer(problem: Problem, setting: Setting) -> Offer:
-    dynamics = problem.dynamics or Dynamics.plain(problem.data.names, problem.data.input_names)
-    searching = setting.prior.allowed.any() and not dynamics.step
-    return Offer(setting, dynamics, problem.families if searching else ())
+def _with_orders(pose: Callable[[dict[str, int]], Problem], orders: dict[str, int]) -> Frame | None:
+    try:
+        return _frame(pose(orders))
+    except InputError:  # too few samples
+        return None
 
 
 def check(problem: Problem, method: str = "dsindy_ml") -> None:

@@ -16,7 +16,6 @@ from dsindy.equations.structure import Terms, choose_terms
 from dsindy.methods import doubts
 from dsindy.methods.denoised import Denoised, denoise_first
 from dsindy.methods.options import FitOptions, option_names, option_values, shows_options
-from dsindy.methods.orders import noted, with_best_order
 from dsindy.methods.problem import Problem, pose, read_sigma
 from dsindy.methods.recognition import recognised
 from dsindy.methods.registry import DENOISERS, DENOISING, METHODS, check_options
@@ -77,13 +76,17 @@ def fit(
     equations
         Written equations such as "s' = -V s/(K + s)", which may have parameters and unmeasured
         states. "+ ..." asks for a search for further terms. See docs/equations.md.
+    budget
+        Seconds for the search, compiling aside, after which the best model so far is returned with
+        a warning. Written equations use them for further starts. By default the search ends by
+        counted work, which gives the same result on any machine.
     denoised
         The result of `dsindy.methods.prepare`, for fits that share their denoising.
     **options
         The method's own; see `dsindy.methods.default_options`.
 
     Raises `InputError` for data or options that cannot be used, and issues a `FitWarning` for
-    each doubt about the result.
+    each reason not to trust the result.
     """
     options |= {"method": method, "degree": degree, "input_names": input_names}
     return fit_with(t, u, options, denoised)
@@ -101,17 +104,7 @@ def fit_with(
         found: dict[str, Any] = {}
         if general and not given.discrete:
             data, found = recognised(data, free and given.inputs is None)
-
-        def solved(**changes: Any) -> Model:
-            problem = pose(data, dataclasses.replace(given, **changes), free)
-            return _solve(problem, given.method, own, denoised)
-
-        model = solved()
-        if free and given.order is None and not given.discrete:
-            model = with_best_order(
-                model, lambda order, shapes: solved(order=order, shapes=shapes and given.shapes)
-            )
-    model = noted(model, found.pop("notes", []), **found)
+        model = _solve(pose(data, given, free), given.method, own, denoised, found)
     for message in model.warnings:
         warn(message)
     return model
@@ -143,8 +136,13 @@ def _pose(
 
 
 def _solve(
-    problem: Problem, method: str, options: dict[str, Any], denoised: Denoised | None
+    problem: Problem,
+    method: str,
+    options: dict[str, Any],
+    denoised: Denoised | None,
+    found: dict[str, Any],
 ) -> Model:
+    """`found` are the diagnostics of what was made of the columns."""
     entry = METHODS[method]
     if entry.denoises:
         record = problem.single_record(method)
@@ -155,18 +153,21 @@ def _solve(
     elif denoised is not None:
         raise InputError(f"{method} does not start from denoised states")
     estimate = _estimate(method, problem, options)
-    found = [
-        *problem.doubts,
-        *doubts.indistinguishable_terms(problem, estimate),
-        *estimate.warnings,
-    ]
-    if not entry.general and not estimate.warnings:
-        found += doubts.unexplained_states(problem, estimate)
-    library = (
-        problem.library if estimate.solution is None else estimate.solution.vector_field().library
-    )
-    data = dataclasses.replace(problem.data, input_kinds=estimate.input_kinds)
-    return Model(method, library, data, dataclasses.replace(estimate, warnings=tuple(found)))
+
+    def completed(own: Estimate) -> Estimate:
+        with np.errstate(all="ignore"):
+            said = [*problem.doubts, *doubts.indistinguishable_terms(problem, own), *own.warnings]
+        if not entry.general and not own.warnings:
+            said += doubts.unexplained_states(problem, own)
+        diagnostics = own.diagnostics | found
+        if "notes" in found:
+            diagnostics["notes"] = [*found["notes"], *own.diagnostics.get("notes", ())]
+        ladder = own.ladder and own.ladder.mapped(completed)
+        return dataclasses.replace(
+            own, warnings=tuple(said), diagnostics=diagnostics, ladder=ladder
+        )
+
+    return Model(method, problem.library, problem.data, estimate).as_for(completed(estimate))
 
 
 def _estimate(method: str, problem: Problem, options: dict[str, Any]) -> Estimate:

@@ -10,7 +10,7 @@ from dsindy.core.errors import InputError, check_choice, check_number
 from dsindy.data.coercion import as_columns
 from dsindy.data.measurements import Measurements
 from dsindy.equations.structure import state_index
-from dsindy.likelihood.sensors import LAWS
+from dsindy.likelihood.observations.sensors import LAWS
 
 AUTO = "auto"
 

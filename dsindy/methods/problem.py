@@ -1,11 +1,12 @@
 """What every method receives."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dsindy.core.arrays import Floats
-from dsindy.core.errors import InputError
+from dsindy.core.errors import InputError, check_number
 from dsindy.data.measurements import Measurements, Record
 from dsindy.data.tables.table import listed
 from dsindy.denoising.noise import estimate_noise
@@ -14,7 +15,7 @@ from dsindy.equations.library import MAX_PUBLISHED_TERMS, Library
 from dsindy.equations.posing import choose_dynamics, misspellings, select_columns
 from dsindy.equations.shapes import chosen_families
 from dsindy.equations.structure import Structure, choose_terms, term_texts
-from dsindy.likelihood.sensors import GAUSSIAN
+from dsindy.likelihood.observations.sensors import GAUSSIAN
 from dsindy.methods.noise import AUTO, read_laws, with_own_sigma
 from dsindy.methods.noise import read_sigma as read_sigma
 from dsindy.methods.options import FitOptions, option_values
@@ -29,7 +30,9 @@ class Problem:
     """Measurements, candidate terms, what is known of them, and σ by state (NaN if unknown).
 
     With `dynamics`, the terms are those of their open equations, in their variables. `laws` are
-    those of the noise, None where unknown, and `families` those of the shapes on offer.
+    those of the noise, None where unknown, and `families` those of the shapes on offer. Where
+    higher orders may be tried, `with_orders` poses the problem for them. The `budget` is in
+    seconds.
     """
 
     data: Measurements
@@ -40,6 +43,8 @@ class Problem:
     doubts: tuple[str, ...] = ()
     laws: tuple[str | None, ...] = ()
     families: tuple[str, ...] = ()
+    with_orders: Callable[[dict[str, int]], "Problem"] | None = None
+    budget: float | None = None
 
     def __post_init__(self) -> None:
         length = 1 + _VALUES_AT_ONCE // max(len(self.library), 1)
@@ -110,7 +115,10 @@ def pose(data: Measurements, given: FitOptions, free: bool = False) -> Problem:
             f"{given.method} takes Gaussian noise and no shapes; the method dsindy_ml takes "
             "noise_law and shapes"
         )
-    data, sigma = with_own_sigma(data, given.sigma)
+    budget = None if given.budget is None else check_number("budget", given.budget, 0, above=True)
+    if budget is not None and not general:
+        raise InputError(f"{given.method} takes no budget; the method dsindy_ml does")
+    whole, (data, sigma) = data, with_own_sigma(data, given.sigma)
     if dynamics := choose_dynamics(data, texts, **option_values(given, "dynamics")):
         if not general:
             new = listed(
@@ -125,4 +133,12 @@ def pose(data: Measurements, given: FitOptions, free: bool = False) -> Problem:
         data, **option_values(given, "library", "structure"), dynamics=dynamics, free=free
     )
     laws = read_laws(given.noise_law, data.names)
-    return Problem(data, *terms, read_sigma(sigma, data), dynamics, tuple(doubts), laws, families)
+
+    def with_orders(orders: dict[str, int]) -> Problem:
+        return pose(whole, replace(given, order=orders), free)
+
+    may_rise = free and given.order is None and not given.discrete
+    return Problem(
+        data, *terms, read_sigma(sigma, data), dynamics, tuple(doubts), laws, families,
+        with_orders if may_rise else None, budget,
+    )  # fmt: skip

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from dsindy.core.progress import listener, notebook_display
+from dsindy.core.progress import is_interrupt, listener, notebook_display
 
 _PATIENCE, _DRAW_SECONDS = 3.0, 0.5
 
@@ -58,11 +58,8 @@ def shown_if_long() -> Iterator[None]:
     token = listener.set(bar := _Bar())
     try:
         yield
-    except SystemError as error:  # what Numba makes of Ctrl-C while it hands over a result
-        cause: BaseException | None = error
-        while isinstance(cause, SystemError):
-            cause = cause.__cause__
-        raise cause if isinstance(cause, KeyboardInterrupt) else error from None
+    except SystemError as error:
+        raise KeyboardInterrupt if is_interrupt(error) else error from None
     finally:
         listener.reset(token)
         bar.close()

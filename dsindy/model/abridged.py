@@ -47,7 +47,7 @@ def abridged(model: Fitted, anchored: bool) -> dict[str, Any]:
         "outliers": estimate.outliers,
         "warnings": estimate.warnings,
         "diagnostics": estimate.diagnostics,
-    }
+    } | (estimate.criteria._asdict() if estimate.criteria else {})
     if solution is not None:
         found = [[k, j, solution.found[k, j]] for k, j in np.argwhere(solution.found)]
         brief = {"terms": [], "found": found, "covariance": _lower(solution.covariance)}

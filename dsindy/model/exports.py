@@ -10,7 +10,7 @@ import numpy as np
 from dsindy.equations.dynamics import Output
 from dsindy.equations.expressions import FUNCTIONS, Node
 from dsindy.equations.field import VectorField
-from dsindy.model.printing import number_text, signed_sum
+from dsindy.model.formulas import number_text, signed_sum
 
 _LETTERS = {
     "α": "alpha",

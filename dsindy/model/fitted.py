@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -23,6 +23,12 @@ class Fitted:
     library: Library
     data: Measurements
     estimate: Estimate
+
+    def as_for(self, estimate: Estimate) -> Self:
+        """The model of another estimate from the same data."""
+        data = replace(self.data, input_kinds=estimate.input_kinds)
+        library = self.library if estimate.library is None else estimate.library
+        return replace(self, library=library, data=data, estimate=estimate)
 
     @cached_property
     def field(self) -> VectorField:

@@ -2,6 +2,7 @@
 
 import json
 import os
+from dataclasses import replace
 from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
@@ -17,8 +18,9 @@ from dsindy.equations.expressions import parse
 from dsindy.equations.inputs import KINDS
 from dsindy.equations.library import MAX_TERMS, Library
 from dsindy.model.documents import array_of, solution_of, stand_ins, texts_of
-from dsindy.model.estimate import Alternative, Estimate
+from dsindy.model.estimate import Alternative, Criteria, Estimate, Ladder, OtherForm, Rung
 from dsindy.model.model import Model
+from dsindy.model.running import derivatives_at
 from dsindy.model.saving import FORMAT, FORMAT_VERSION
 
 
@@ -41,7 +43,7 @@ def load(path: str | os.PathLike[str]) -> Model:
     if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(f"{path} is damaged: its format_version is {version!r}")
     try:
-        return model_of(document, measurements_of(document))
+        return _with_ladder(model_of(document, measurements_of(document)), document)
     except KeyError as error:
         raise InputError(f"{path} is damaged: it has no entry for {error}") from None
     except (
@@ -76,9 +78,34 @@ def measurements_of(document: dict[str, Any]) -> Measurements:
     unit, origin = document["time_unit"], document["time_origin"]
     unit = None if unit is None else check_unit(unit)
     origin = None if origin is None else pd.Timestamp(str(origin)).isoformat()
+    return Measurements(tuple(records), names, inputs, unit, origin, _kinds(document, inputs))
+
+
+def _with_ladder(model: Model, document: dict[str, Any]) -> Model:
+    if "ladder_models" not in document:
+        return model
+    rungs = []
+    for row, entry in zip(document["ladder"], document["ladder_models"], strict=True):
+        estimate = model.estimate if entry is None else _other(entry, document, model.data)
+        numbers = array_of("ladder", [row[key] for key in Rung._fields[2:5]], 3).tolist()
+        size = check_integer("a size on the ladder", row["size"], 0)
+        rungs.append(Rung._make((estimate, size, *numbers, entry is None)))
+    if sum(each.chosen for each in rungs) != 1:
+        raise ValueError("its ladder does not have one chosen row")
+    return replace(model, estimate=replace(model.estimate, ladder=Ladder(tuple(rungs))))
+
+
+def _other(entry: dict[str, Any], document: dict[str, Any], data: Measurements) -> Estimate:
+    """One of the further models in the `document`."""
+    entry = {"terms": document["terms"], "derivatives": entry["fitted_states"]} | entry
+    model = model_of(entry, data := replace(data, input_kinds=_kinds(entry, data.input_names)))
+    rates = derivatives_at(data, model.estimate.states, model.field, model.estimate.solution)
+    return replace(model.estimate, derivatives=rates)
+
+
+def _kinds(document: dict[str, Any], inputs: tuple[str, ...]) -> tuple[str, ...]:
     kinds = document.get("input_kinds") or {}
-    kinds = tuple(check_choice("kind of input", kinds[name], KINDS) for name in inputs if kinds)
-    return Measurements(tuple(records), names, inputs, unit, origin, kinds)
+    return tuple(check_choice("kind of input", kinds[name], KINDS) for name in inputs if kinds)
 
 
 def model_of(document: dict[str, Any], data: Measurements) -> Model:
@@ -138,5 +165,15 @@ def model_of(document: dict[str, Any], data: Measurements) -> Model:
             for each in document.get("outliers", ())
         ),
         data.input_kinds,
+        library,
+        tuple(
+            OtherForm(_other(each, document, data), float(array_of("odds", each["odds"])))
+            for each in document.get("other_forms", ())
+        ),
+        None
+        if document.get("aic") is None
+        else Criteria(
+            *array_of("criteria", [document[key] for key in Criteria._fields], 3).tolist()
+        ),
     )
     return Model(str(document["method"]), library, data, estimate)

@@ -14,7 +14,16 @@ from numpy.typing import ArrayLike
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import check_integer, check_number
 from dsindy.equations.inputs import SMOOTH
-from dsindy.model import exports, forecasts, printing, saving, simulation, uncertainty
+from dsindy.model import (
+    exports,
+    forecasts,
+    formulas,
+    ladder,
+    printing,
+    saving,
+    simulation,
+    uncertainty,
+)
 from dsindy.model.fitted import (
     Fitted,
     Outlier,
@@ -47,13 +56,13 @@ class Model(Fitted):
 
     @cached_property
     def probabilities(self) -> xr.DataArray:
-        """Of each term's being in its equation, (state, term), among the model and its
-        runners-up."""
+        """Of each term's being in its equation, (state, term), among all the models that were
+        fitted."""
         return self._by_term(uncertainty.probabilities(self))
 
     def intervals(self, level: float = 0.95, *, conditional: bool = True) -> xr.DataArray:
         """Confidence intervals, (state, term, bound): given the chosen terms or, unless
-        `conditional`, including the doubt about them.
+        `conditional`, including the uncertainty about them.
 
         They take Student's t, with what the coefficients and the initial states leave of the
         measurements as its degrees of freedom.
@@ -74,7 +83,7 @@ class Model(Fitted):
 
     def parameter_intervals(self, level: float = 0.95) -> xr.DataArray:
         """Their confidence intervals, with a last dimension `bound`. For a parameter with a large
-        error they follow the likelihood's profile, and may be lopsided or infinite."""
+        error they follow the likelihood's profile, and may be asymmetric or infinite."""
         ends = [self._by_parameter(end, level) for end in ("low", "high")]
         return xr.concat(ends, "bound").assign_coords(bound=["low", "high"]).transpose(..., "bound")
 
@@ -90,6 +99,36 @@ class Model(Fitted):
         return xr.DataArray(
             values, {**coords, **self.coefficients.coords}, ("rank", "state", "term")
         )
+
+    @property
+    def log_likelihood(self) -> float | None:
+        """The logarithm of the density of the measurements, with all constants; None if the method
+        gives none. docs/likelihood.md has the formula."""
+        return self.estimate.criteria and self.estimate.criteria.log_likelihood
+
+    @property
+    def aic(self) -> float | None:
+        """Akaike's criterion: twice the number of unknowns less twice the `log_likelihood`. The
+        unknowns include the initial states and the levels of noise."""
+        return self.estimate.criteria and self.estimate.criteria.aic
+
+    @property
+    def bic(self) -> float | None:
+        """Schwarz's criterion, in which an unknown costs the logarithm of the number of values."""
+        return self.estimate.criteria and self.estimate.criteria.bic
+
+    @cached_property
+    def ladder(self) -> pd.DataFrame:
+        """The best two or three models of each size, simplest first; this one is `chosen`.
+
+        `size` counts the fitted values, without initial states and noise, and `misfit` is the
+        residuals' rms over the data's spread. The shorter models are fitted when first asked for.
+        """
+        return pd.DataFrame(ladder.rows(self), columns=ladder.COLUMNS).rename_axis("row")
+
+    def pick(self, row: int) -> "Model":
+        """That row of the `ladder` as a model. Its errors hold given its terms."""
+        return ladder.picked(self, row)
 
     @cached_property
     def states(self) -> xr.DataArray:
@@ -125,7 +164,7 @@ class Model(Fitted):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """The doubts that the fit warned of."""
+        """What the fit warned of."""
         return self.estimate.warnings
 
     @property
@@ -148,7 +187,7 @@ class Model(Fitted):
     def band(
         self, u0: Any, t: Any, inputs: Any = None, *, trajectory: Any = None, level: float = 0.95
     ) -> xr.DataArray:
-        """The band around `simulate` that the doubt about the equations leaves, (time, state,
+        """The band around `simulate` that the uncertainty of the equations leaves, (time, state,
         bound).
 
         It takes `u0` as exact, and is infinite where too many plausible equations blow up.
@@ -203,7 +242,7 @@ class Model(Fitted):
 
     def equations(self, digits: int = 4) -> dict[str, str]:
         """Each state's right-hand side as text, with so many significant digits."""
-        return printing.right_sides(self, check_integer("digits", digits, 1, 17))
+        return formulas.right_sides(self, check_integer("digits", digits, 1, 17))
 
     def summary(self, level: float = 0.95) -> str:
         """The equations with standard errors and intervals, the noise and the runners-up."""

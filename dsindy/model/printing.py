@@ -1,16 +1,14 @@
-"""A model as text and as HTML. No coefficient is ever rounded to zero."""
+"""A model as text and as HTML."""
 
 import html
-from collections.abc import Callable, Iterable, Sequence
+import textwrap
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from dsindy.core.arrays import Floats
 from dsindy.data.measurements import Measurements
 from dsindy.data.tables.table import listed
-from dsindy.equations.expressions import Node, to_text
-from dsindy.equations.library import Library
-from dsindy.equations.solution import Solution
+from dsindy.model import ladder
 from dsindy.model.fitted import (
     Fitted,
     intervals,
@@ -19,90 +17,20 @@ from dsindy.model.fitted import (
     parameter_values,
     standard_errors,
 )
+from dsindy.model.formulas import equation_lines, number_text, right_side
+from dsindy.model.formulas import signed_sum as signed_sum
 from dsindy.model.uncertainty import probabilities
 
 _MOST_LISTED = 20
+_RUNGS, _WIDEST = 5, 100  # rows of the ladder in a summary, and characters of their equations
 _RUNNERS_UP = 5  # the most that a summary lists
 
 
-def number_text(value: float, digits: int = 4) -> str:
-    """`value` to so many significant digits."""
-    text = f"{value:.{digits}g}"
-    return text + ".0" if text.lstrip("-").isdigit() and len(text.lstrip("-")) < digits else text
-
-
-def signed_sum(row: Floats, product: Callable[[float, int], str]) -> str:
-    """The sum of the nonzero entries, each written by `product` from its size and column."""
-    text = ""
-    for j in np.flatnonzero(row):
-        sign = (" - " if row[j] < 0 else " + ") if text else "-" * bool(row[j] < 0)
-        text += sign + product(abs(row[j]), int(j))
-    return text or "0"
-
-
-def right_side(library: Library, row: Floats, digits: int = 4) -> str:
-    """One equation's right-hand side, as a formula that `parse` reads back."""
-
-    def product(size: float, j: int) -> str:
-        number, term = number_text(size, digits), library.terms[j]
-        if term == "1":
-            return number
-        if library.formulas[j].op in ("+", "-") or term[0] in "+-−":
-            return f"{number} ({term})"
-        if term.startswith("1/") and term not in library.variables:
-            return number + term[1:]
-        return f"{number} ({term})" if term[0].isdigit() else f"{number} {term}"
-
-    return signed_sum(row, product)
-
-
-def right_sides(model: Fitted, digits: int = 4) -> dict[str, str]:
-    rows = zip(model.library.states, model.estimate.coefficients, strict=True)
-    return {name: right_side(model.library, row, digits) for name, row in rows}
-
-
 def equations_text(model: Fitted) -> str:
-    """One line for each equation, and the unit of time."""
-    dynamics, solution = model.dynamics, model.estimate.solution
-    if solution is not None and (dynamics.used(()) or dynamics.outputs):
-        lines = [*_as_written(solution), *_values(model)]
-    else:
-        sides = list(right_sides(model).values())
-        lines = [f"{head} = {sides[k]}" for k, head in dynamics.heads.items()]
-    return "\n".join([*lines, time_note(model.data)]).rstrip()
-
-
-def _as_written(solution: Solution) -> list[str]:
-    """The equations with their parameters by name, and then whatever a search has added."""
-    dynamics, lines = solution.dynamics, []
-
-    def text(formula: Node) -> str:
-        return to_text(formula, dynamics.variables, digits=8)
-
-    for k, head in dynamics.heads.items():
-        side, found = text(dynamics.sides[k]), right_side(solution.terms, solution.found[k])
-        if found != "0":
-            side = (
-                found
-                if side == "0"
-                else f"{side} + {found}".replace(f" + {found}", f" - {found[1:]}", found[0] == "-")
-            )
-        lines.append(f"{head} = {side}")
-    lines += [f"{output.name} = {text(output.formula)}" for output in dynamics.outputs]
-    return lines + [
-        f"{dynamics.states[c.state]}({c.time:.10g}) = {text(c.value)}" for c in dynamics.conditions
-    ]
-
-
-def _values(model: Fitted) -> list[str]:
-    values: dict[str, list[float]] = {}
-    for each in parameter_values(model):
-        values.setdefault(each.name, []).append(each.value)
-    return [
-        f"{name} = {number_text(min(own))}"
-        + f" to {number_text(max(own))}, by trajectory" * (len(own) > 1)
-        for name, own in values.items()
-    ]
+    """One line for each equation, any process noise, and the unit of time."""
+    names = model.estimate.diagnostics.get("process_noise")
+    notes = [f"(with process noise in {listed(names, _MOST_LISTED)})"] if names else []
+    return "\n".join([*equation_lines(model), *notes, time_note(model.data)]).rstrip()
 
 
 def time_note(data: Measurements) -> str:
@@ -139,6 +67,8 @@ def summary_details(model: Fitted, level: float) -> str:
     blocks.append("\n".join(notes(model)))
     if lines := runners_up(model):
         blocks.append("\n".join(["Runners-up:", *(f"  {line}" for line in lines)]))
+    if rows := ladder_table(model, _RUNGS, _WIDEST):
+        blocks.append(f"From the ladder of the best models of each size:\n{_aligned(rows)}")
     return "\n\n".join(blocks)
 
 
@@ -156,9 +86,11 @@ def summary_html(model: Fitted) -> str:
 
     lines = [*notes(model), *(f"Runner-up, {line}" for line in runners_up(model))]
     lines += [f"Warning: {message}" for message in model.estimate.warnings]
+    rungs = table(*rows) if (rows := ladder_table(model, _RUNGS, _WIDEST)) else ""
     return (
         f'<div class="tex2jax_ignore mathjax_ignore">{tagged("pre", [equations_text(model)])}'
-        f"{''.join(table(*rows) for rows in tables(model, 0.95))}{tagged('p', lines)}</div>"
+        f"{''.join(table(*rows) for rows in tables(model, 0.95))}{tagged('p', lines)}"
+        f"{rungs}</div>"
     )
 
 
@@ -188,9 +120,33 @@ def tables(model: Fitted, level: float) -> list[list[list[str]]]:
     return [rows for rows in (parameters, coefficients) if len(rows) > 1]
 
 
+def ladder_table(model: Fitted, most: int = 0, width: int = 0) -> list[list[str]]:
+    """With its heading; nothing if it has one row. With `most`, only the best of so many sizes near
+    the chosen one's, and the equations are cut to a `width`."""
+    rows = list(enumerate(ladder.rows(model)))
+    if len(rows) < 2:
+        return []
+    if most:
+        size = next(row["size"] for _, row in rows if row["chosen"])
+        best = {
+            row["size"]: (k, row) for k, row in sorted(rows, key=lambda r: (r[1]["chosen"], -r[0]))
+        }
+        rows = [best[each] for each in sorted(sorted(best, key=lambda s: abs(s - size + 1))[:most])]
+    table = [["row", "size", "misfit", "probability", "equations"]]
+    for k, row in rows:
+        text = (
+            textwrap.shorten(row["equations"], width, placeholder=" ...")
+            if width
+            else row["equations"]
+        )
+        numbers = str(row["size"]), f"{row['misfit']:.3g}", _percent(row["probability"])
+        table.append([f"{k}{' *' * row['chosen']}", *numbers, text])
+    return table
+
+
 def _percent(chance: float) -> str:
-    """Runners-up with odds under a hundredth are not counted."""
-    return ">99%" if chance > 0.99 else f"{100 * chance:.0f}%"
+    """The search does not fit every faint runner-up, so it cannot tell the last percent."""
+    return ">99%" if chance > 0.99 else "<1%" if chance < 0.01 else f"{100 * chance:.0f}%"
 
 
 def _uncertain(value: float, error: float, low: float, high: float) -> list[str]:

@@ -13,6 +13,7 @@ from dsindy.data.measurements import Measurements, Record
 from dsindy.equations.dynamics import Output
 from dsindy.equations.field import Trajectory, VectorField
 from dsindy.equations.inputs import curves
+from dsindy.equations.solution import Solution
 from dsindy.model.fitted import Fitted
 
 if TYPE_CHECKING:
@@ -97,6 +98,21 @@ class Run:
     def fitted_at(self, t: Floats) -> Floats:
         """The fitted states at any times, by straight lines; beyond the record, at its ends."""
         return np.column_stack([np.interp(t, self.record.t, x) for x in self.fitted.T])
+
+
+def derivatives_at(
+    data: Measurements, states: Floats, field: VectorField, solution: Solution | None
+) -> Floats:
+    """What the equations give at these states, one row for each sample."""
+    if solution is None:
+        return field(states, data.inputs)
+    parts, own = [], any(parameter.each for parameter in solution.dynamics.parameters)
+    for k, (record, x) in enumerate(zip(data.records, data.split(states), strict=True)):
+        inputs, t = curves(record.t, record.inputs, data.input_kinds), record.t
+        forcing = solution.dynamics.forcing(inputs, solution.of(k), t[0], t[-1] + record.step)
+        field = solution.vector_field(k) if own else field
+        parts.append(field(x, None if forcing is None else forcing(t)))
+    return np.concatenate(parts)
 
 
 def typical_sizes(data: Measurements) -> Floats:

@@ -13,7 +13,9 @@ from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError
 from dsindy.core.files import write_whole
 from dsindy.data.measurements import Record, no_details
+from dsindy.model import ladder
 from dsindy.model.documents import describe, listed_terms
+from dsindy.model.estimate import Criteria
 from dsindy.model.fitted import (
     Fitted,
     Value,
@@ -27,11 +29,17 @@ from dsindy.model.uncertainty import probabilities
 
 FORMAT = "dsindy-model"
 FORMAT_VERSION = 2  # a model that version 1 can hold is saved in that, for older readers
+_DIGITS = 6
 
 
 def results(model: Fitted) -> dict[str, Any]:
     """What the fit found, by name; `dsindy fit --json` prints this."""
+    return _found(model) | {"ladder": plain(ladder.rows(model))}
+
+
+def _found(model: Fitted) -> dict[str, Any]:
     data, estimate = model.data, model.estimate
+    criteria = estimate.criteria._asdict() if estimate.criteria else dict.fromkeys(Criteria._fields)
 
     def by_parameter(pick: Callable[[Value], Any]) -> dict[str, Any]:
         named: dict[str, Any] = {}
@@ -69,7 +77,7 @@ def results(model: Fitted) -> dict[str, Any]:
         "time_unit": data.time_unit,
         "time_origin": data.time_origin,
     }
-    return plain(found)
+    return plain(found | criteria)
 
 
 def by_name(model: Fitted, values: Floats, used: Floats | None = None) -> dict[str, dict[str, Any]]:
@@ -92,23 +100,50 @@ def check_target(path: str | os.PathLike[str]) -> None:
 
 def save(model: Fitted, path: str | os.PathLike[str]) -> None:
     check_target(path)
-    estimate = model.estimate
+    estimate, terms = model.estimate, listed_terms(model.library)
     rest: dict[str, Any] = {
-        # A list, because the covariance follows this order and JSON tools reorder keys.
-        "terms": listed_terms(model.library),
-        "covariance": estimate.covariance,
-        "diagnostics": estimate.diagnostics,
-        "alternative_covariances": [other.covariance for other in estimate.alternatives],
+        "terms": terms,
         "trajectories": [trajectory(record) for record in model.data.records],
         "fitted_states": estimate.states,
         "derivatives": estimate.derivatives,
     }
-    if estimate.solution is not None:
-        rest |= {"columns": model.data.names, "solution": describe(estimate.solution)}
+    if estimate.ladder is not None:
+        rest["ladder_models"] = [
+            None if each.chosen else _other(model.as_for(each.estimate), terms)
+            for each in estimate.ladder.rungs
+        ]
     version = FORMAT_VERSION if estimate.solution else 1
-    document = {"format": FORMAT, "format_version": version} | results(model) | plain(rest)
+    document = {"format": FORMAT, "format_version": version} | results(model)
+    document |= _details(model, terms) | plain(rest)
     lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items())
     write_whole(path, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
+
+
+def _details(model: Fitted, terms: list[dict[str, str]]) -> dict[str, Any]:
+    estimate = model.estimate
+    details: dict[str, Any] = {
+        "covariance": estimate.covariance,
+        "diagnostics": estimate.diagnostics,
+        "alternative_covariances": [other.covariance for other in estimate.alternatives],
+        "other_forms": [
+            _other(model.as_for(each), terms) | {"odds": odds}
+            for each, odds in estimate.other_forms
+        ],
+    }
+    if estimate.solution is not None:
+        details |= {"columns": model.data.names, "solution": describe(estimate.solution)}
+    return plain(details)
+
+
+def _other(model: Fitted, terms: list[dict[str, str]]) -> dict[str, Any]:
+    """One of the further models in a file, which has those `terms` and the measurements. A file
+    holds dozens, so their states have six digits of their spread, and no derivatives."""
+    states, own = model.estimate.states, listed_terms(model.library)
+    sizes = np.maximum(states.std(axis=0), 1e-8 * np.abs(states).max(axis=0)).clip(1e-100)
+    digits = np.ceil(_DIGITS - np.log10(sizes)).astype(int).tolist()
+    rounded = np.column_stack([x.round(places) for x, places in zip(states.T, digits, strict=True)])
+    document = _found(model) | _details(model, terms) | {"fitted_states": plain(rounded)}
+    return document | ({} if own == terms else {"terms": own})
 
 
 def trajectory(record: Record) -> dict[str, Any]:

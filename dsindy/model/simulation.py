@@ -19,7 +19,7 @@ from dsindy.equations.expressions import spellings
 from dsindy.equations.field import Status, Trajectory
 from dsindy.model.fitted import Fitted, reach_of
 from dsindy.model.running import Run, measured_states, typical_sizes  # noqa: F401  (released here)
-from dsindy.model.uncertainty import plausible
+from dsindy.model.uncertainty import forms, plausible
 
 MAX_STEPS = 2_000_000  # a few seconds
 _MOST_DRAWS, _BAND_NUMBERS = 400, 2**22
@@ -59,18 +59,44 @@ def spread_of(
     """The central quantiles (2, time, state) of plausible equations' solutions, from their `inputs`
     at some times. One that has blown up counts against both ends."""
     reach_of(run.model, level)
-    paths, forcing = [], run.forcing(*inputs, sampled)
     draws = int(np.clip(_BAND_NUMBERS // (len(t) * len(start)), 40, _MOST_DRAWS))
-    for field, values in plausible(run, draws):
-        forcing = run.forcing(*inputs, sampled, values) if run.model.dynamics.delays else forcing
-        states = field.integrate(start, t, 1e-6, inputs=forcing, scale=run.scale).states
-        paths.append(_with_outputs(run, t, states, forcing, values))
+    paths, first, states = (
+        _drawn(run, start, t, inputs, sampled, draws),
+        0,
+        run.model.library.states,
+    )
+    # Another form takes over its share of the draws, in the states that the two have in common.
+    for other, chance in forms(run.model)[1:]:
+        rival, shared = (
+            Run(other, run.index),
+            [name for name in states if name in other.library.states],
+        )
+        own, theirs = ([names.index(n) for n in shared] for names in (states, other.library.states))
+        begin = rival.fitted_at(t[:1])[0]
+        begin[theirs] = start[own]
+        taken = paths[first : first + round(chance * draws)]
+        for path, drawn in zip(
+            taken, _drawn(rival, begin, t, inputs, sampled, len(taken)), strict=False
+        ):
+            path[:, own] = drawn[:, theirs]
+        first += len(taken)
     tail = min(round((1 - level) / 2 * (len(paths) + 1)) or 1, len(paths)) - 1
     ends = [
         np.sort(np.where(np.isnan(paths), -np.inf, side * np.array(paths)), axis=0)[tail]
         for side in (1, -1)
     ]
     return np.array([ends[0], -ends[1]])
+
+
+def _drawn(
+    run: Run, start: Floats, t: Floats, inputs: tuple[Floats, Floats], sampled: bool, count: int
+) -> list[Floats]:
+    paths, forcing = [], run.forcing(*inputs, sampled)
+    for field, values in plausible(run, count):
+        forcing = run.forcing(*inputs, sampled, values) if run.model.dynamics.delays else forcing
+        states = field.integrate(start, t, 1e-6, inputs=forcing, scale=run.scale).states
+        paths.append(_with_outputs(run, t, states, forcing, values))
+    return paths
 
 
 def _conditions(

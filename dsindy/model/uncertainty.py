@@ -1,5 +1,6 @@
-"""Doubt that includes the choice of terms: the model and its runners-up, each by its odds."""
+"""Uncertainty that includes the choice of terms: the model and its runners-up, each by its odds."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -8,14 +9,16 @@ import numpy as np
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError
 from dsindy.equations.field import VectorField
-from dsindy.model.estimate import Alternative
+from dsindy.model.estimate import Alternative, Estimate
 from dsindy.model.fitted import Fitted, reach_of
 from dsindy.model.running import Run
+
+_FITTED = re.compile(r"\d+\.\d+(e[-+]\d+)?")
 
 
 def probabilities(model: Fitted) -> Floats:
     """Of each term's being in its equation, (state, term)."""
-    models, chances = _contenders(model)
+    models, chances = _contenders(model, True)
     return sum(
         (p * (each.coefficients != 0) for each, p in zip(models, chances, strict=True)),
         np.zeros(()),
@@ -26,7 +29,7 @@ def averaged_intervals(model: Fitted, level: float) -> Floats:
     """The central quantiles (state, term, 2) of each coefficient, over all the contenders."""
     from scipy.special import ndtr, ndtri
 
-    (models, chances), tails = _contenders(model), np.array([1 - level, 1 + level]) / 2
+    (models, chances), tails = _contenders(model, True), np.array([1 - level, 1 + level]) / 2
     widening, used = reach_of(model, level) / ndtri(tails[1]), probabilities(model) > 0
     means = np.array([each.coefficients[used] for each in models])[..., None]
     errors = widening * np.array([_errors(each)[used] for each in models])[..., None]
@@ -73,13 +76,47 @@ def plausible(run: Run, count: int) -> Iterator[tuple[VectorField, list[float]]]
             yield replace(run.field, coefficients=coefficients), run.values
 
 
-def _contenders(model: Fitted) -> tuple[list[Alternative], Floats]:
+def forms(model: Fitted) -> list[tuple[Fitted, float]]:
+    """The model and its rivals of other forms, each with its probability."""
+    own, others = (
+        1 + sum(each.odds for each in model.estimate.alternatives),
+        model.estimate.other_forms,
+    )
+    total = own + sum(each.odds for each in others)
+    return [(model, own / total), *((model.as_for(each), odds / total) for each, odds in others)]
+
+
+def _contenders(model: Fitted, of_all_forms: bool = False) -> tuple[list[Alternative], Floats]:
     estimate = model.estimate
     if estimate.covariance is None:
-        raise InputError(f"{model.method} does not measure its doubt; the method dsindy_ml does")
+        raise InputError(
+            f"{model.method} does not measure its uncertainty; the method dsindy_ml does"
+        )
     models = [Alternative(estimate.coefficients, 1.0, estimate.covariance), *estimate.alternatives]
+    if of_all_forms:
+        models += [_on_its_terms(model, *other) for other in estimate.other_forms]
     odds = np.array([each.odds for each in models])
     return models, odds / odds.sum()
+
+
+def _on_its_terms(model: Fitted, estimate: Estimate, odds: float) -> Alternative:
+    """Of another form, the terms that the model offers in the same equation. A shape is the same
+    whatever its fitted values."""
+    other, shape = model.as_for(estimate), model.estimate.coefficients.shape
+    rows = {head: k for k, head in model.dynamics.heads.items()}
+    columns = {_FITTED.sub("#", term): j for j, term in enumerate(model.library.terms)}
+    columns |= {term: j for j, term in enumerate(model.library.terms)}
+    values, errors = np.zeros(shape), np.zeros(shape)
+    own = _errors(Alternative(estimate.coefficients, odds, estimate.covariance))
+    for k in set(range(shape[0])) - set(rows.values()):  # these only name a derivative
+        values[k] = model.estimate.coefficients[k]
+    for k, head in other.dynamics.heads.items():
+        for j in np.flatnonzero(estimate.coefficients[k]) if head in rows else ():
+            term = other.library.terms[j]
+            if (column := columns.get(term, columns.get(_FITTED.sub("#", term)))) is not None:
+                values[rows[head], column] = estimate.coefficients[k, j]
+                errors[rows[head], column] = own[k, j]
+    return Alternative(values, odds, np.diag(errors[values != 0] ** 2))
 
 
 def _errors(model: Alternative) -> Floats:

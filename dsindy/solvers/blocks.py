@@ -25,10 +25,10 @@ class BlockFilter:
     covariances: Floats
 
     @staticmethod
-    def build(transitions: Floats, drift: Floats, noise: Floats) -> "BlockFilter":
+    def build(transitions: Floats, process: Floats, noise: Floats) -> "BlockFilter":
         """As `build_filter`."""
         arrays = np.empty((3, *transitions.shape))
-        _covariances(transitions, drift, noise, *arrays)
+        _covariances(transitions, process, noise, *arrays)
         return BlockFilter(transitions, *arrays)
 
     @property
@@ -105,20 +105,20 @@ def _whitener(covariance: Floats, noise: Floats, inverse: Floats) -> None:
 @compiled
 def _covariances(
     transitions: Floats,
-    drift: Floats,
+    process: Floats,
     noise: Floats,
     whiteners: Floats,
     gains: Floats,
     covariances: Floats,
 ) -> None:
-    n, m = drift.shape
+    n, m = process.shape
     before, half, now = np.zeros((m, m)), np.empty((m, m)), np.empty((m, m))
     for i in range(n):
         np.dot(transitions[i], before, half)
         np.dot(half, transitions[i].T, now)
         missing = False
         for a in range(m):
-            now[a, a] += m * ROUNDING * abs(now[a, a]) + drift[i, a]
+            now[a, a] += m * ROUNDING * abs(now[a, a]) + process[i, a]
             missing |= np.isnan(noise[i, a])
         _whitener(now, noise[i], whiteners[i])
         np.dot(now, whiteners[i].T, half)
@@ -178,7 +178,7 @@ def _look_back(
     K)."""
     n, m = states.shape
     noise_found, noise_expected = np.zeros(m), np.zeros(m)
-    drift_found, drift_expected = np.empty((n, m)), np.empty((n, m))
+    process_found, process_expected = np.empty((n, m)), np.empty((n, m))
     r, variance, score, expected = np.zeros(m), np.zeros((m, m)), np.empty(m), np.empty(m)
     kept, half, precision = np.empty((m, m)), np.empty((m, m)), np.empty((m, m))
     for i in range(n - 1, -1, -1):
@@ -201,10 +201,10 @@ def _look_back(
             r[a] = 0.0
             for b in range(m):
                 variance[a, b] += half[a, b]
-            drift_found[i, a], drift_expected[i, a] = score[a] ** 2, variance[a, a]
+            process_found[i, a], process_expected[i, a] = score[a] ** 2, variance[a, a]
         for a in range(m):
             for b in range(m):
                 r[b] += transitions[i, a, b] * score[a]
         np.dot(variance, transitions[i], half)
         np.dot(transitions[i].T, half, variance)
-    return noise_found, noise_expected, drift_found, drift_expected
+    return noise_found, noise_expected, process_found, process_expected

@@ -24,7 +24,7 @@ class ColouredFilter:
     @staticmethod
     def build(
         transitions: Floats,
-        drift: Floats,
+        process: Floats,
         noise: Floats,
         rows: Floats | None,
         sizes: Floats,
@@ -32,7 +32,11 @@ class ColouredFilter:
     ) -> "ColouredFilter":
         """As `build_filter`. Each channel's noise has a variance among the `sizes`, and keeps the
         share `decay` (node, channel) of itself; where it is white, that is zero throughout."""
-        (n, channels), m, coloured = noise.shape, drift.shape[1], np.flatnonzero(decay.any(axis=0))
+        (n, channels), m, coloured = (
+            noise.shape,
+            process.shape[1],
+            np.flatnonzero(decay.any(axis=0)),
+        )
         own = m + np.arange(len(coloured))
         size, renewal = m + len(own), 1 - decay[:, coloured] ** 2
         wider, reads = np.zeros((n, size, size)), np.zeros((n, channels, size))
@@ -44,7 +48,7 @@ class ColouredFilter:
         # A value with more than the usual variance has the rest as white noise.
         usual = sizes[coloured]
         white[:, size + coloured] = np.maximum(noise[:, coloured] - usual, _WHITE * usual)
-        inner = build_filter(wider, np.column_stack([drift, renewal * usual]), white, reads)
+        inner = build_filter(wider, np.column_stack([process, renewal * usual]), white, reads)
         return ColouredFilter(inner, m, coloured, renewal)
 
     @property
@@ -65,12 +69,12 @@ class ColouredFilter:
             self.inner.smoothed(self._forcing(forcing), *map(self._rows, (measured, shares))),
         )
         of_noise = [found.noise_found[self.size :], found.noise_expected[self.size :]]
-        for total, of_drift in zip(
-            of_noise, (found.drift_found, found.drift_expected), strict=True
+        for total, of_process in zip(
+            of_noise, (found.process_found, found.process_expected), strict=True
         ):
-            total[self.coloured] = np.sum(self.renewal * of_drift[:, m:], axis=0)
-        drifts = found.drift_found[:, :m], found.drift_expected[:, :m]
-        return Smoothed(found.states[:, :m], of_noise[0], of_noise[1], *drifts)
+            total[self.coloured] = np.sum(self.renewal * of_process[:, m:], axis=0)
+        of_states = found.process_found[:, :m], found.process_expected[:, :m]
+        return Smoothed(found.states[:, :m], of_noise[0], of_noise[1], *of_states)
 
     def _forcing(self, forcing: Floats) -> Floats:
         wide = np.zeros((len(forcing), self.size + forcing.shape[1], *forcing.shape[2:]))

@@ -59,8 +59,8 @@ class Smoothed(NamedTuple):
     states: Floats
     noise_found: Floats
     noise_expected: Floats
-    drift_found: Floats
-    drift_expected: Floats
+    process_found: Floats
+    process_expected: Floats
 
 
 class Whitener(Protocol):
@@ -80,12 +80,12 @@ class Whitener(Protocol):
 
 
 def build_filter(
-    transitions: Floats, drift: Floats, noise: Floats, rows: Floats | None = None
+    transitions: Floats, process: Floats, noise: Floats, rows: Floats | None = None
 ) -> Filter:
     """From F (node, m, m), the variances (node, m) of w, and those (node, m + row) of the
     measurements, NaN for none."""
     rows = _no_rows(transitions) if rows is None else rows
-    return Filter(transitions, *_covariances(transitions, drift, noise, rows), rows)
+    return Filter(transitions, *_covariances(transitions, process, noise, rows), rows)
 
 
 def smooth(
@@ -128,9 +128,9 @@ def _no_rows(transitions: Floats) -> Floats:
 
 @compiled
 def _covariances(
-    transitions: Floats, drift: Floats, noise: Floats, rows: Floats
+    transitions: Floats, process: Floats, noise: Floats, rows: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    (n, m), channels = drift.shape, noise.shape[1]
+    (n, m), channels = process.shape, noise.shape[1]
     gains, sharpness = np.zeros((n, channels, m)), np.zeros((n, channels))
     covariances = np.empty((n, m, m))
     now, half, lost = np.zeros((m, m)), np.empty((m, m)), np.empty(m)
@@ -150,7 +150,7 @@ def _covariances(
                 for c in range(m):
                     total += half[a, c] * transitions[i, b, c]
                 now[a, b] = now[b, a] = total
-            now[a, a] += m * ROUNDING * lost[a] + drift[i, a]
+            now[a, a] += m * ROUNDING * lost[a] + process[i, a]
         for k in range(m):
             if np.isnan(noise[i, k]):
                 continue
@@ -244,7 +244,7 @@ def _look_back(
     """Bryson and Frazier's pass, with the costate r and its variance V; corrects `states`."""
     (n, m), channels = states.shape, sharpness.shape[1]
     noise_found, noise_expected = np.zeros(channels), np.zeros(channels)
-    drift_found, drift_expected = np.empty((n, m)), np.empty((n, m))
+    process_found, process_expected = np.empty((n, m)), np.empty((n, m))
     r, variance = np.zeros(m), np.zeros((m, m))
     kept, pulled, half = np.empty(m), np.empty(m), np.empty((m, m))
     for i in range(n - 1, -1, -1):
@@ -286,7 +286,7 @@ def _look_back(
             noise_found[k] += shares[i, k] * score**2
             noise_expected[k] += shares[i, k] * expected
         for a in range(m):
-            drift_found[i, a], drift_expected[i, a], pulled[a] = r[a] ** 2, variance[a, a], r[a]
+            process_found[i, a], process_expected[i, a], pulled[a] = r[a] ** 2, variance[a, a], r[a]
         for a in range(m):
             r[a] = 0.0
             for b in range(m):
@@ -305,7 +305,7 @@ def _look_back(
                 variance[a, b] = variance[b, a] = total
             for c in range(m):
                 variance[a, a] += m * ROUNDING * transitions[i, c, a] ** 2 * pulled[c]
-    return noise_found, noise_expected, drift_found, drift_expected
+    return noise_found, noise_expected, process_found, process_expected
 
 
 @compiled

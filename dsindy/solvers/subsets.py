@@ -28,6 +28,13 @@ class ColumnPrior(NamedTuple):
         return ColumnPrior(*(values[columns] for values in self))
 
 
+class Groups(NamedTuple):
+    """The group `of` each column, and by group the cost of its being `empty`."""
+
+    of: Integers
+    empty: Floats
+
+
 def column_prior(cost: Floats, least: Floats, most: Floats, signs: Floats) -> ColumnPrior:
     """The prior for sizes from `least` to `most`, with its normalisation added to `cost`."""
     width = np.log(most / least) / np.sqrt(2 * np.pi) + _TAIL
@@ -40,7 +47,13 @@ def total_cost(prior: ColumnPrior, coefficients: Floats, variances: Floats) -> f
 
 
 def search(
-    system: Floats, prior: ColumnPrior, required: Mask, starts: list[Mask], most: int, patience: int
+    system: Floats,
+    prior: ColumnPrior,
+    required: Mask,
+    starts: list[Mask],
+    most: int,
+    patience: int,
+    groups: Groups | None = None,
 ) -> tuple[float, list[tuple[float, Mask]]]:
     """The score of the first start, and the best subsets met on walks from all `starts`, with
     their scores. `system` is [A b], with at most as many rows as columns.
@@ -48,6 +61,7 @@ def search(
     A walk takes the best addition, removal or swap that leads somewhere new, also uphill, and
     ends after `patience` steps with no new best. Subsets hold at most `most` columns.
     """
+    groups = groups or Groups(np.zeros(len(required), dtype=np.int64), np.zeros(1))
     limit = len(starts) * (20 * patience + 2 * most) + 1
     scores, subsets = np.empty(limit), np.zeros((limit, len(required)), dtype=bool)
     keys = np.random.default_rng(0).integers(2**62, size=len(required))
@@ -55,7 +69,7 @@ def search(
     for start in starts:
         room = slice(count, count + limit // len(starts))
         count += _walk(
-            system, *prior, required, start | required, most, patience,
+            system, *prior, *groups, required, start | required, most, patience,
             keys, visited, scores[room], subsets[room],
         )  # fmt: skip
     return scores[0], [(scores[i], subsets[i]) for i in np.argsort(scores[:count])[:30]]
@@ -116,6 +130,8 @@ def _walk(
     low: Floats,
     high: Floats,
     signs: Floats,
+    group: Integers,
+    empty: Floats,
     required: Mask,
     start: Mask,
     most: int,
@@ -146,7 +162,11 @@ def _walk(
         for i in range(k, len(work)):
             for j in range(p + 1):
                 left[j] += work[i, j] ** 2
-        score = left[p]
+        score, members = left[p], np.zeros(len(empty), dtype=np.int64)
+        for i in range(k):
+            members[group[active[i]]] += 1
+        for g in range(len(empty)):
+            score += empty[g] * (members[g] == 0)
         for i in range(k):
             j = active[i]
             score += np.log(work[i, j] ** 2)
@@ -160,7 +180,7 @@ def _walk(
         # Rank the moves: take out the i-th active column (none for k), and put in j (none for p).
         out, into, least = k, p, np.inf
         for i in range(k + 1):
-            change, near, c, precision = 0.0, key, 0.0, 0.0
+            change, near, c, precision, emptied = 0.0, key, 0.0, 0.0, -1
             if i < k:
                 j, c, precision = active[i], on_active[i, p], 1 / variances[i]
                 if required[j]:
@@ -168,6 +188,8 @@ def _walk(
                 near = key ^ keys[j]
                 change = c * c * precision - np.log(precision)
                 change -= _cost(cost[j], low[j], high[j], signs[j], c, variances[i])
+                if members[group[j]] == 1:
+                    emptied, change = group[j], change + empty[group[j]]
                 if change < least and visited[near & slots] != near:
                     out, into, least = i, p, change
             elif k >= most:
@@ -178,6 +200,8 @@ def _walk(
                 shared = on_active[i, j] if i < k else 0.0
                 norm, product = left[j] + shared**2 * precision, pull[j] + shared * c * precision
                 trial = change - product**2 / norm
+                if members[group[j]] == 0 or group[j] == emptied:
+                    trial -= empty[group[j]]
                 if trial + cost[j] < least and visited[(near ^ keys[j]) & slots] != near ^ keys[j]:
                     trial += _cost(cost[j], low[j], high[j], signs[j], product / norm, 1 / norm)
                     trial += np.log(norm)

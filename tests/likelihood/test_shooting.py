@@ -9,13 +9,13 @@ import pytest
 from simulated import assert_parameters, noisy, solved
 
 import dsindy
-from dsindy.likelihood.candidates.candidate import Candidate
-from dsindy.likelihood.inference.arcs import gain_of_a_freer_curve
-from dsindy.likelihood.inference.descent import descend
-from dsindy.likelihood.inference.evaluation import Shot, evaluate
-from dsindy.likelihood.inference.shooting import Shooting
-from dsindy.likelihood.refinement import refine, resolve
-from dsindy.likelihood.written import parameters_only
+from dsindy.likelihood import engine
+from dsindy.likelihood.doubts.arcs import gain_of_a_freer_curve
+from dsindy.likelihood.inference.collocation.refinement import refine
+from dsindy.likelihood.inference.collocation.resolution import finer
+from dsindy.likelihood.inference.evaluation import from_values
+from dsindy.likelihood.inference.shooting.descent import descend
+from dsindy.likelihood.inference.shooting.problem import Shooting
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -37,11 +37,11 @@ def predation(_, u):
 def problem_of(monkeypatch):
     """The shooting that a fit would do."""
 
-    def stop(preparation):
-        raise StopIteration(Shooting(*preparation.start()))
+    def stop(archive, _):
+        raise StopIteration(Shooting(*archive.seeds[0].start))
 
     def posed(frame, text, **options):
-        monkeypatch.setattr(parameters_only, "_searched", stop)
+        monkeypatch.setattr(engine, "search", stop)
         with pytest.raises(StopIteration) as caught:
             dsindy.fit(frame, equations=text, **options)
         return caught.value.value
@@ -74,20 +74,24 @@ def test_conditions_that_do_not_give_the_start_are_left_to_collocation(problem_o
     assert not problem_of(frame, f"x' = -k x; {line}").applies
 
 
-def test_shooting_and_collocation_agree(problem_of):
+@pytest.mark.parametrize(
+    ("text", "start"),
+    [
+        ("x' = a x - b x y; y' = c x y - d y", [1, 0.5, 0.5, 1, 3, 1]),
+        ("x' = a x - b x y; y' = c x y - d y; x(0) = 3", [1, 0.5, 0.5, 1, 1]),
+        ("x' = a x - 0.6 x z; z' = c x z - d z; z(0) = x(0)/3", [1, 0.5, 1, 3]),
+    ],
+)
+def test_shooting_and_collocation_agree(problem_of, text, start):
     frame = noisy(solved(predation, [3, 1], np.linspace(0, 12, 30), "x y"), 0.08)
-    problem = problem_of(frame, "x' = a x - b x y; y' = c x y - d y")
+    problem = problem_of(frame, text)
     with np.errstate(all="ignore"):
-        shot = evaluate(
-            Candidate(problem.setting.text.dynamics),
-            problem,
-            Shot(np.array([1, 0.5, 0.5, 1, 3, 1])),
-        )
-        fit = refine(
-            problem.setting, resolve(problem.setting, shot.fit).guess, True, tolerance=1e-4
-        )
-    assert (abs(fit.guess.parameters - shot.parameters) < 0.1 * shot.errors).all()
-    np.testing.assert_allclose(np.sqrt(fit.covariance.diagonal()), shot.errors, rtol=0.05)
+        shot = from_values(problem, np.array(start, dtype=float))
+        fit = refine(problem.setting, shot.guess, True, tolerance=1e-4)
+        assert finer(fit) is None
+    assert (abs(fit.guess.parameters - shot.guess.parameters) < 0.1 * shot.errors).all()
+    np.testing.assert_allclose(fit.errors, shot.errors, rtol=0.05)
+    assert fit.score() == pytest.approx(shot.score(), abs=0.5)
 
 
 def test_a_column_that_could_be_met_exactly_keeps_its_noise(problem_of):

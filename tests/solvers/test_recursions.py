@@ -77,4 +77,4 @@ def test_the_filter_stays_definite_on_a_violently_unstable_recurrence(growth):
     correlations = kalman.covariances / sizes[:, :, None] / sizes[:, None, :]
     assert np.linalg.eigvalsh(correlations).min() > -1e-9
     smoothed = smooth(kalman, np.zeros((n, 3)), rng.normal(size=(n, 3)))
-    assert (smoothed.noise_expected > 0).all() and (smoothed.drift_expected >= 0).all()
+    assert (smoothed.noise_expected > 0).all() and (smoothed.process_expected >= 0).all()

@@ -90,7 +90,7 @@ def _places(field: VectorField, library: Library) -> dict[int, int]:
 
 def equations_text(outcome: Outcome) -> str:
     """A line for each equation and each measured formula, with numbers for the parameters."""
-    from dsindy.model.printing import right_side
+    from dsindy.model.formulas import right_side
     from dsindy.model.running import Run
 
     if (model := outcome.model) is None:

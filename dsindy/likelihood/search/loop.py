@@ -1,25 +1,48 @@
-"""The search: evaluate what the moves propose, until none has anything new."""
+"""The search: take up what the moves suggest, until none has anything new."""
 
 from collections.abc import Callable, Iterable, Sequence
 
-from dsindy.likelihood.inference.evaluation import Result
-from dsindy.likelihood.search.archive import Archive, Proposal
+from dsindy.core.threads import in_threads
+from dsindy.likelihood.inference.collocation.regression import KEPT
+from dsindy.likelihood.search.archive import Archive
+from dsindy.likelihood.search.lines import Line, Proposal
+from dsindy.likelihood.search.seeds.seed import Seed
+from dsindy.solvers.blocks import MANY_STATES
 
-Move = Callable[[Archive], Iterable[Proposal]]
+Idea = Seed | Line | Proposal
+Move = Callable[[Archive], Iterable[Idea]]
+
+# Numbers in a fit's transitions. A smaller fit is mostly Python, which threads only slow down.
+_THREADED = 20_000
 
 
-def search(moves: Sequence[Move], evaluate: Callable[[Proposal], Result | None]) -> Archive:
-    """The first move that has new proposals gets its turn, so the cheap ones stand first.
+def search(archive: Archive, moves: Sequence[Move]) -> None:
+    """The first move that has ideas gets its turn, so those that finish a line stand before those
+    that begin one.
 
-    Moves see nothing but the archive and count their work in proposals, so the same data always
-    take the same course.
+    The fits of one turn do not depend on one another, and the moves see nothing but the archive. So
+    the same data take the same course on any number of cores.
     """
-    archive = Archive()
+    budget = archive.budget
+    with budget.spending():
+        while True:
+            before = budget.work
+            if not (ideas := next(filter(None, (list(move(archive)) for move in moves)), None)):
+                return
+            archive.seeds += [each for each in ideas if isinstance(each, Seed)]
+            archive.lines += [each for each in ideas if isinstance(each, Line)]
+            if proposals := [each for each in ideas if isinstance(each, Proposal)]:
+                _evaluate(archive, proposals)
+                archive.work[proposals[0].line.seed.frame] += budget.work - before
 
-    def new(move: Move) -> list[Proposal]:
-        return [each for each in move(archive) if (each.move, each.key) not in archive.tried]
 
-    while proposals := next(filter(None, map(new, moves)), None):
-        for proposal in proposals:
-            archive.add(proposal, evaluate(proposal))
-    return archive
+def _evaluate(archive: Archive, proposals: list[Proposal]) -> None:
+    m, nodes = proposals[0].line.seed.paths.shape
+    # With many states, one fit keeps the cores busy by itself.
+    is_shared = len(proposals) > 1 and m < MANY_STATES and _THREADED < nodes * m * m < KEPT
+    fits = (in_threads if is_shared else map)(lambda each: each.evaluate(), proposals)
+    for (line, key, _), fit in zip(proposals, fits, strict=True):
+        if line not in archive.lines:
+            archive.lines.append(line)
+        line.add(key, fit)
+        archive.budget.binds |= bool(line.results) and not line.scouts

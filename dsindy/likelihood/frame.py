@@ -1,0 +1,104 @@
+"""A question put to the search: the measurements, the dynamics, and the terms on offer."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from dsindy.core.arrays import Floats, Integers
+from dsindy.data.measurements import Measurements
+from dsindy.data.repairs import on_steady_clock
+from dsindy.equations.dynamics import Dynamics
+from dsindy.equations.inputs import HELD, SMOOTH, is_held
+from dsindy.equations.library import Library
+from dsindy.equations.structure import Structure
+from dsindy.likelihood.inference.noise.reading import Reading
+from dsindy.likelihood.observations.channels import by_channel, in_channels
+from dsindy.likelihood.observations.gaps import cut_at_gaps
+from dsindy.likelihood.observations.sensors import LOGNORMAL, RELATIVE
+
+_SHORT = 100  # values of a column, among which misfit may pass for noise
+_SMOOTH, _SIGNIFICANT = 0.5, 2.3  # the correlation of successive values, and its normal score
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """By column of the `data`: `sigma`, NaN if unknown, and the noise's `laws`, None if unknown.
+    The `terms` and the `families` of shapes are offered to the open equations. The search itself
+    has added so many `derivatives` as states."""
+
+    data: Measurements
+    dynamics: Dynamics
+    terms: Library
+    structure: Structure
+    sigma: Floats
+    laws: tuple[str | None, ...]
+    families: tuple[str, ...] = ()
+    derivatives: int = 0
+
+    @cached_property
+    def is_open(self) -> bool:
+        """Whether there are terms beside the written ones."""
+        return bool(self.structure.allowed.any())
+
+    @cached_property
+    def is_plain(self) -> bool:
+        return self.dynamics == Dynamics.plain(self.data.names, self.data.input_names)
+
+    @cached_property
+    def is_short(self) -> bool:
+        return bool(np.isfinite(self.data.u).sum(axis=0).min() < _SHORT)
+
+    @property
+    def channels(self) -> Measurements:
+        return self._laid_out[0]
+
+    @property
+    def rows(self) -> tuple[Integers, Integers]:
+        """The rows of the `data` that lie in no long gap, and theirs in the `channels`."""
+        return self._laid_out[1:]
+
+    @cached_property
+    def columns(self) -> list[int]:
+        """The channel of each."""
+        return [self.channels.names.index(name) for name in self.data.names]
+
+    @cached_property
+    def reading(self) -> Reading:
+        data, channels = self.data, self.channels
+        laws = dict(zip(data.names, self.laws, strict=False))
+        # Under these laws a σ that is given is a share of the signal.
+        shares = [laws.get(name) in (RELATIVE, LOGNORMAL) for name in data.names]
+        sigma = self.sigma * np.where(shares, np.sqrt(np.nanmean(data.u**2, axis=0)), 1)
+        told, measured = tuple(map(laws.get, channels.names)), np.isin(channels.names, data.names)
+        return Reading(channels, told, by_channel(sigma, data, channels), measured)
+
+    @cached_property
+    def motion(self) -> Floats:
+        """By channel, the share of its variance that is plainly signal, or else 0. Successive
+        values then lie closer together than noise about a constant would leave them (von Neumann,
+        1941)."""
+        steps, spreads, count = np.zeros((3, len(self.channels.names)))
+        for record in self.channels.records:
+            for k, column in enumerate(record.u.T):
+                if len(u := column[np.isfinite(column)]) > 1:
+                    steps[k] += np.sum(np.diff(u) ** 2)
+                    spreads[k] += np.sum((u - u.mean()) ** 2) * (np.ptp(u) > 0)
+                    count[k] += len(u) - 1
+        correlation = 1 - np.divide(steps, 2 * spreads, out=np.ones(len(steps)), where=spreads > 0)
+        is_plain = (correlation > _SMOOTH) & (correlation * np.sqrt(count + 3) > _SIGNIFICANT)
+        return correlation * is_plain
+
+    @cached_property
+    def _laid_out(self) -> tuple[Measurements, Integers, Integers]:
+        """At first a setting is held between its samples, and so is every input of a map."""
+        records = tuple(map(on_steady_clock, self.data.records))
+        kinds = tuple(
+            HELD if self.dynamics.step or all(is_held(r.inputs[:, k]) for r in records) else SMOOTH
+            for k in range(len(self.data.input_names))
+        )
+        pieces, kept = cut_at_gaps(
+            replace(self.data, records=records, input_kinds=kinds), self.dynamics
+        )
+        channels, rows = in_channels(pieces, self.dynamics)
+        return channels, kept, rows

@@ -1,0 +1,1 @@
+"""Inference of the noise around a fit: its law, its outliers and its memory."""

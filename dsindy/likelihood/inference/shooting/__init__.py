@@ -1,0 +1,1 @@
+"""Inference by solving the equations from their initial states, with sensitivities."""

@@ -1,0 +1,193 @@
+"""The optimum near one start of a shooting, by Gauss–Newton in a trust region.
+
+The noise of each channel is fitted on the way, as what maximises the evidence (MacKay, 1992): its
+sum of squares over the measurements that the unknowns leave free. So a channel that the equations
+could pass through exactly does not lose its noise.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dsindy.core.arrays import Floats, Mask
+from dsindy.likelihood.candidates.parameters import PRIOR_WIDTH
+from dsindy.likelihood.inference.shooting.problem import Shooting
+
+_FIRST_RADIUS, _WIDEST, _NARROWEST = 1.0, 3.0, 1e-7  # of the trust region, in the logarithm
+_DAMPINGS = np.append(0, np.geomspace(1e-7, 1, 48))[:, None]
+_PATIENCE = 5  # steps, over which the pace is taken
+_PRIOR_FREEDOM = 0.5  # the prior of log σ falls toward zero noise as σ to this power
+_HIDDEN_IN_NOISE = 3e-3  # the solver's tolerance, over the least change that the fit is to notice
+_TOLERANCES = 1e-11, 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """The unknowns' `values`, with a `root` of their covariance, and the variance of each channel's
+    `noise`. The `residuals` are in standard deviations, as is their `jacobian`, by the unknowns in
+    their steps' measure. The `misfit` is −2 log of likelihood times
+    the parameters' prior, up to a constant of the data."""
+
+    values: Floats
+    root: Floats
+    noise: Floats
+    residuals: Floats
+    jacobian: Floats
+    misfit: float
+    converged: bool
+
+
+def descend(
+    problem: Shooting,
+    values: Floats,
+    *,
+    gain: float = 0.0,
+    held: Mask | None = None,
+    settled: float = 0.01,
+    most_solutions: int = 80,
+    hopeless: float = np.inf,
+) -> Optimum | None:
+    """None if the start cannot be solved. It has converged once a full step would gain less than
+    `settled` in χ², and is given up once its pace would not bring its misfit down to `hopeless`."""
+    if (
+        system := problem.linearised(
+            values, gain, _tolerance(problem, problem.guess.noise, settled)
+        )
+    ) is None:
+        return None
+    free = np.ones(len(values), dtype=bool) if held is None else ~held
+    here = _Quadratic(problem, values, system, None, free)
+    radius, misfits = _FIRST_RADIUS, [here.misfit]
+    for _ in range(most_solutions - 1):
+        pace = misfits[-_PATIENCE] - misfits[-1] if len(misfits) >= _PATIENCE else np.inf
+        if (
+            here.is_settled(settled)
+            or radius < _NARROWEST
+            or misfits[-1] - _PATIENCE * pace > hopeless
+        ):
+            break
+        values, length, expected = here.step(radius)
+        system = problem.linearised(values, gain, _tolerance(problem, here.noise, settled))
+        gained = -np.inf if system is None else here.gained_at(values, system)
+        if gained < abs(expected) / 4:
+            radius = min(radius, length + _NARROWEST) / 3
+        elif gained > 0.6 * expected:
+            radius = min(max(radius, 2.5 * length), _WIDEST)
+        if system is not None and (gained > 0 or here.promise < settled):
+            here = _Quadratic(problem, values, system, here, free)
+            misfits.append(here.misfit)
+    return here.as_optimum(settled)
+
+
+def _tolerance(problem: Shooting, noise: Floats, settled: float) -> float:
+    setting = problem.setting
+    share = (np.sqrt(settled * noise) / setting.spread)[setting.measured].min()
+    return min(max(_HIDDEN_IN_NOISE * float(share), _TOLERANCES[0]), _TOLERANCES[1])
+
+
+class _Quadratic:
+    """χ² near these `values`, with the noise that the degrees of freedom `before` give. Only the
+    unknowns that are `free` move, and none that presses against its bound."""
+
+    def __init__(
+        self,
+        problem: Shooting,
+        values: Floats,
+        system: Floats,
+        before: "_Quadratic | None",
+        free: Mask,
+    ) -> None:
+        self.problem, self.values = problem, values
+        self.squares = self._by_channel(system[:, 0] ** 2)
+        counts = np.maximum(problem.guess.mesh.counts, 1)
+        self.noise = self._admissible(
+            before.noise_of(self.squares) if before else self.squares / counts
+        )
+        self.errors, self.matrix = self._whitened(values, system)
+        (low, high), pull = problem.bounds, self.errors @ self.matrix
+        self.moving = free & ~((values <= low) & (pull < 0) | (values >= high) & (pull > 0))
+        left, self.singular, self.right = np.linalg.svd(self.matrix[:, self.moving], False)
+        self.reachable = self.errors @ left
+        self.promise = float(self.reachable @ self.reachable)
+        leverage = np.square(left[: len(system)]).sum(axis=1)
+        self.freedom = self._by_channel(1 - leverage)
+
+    @cached_property
+    def misfit(self) -> float:
+        """With each channel's noise at its most likely level."""
+        setting, counts = self.problem.setting, self.problem.guess.mesh.counts
+        level = self._admissible(self.squares / np.maximum(counts, 1))
+        prior = setting.written.prior_residuals(self.values[: len(setting.written.low)])
+        deviances = self.squares / level + counts * np.log(level)
+        return float(deviances[setting.measured].sum() + prior @ prior)
+
+    def is_settled(self, within: float) -> bool:
+        if not self.promise < within:
+            return False
+        return (
+            abs(np.log(self._admissible(self.noise_of(self.squares)) / self.noise)).max()
+            < 3 * within
+        )
+
+    def noise_of(self, squares: Floats) -> Floats:
+        """Toward σ² = (squares + prior σ²) / freedom: at once, unless too little freedom is
+        left."""
+        prior, freedom = _PRIOR_FREEDOM, np.maximum(self.freedom, _PRIOR_FREEDOM / 10)
+        at_once = squares / np.maximum(freedom - prior, prior)
+        is_scarce = (freedom < 2 * prior) & self.problem.setting.measured
+        return np.where(is_scarce, (squares + prior * self.noise) / freedom, at_once)
+
+    def step(self, radius: float) -> tuple[Floats, float, float]:
+        """The least damped of Levenberg's steps that is no longer than `radius`: the values that it
+        leads to, its length, and what it should gain."""
+        knees, pull = self.problem.knees, self.singular * self.reachable
+        steps = pull / (self.singular**2 + _DAMPINGS * np.sqrt(pull @ pull) / radius)
+        place, change = np.arcsinh(self.values / knees), np.zeros(len(knees))
+        change[self.moving] = (
+            steps[np.argmax(np.square(steps).sum(axis=1) <= 1.001 * radius**2)] @ self.right
+        )
+        values = np.where(self.moving, knees * np.sinh(place + change), self.values)
+        change = np.arcsinh((values := values.clip(*self.problem.bounds)) / knees) - place
+        left_over = self.errors - self.matrix @ change
+        return (
+            values,
+            float(np.sqrt(change @ change)),
+            float(self.errors @ self.errors - left_over @ left_over),
+        )
+
+    def gained_at(self, values: Floats, system: Floats) -> float:
+        errors = self._whitened(values, system)[0]
+        return float(self.errors @ self.errors - errors @ errors)
+
+    def as_optimum(self, settled: float) -> Optimum:
+        root, units = (
+            np.zeros((len(self.values), len(self.singular))),
+            np.hypot(self.values, self.problem.knees),
+        )
+        root[self.moving] = units[self.moving, None] * self.right.T / self.singular
+        count, converged = len(self.problem.seen[0]), self.is_settled(settled)
+        residuals, jacobian = self.errors[:count], self.matrix[:count]
+        return Optimum(self.values, root, self.noise, residuals, jacobian, self.misfit, converged)
+
+    def _whitened(self, values: Floats, system: Floats) -> tuple[Floats, Floats]:
+        """The errors and their derivatives in standard deviations, with a row for each prior."""
+        problem, count = self.problem, len(system)
+        typical, written = problem.typical, problem.setting.written
+        own, width = slice(len(written.low)), np.full(len(values), PRIOR_WIDTH)
+        whole = np.zeros((count + len(values), 1 + len(values)))
+        whole[:count] = system / np.sqrt(self.noise)[problem.seen[1], None]
+        whole[count:, 0] = np.arcsinh(values / typical) / -width
+        whole[count:, 0][own], width[own] = written.prior_residuals(values[own]), written.width
+        slopes = np.hypot(values, problem.knees) / np.hypot(values, typical)
+        np.fill_diagonal(whole[count:, 1:], slopes / width)
+        return whole[:, 0], whole[:, 1:]
+
+    def _by_channel(self, parts: Floats) -> Floats:
+        sums = np.bincount(self.problem.seen[1], parts, len(self.problem.setting.spread))
+        return sums.astype(float, copy=False)
+
+    def _admissible(self, noise: Floats) -> Floats:
+        given, guess = self.problem.setting.given, self.problem.guess
+        least = np.maximum(guess.floor, guess.mesh.sensors.quantum**2 / 12)
+        return np.maximum(np.where(np.isnan(given), noise, given**2), least)

@@ -1,0 +1,87 @@
+"""A fit by shooting, on the scale of those by collocation."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dsindy.core.arrays import Floats
+from dsindy.likelihood.candidates.setting import Guess, Setting
+from dsindy.likelihood.inference.collocation.refinement import refine
+from dsindy.likelihood.inference.fit import Fit
+from dsindy.likelihood.inference.shooting.descent import Optimum, descend
+from dsindy.likelihood.inference.shooting.problem import Shooting
+from dsindy.solvers.triangular import triangular_factor
+
+FINISHED = 0.003  # in χ²
+_MOST_SOLUTIONS = 15  # from an optimum by collocation
+
+
+@dataclass(frozen=True, eq=False)
+class Shot(Fit):
+    problem: Shooting
+    optimum: Optimum
+
+    @property
+    def misfit(self) -> float:
+        return self.optimum.misfit
+
+    @property
+    def innovations(self) -> Floats:
+        mesh, (rows, channels) = self.guess.mesh, self.problem.seen
+        found = np.zeros(mesh.measured.shape)
+        found[mesh.samples[rows], channels] = self.optimum.residuals
+        return found
+
+    def refitted(self, setting: Setting, guess: Guess) -> Fit | None:
+        if not (problem := Shooting(setting, guess)).is_whole_model:
+            return refine(setting, guess, True)
+        return shot_at(problem, descend(problem, problem.values_of(guess), settled=FINISHED))
+
+
+def shot_at(problem: Shooting, optimum: Optimum | None) -> Shot | None:
+    """With the initial states integrated out, under the prior that collocation gives them."""
+    if optimum is None or (guess := problem.on_mesh(optimum.values, optimum.noise)) is None:
+        return None
+    setting, written, q = problem.setting, problem.setting.written, len(guess.parameters)
+    units = problem.joined(written.units(guess.parameters), setting.initial_widths(guess))
+    count, sensors = len(units) - q, guess.mesh.sensors
+    priors = np.diag(np.concatenate([np.full(q, 1 / written.width), np.ones(count), [0]]))
+    priors[:q, -1] = written.prior_residuals(guess.parameters)
+    slopes = optimum.jacobian * (units / np.hypot(optimum.values, problem.knees))
+    whole = np.vstack([np.column_stack([slopes, optimum.residuals]), priors])
+    factor = triangular_factor(whole[:, [*range(q, len(units)), *range(q), -1]])
+    variances = sensors.weights[problem.seen] * guess.noise[problem.seen[1]]
+    logs = np.log(variances).sum() + np.log(factor.diagonal()[:count] ** 2).sum()
+    deviance = float(whole[:, -1] @ whole[:, -1] + logs + sensors.offset)
+    if not np.isfinite(deviance + factor.sum()):
+        return None
+    system = factor[count:, count:]
+    root = units[:q, None] * np.linalg.inv(system[:q, :q])
+    return Shot(
+        setting, guess, True, deviance, system, root @ root.T, optimum.converged, problem, optimum
+    )
+
+
+def by_shooting(fit: Fit) -> Shot | None:
+    """The same optimum as the equations' own solution; None if shooting has none there, as where
+    the equations are chaotic.
+
+    Collocation holds the equations and the conditions only nearly, which matters where all grows
+    from a tiny seed. What is printed should be what a simulation gives.
+    """
+    if not (fit.exact and (problem := Shooting(fit.setting, fit.guess)).is_whole_model):
+        return None
+    if not problem.applies:
+        return None
+    start, count = problem.values_of(fit.guess), len(fit.guess.parameters)
+    best = descend(problem, start, settled=FINISHED, most_solutions=_MOST_SOLUTIONS)
+    if best is None or not best.converged:
+        return None
+    is_near = abs(best.values - start)[:count] <= fit.errors
+    fits_as_well = (best.noise < 2 * fit.guess.noise)[fit.setting.measured]
+    return shot_at(problem, best) if is_near.all() and fits_as_well.all() else None
+
+
+def at_its_noise(fit: Fit) -> Setting:
+    setting = fit.setting
+    return replace(setting, given=np.where(setting.measured, np.sqrt(fit.guess.noise), np.nan))

@@ -1,0 +1,1 @@
+"""From the search's choice to what the user gets."""

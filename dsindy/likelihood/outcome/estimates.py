@@ -1,0 +1,136 @@
+"""From a selection to an `Estimate` at the samples, in the user's terms."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dsindy.core.arrays import Floats, Mask
+from dsindy.equations.field import VectorField
+from dsindy.equations.solution import Solution
+from dsindy.likelihood.candidates.candidate import Candidate
+from dsindy.likelihood.doubts import doubts
+from dsindy.likelihood.frame import Frame
+from dsindy.likelihood.inference.fit import Fit
+from dsindy.likelihood.inference.profiles import profiles
+from dsindy.likelihood.inference.solutions import covariance_of, solution_of
+from dsindy.likelihood.observations.gaps import fill_gaps
+from dsindy.likelihood.outcome.criteria import criteria
+from dsindy.likelihood.outcome.finishing import finished, for_simulation, moderated
+from dsindy.likelihood.outcome.notes import notes
+from dsindy.likelihood.penalties import penalty
+from dsindy.likelihood.selection import Rival, Selection
+from dsindy.model.estimate import Alternative, Estimate, OtherForm
+from dsindy.model.fitted import Fitted
+from dsindy.model.formulas import right_side
+from dsindy.model.running import derivatives_at
+
+_LEAST_ODDS = 0.003
+_MOST_FORMS = 8
+
+
+def as_estimate(selection: Selection, is_hurried: bool = False) -> Estimate:
+    """One that `is_hurried` is given as the search left it."""
+    frame, inflation, best = selection.frame, selection.inflation, selection.best
+    shown = best
+    if not is_hurried:
+        best = finished(best)
+        shown = moderated(for_simulation(best, inflation))
+    close = tuple(rival for rival in selection.rivals if rival.odds > _LEAST_ODDS)
+    alike = [rival for rival in close if selection.has_its_form(rival)]
+    others = [rival for rival in close if not selection.has_its_form(rival)][:_MOST_FORMS]
+    estimate = _bare(frame, shown, inflation, alike)
+    forms = tuple(OtherForm(_bare(r.frame, r.fit, inflation, []), r.odds) for r in others)
+    if (solution := estimate.solution) is not None and frame.dynamics.parameters:
+        solution = replace(solution, profiles=profiles(best, inflation))
+    other = _changes(best, others[0], forms[0].estimate) if others else None
+    selection = replace(selection, best=best)
+    return replace(
+        estimate,
+        solution=solution,
+        other_forms=forms,
+        warnings=tuple(doubts(selection, solution, other)),
+        diagnostics=_diagnostics(selection, shown) | {"notes": notes(frame, shown, other)},
+        criteria=criteria(frame, shown),
+    )
+
+
+def fitted(frame: Frame, fit: Fit) -> Fitted:
+    """Enough of a model to forecast with."""
+    estimate = _bare(frame, fit, 1.0, [])
+    return Fitted("dsindy_ml", frame.terms, frame.data, estimate).as_for(estimate)
+
+
+def _bare(frame: Frame, fit: Fit, inflation: float, rivals: list[Rival]) -> Estimate:
+    """Without anything that is said about it. The `rivals` have its form."""
+    guess, terms, fits = fit.guess, frame.terms, [fit, *(rival.fit for rival in rivals)]
+    used = np.any([each.guess.support for each in fits], axis=(0, 1))
+    solution: Solution | None = None
+    if frame.is_plain and not used[len(terms) :].any():
+        found = [_on_terms(each, len(terms), inflation) for each in fits]
+        field = VectorField(terms, found[0][0])
+    else:
+        solutions = [solution_of(each, terms, inflation, used) for each in fits]
+        found = [(s.vector_field().coefficients, s.coefficient_covariance()) for s in solutions]
+        solution = replace(solutions[0], trajectories=len(frame.data.records))
+        field = solution.vector_field()
+
+    data, (kept, rows) = replace(frame.data, input_kinds=guess.mesh.input_kinds), frame.rows
+    states = fill_gaps(data, kept, guess.states.T[guess.mesh.samples[rows]], field)
+    outliers, sensors = np.zeros((len(states), len(data.names)), dtype=bool), guess.mesh.sensors
+    outliers[kept] = sensors.outliers[rows][:, frame.columns]
+    return Estimate(
+        field.coefficients,
+        states,
+        derivatives_at(data, states, field, solution),
+        np.sqrt(guess.noise[frame.columns]),
+        found[0][1],
+        tuple(Alternative(c, r.odds, cov) for (c, cov), r in zip(found[1:], rivals, strict=True)),
+        solution=solution,
+        noise_laws=tuple(sensors.laws[k] for k in frame.columns),
+        outliers=tuple((row, column) for row, column in np.argwhere(outliers).tolist()),
+        input_kinds=data.input_kinds,
+        library=field.library,
+    )
+
+
+def _on_terms(fit: Fit, count: int, inflation: float) -> tuple[Floats, Floats]:
+    """The coefficients and their covariance, without the parameters of shapes that have gone."""
+    first = len(fit.guess.parameters)
+    return fit.guess.coefficients[:, :count], covariance_of(fit, inflation)[first:, first:]
+
+
+def _changes(best: Fit, rival: Rival, estimate: Estimate) -> tuple[float, str]:
+    """The odds of a rival, and those of its equations whose terms are not the best's."""
+    one, other = (Candidate.of(fit.setting, fit.guess, False) for fit in (best, rival.fit))
+    rows = {k for k, _ in (one.terms ^ other.terms) | (one.shapes ^ other.shapes)}
+    assert estimate.library is not None
+    lines = [
+        f"{head} = {right_side(estimate.library, estimate.coefficients[k], 3)}"
+        for k, head in rival.frame.dynamics.heads.items()
+        if k in rows or one.states != other.states
+    ]
+    return rival.odds, "; ".join(lines)
+
+
+def _diagnostics(selection: Selection, shown: Fit) -> dict[str, Any]:
+    best = selection.best
+    guess, names = best.guess, np.array(best.guess.mesh.data.names)
+    return {
+        "probability": selection.probability,
+        "drift": [0.0 if best.exact else float(each) ** 0.5 for each in guess.process_noise],
+        "process_noise": [] if shown.exact else names[shown.unexplained].tolist(),
+        "correlation_length": selection.inflation,
+        "nodes": len(guess.mesh),
+        "score": best.score() + penalty(selection.frame, best),
+        "unexplained": names[best.unexplained].tolist(),
+        "unresolved_noise": names[_lost_in_process_noise(shown)].tolist(),
+    }
+
+
+def _lost_in_process_noise(fit: Fit) -> Mask:
+    """The channels whose noise is far below what that adds from one sample to the next."""
+    guess, m = fit.guess, len(fit.guess.states)
+    added = guess.process_noise * guess.mesh.paces.sum() / np.maximum(guess.mesh.counts[:m], 1)
+    lost = guess.noise < np.maximum(np.pad(added / 50, (0, len(guess.noise) - m)), 2 * guess.floor)
+    return lost & fit.setting.measured & np.isnan(fit.setting.given) & (not fit.exact)

@@ -1,0 +1,43 @@
+"""What a fit has decided unasked."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dsindy.likelihood.frame import Frame
+from dsindy.likelihood.inference.fit import Fit
+
+
+def notes(frame: Frame, fit: Fit, other: tuple[float, str] | None) -> list[str]:
+    """`other` has the odds and the equations of a rival of another form."""
+    found = [*_on_the_order(frame), *_on_the_sensors(fit)]
+    return found + [
+        f"Another form is {odds:.2g} times as probable: {text}"
+        for odds, text in filter(None, [other])
+    ]
+
+
+def _on_the_order(frame: Frame) -> Iterator[str]:
+    if frame.derivatives:
+        states, chains = frame.dynamics.states, frame.dynamics.chains.items()
+        which = ", ".join(f"{states[k]} has order {len(own)}" for k, own in chains if own[1:])
+        reason, remedy = (
+            "No first-order equations explain the data",
+            "order=1 keeps the first order",
+        )
+        yield f"{reason}, so {which}; {remedy}"
+
+
+def _on_the_sensors(fit: Fit) -> Iterator[str]:
+    sensors, data = fit.guess.mesh.sensors, fit.guess.mesh.data
+    for k, name in enumerate(data.names):
+        for side, words in (1, "at least"), (-1, "at most"):
+            if (rows := sensors.sides[:, k] == side).any():
+                limits = data.u[rows, k]
+                limit = f"{limits[0]:g}" if not np.ptp(limits) else "their limits"
+                how = f"clipped, and count as {words} {limit}"
+                yield f"{len(limits)} values of {name} are censored: they are {how}"
+        if sensors.memory[k]:
+            yield f"The noise of {name} is correlated over a time of {sensors.memory[k]:.3g}"
+        if sensors.quantum[k]:
+            yield f"The noise of {name} is mostly its rounding to {sensors.quantum[k]:.3g}"

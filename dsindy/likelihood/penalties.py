@@ -1,0 +1,36 @@
+"""The prior of all that is no term: −2 log of its odds against the plainest choice."""
+
+import numpy as np
+
+from dsindy.likelihood.candidates.prior import IDLE
+from dsindy.likelihood.frame import Frame
+from dsindy.likelihood.inference.fit import Fit
+from dsindy.likelihood.margins import CLEAR, CLOSE
+from dsindy.likelihood.observations.laws import PENALTIES
+
+PROCESS_NOISE = 15.0  # it can stand in for any term, so it costs about as much as one
+_LOUD = 9.0  # σ is half-normal with a third of the spread as its scale: few record mostly noise
+_NEGATIVE = 2.0  # people write their equations so that the parameters are positive
+
+
+def penalty(frame: Frame, fit: Fit) -> float:
+    mesh, reading = fit.guess.mesh, frame.reading
+    laws = zip(mesh.sensors.laws, reading.told, strict=True)
+    kinds = zip(mesh.input_kinds, frame.channels.input_kinds, strict=True)
+    is_free = np.isnan(fit.setting.given)
+    motion = frame.motion[fit.setting.measured] * frame.is_open
+    is_swallowed = (motion > 0) & (fit.noise_shares**2 > 1 - motion / 2)
+    return float(
+        IDLE * is_swallowed.sum()  # to take a plain signal for noise is to give it no term
+        + PROCESS_NOISE * (not fit.exact)
+        + CLEAR * frame.derivatives
+        + CLEAR * (is_free & np.isfinite(reading.given)).any()  # the user's σ is overruled
+        + CLOSE * sum(own != first for own, first in kinds)
+        + sum(PENALTIES.get(law, 0.0) for law, told in laws if told is None)
+        + _LOUD * np.sum(fit.noise_shares.clip(max=1) ** 2, where=is_free[fit.setting.measured])
+    )
+
+
+def sign_penalty(fit: Fit) -> float:
+    is_negative = (fit.guess.parameters < -fit.errors) & (fit.setting.written.high > 0)
+    return _NEGATIVE * float(is_negative.sum())

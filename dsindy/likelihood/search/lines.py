@@ -1,0 +1,129 @@
+"""Results, and the lines in which they descend from one another."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dsindy.likelihood.candidates.candidate import Candidate
+from dsindy.likelihood.candidates.setting import Guess, Setting
+from dsindy.likelihood.frame import Frame
+from dsindy.likelihood.inference.fit import Fit
+from dsindy.likelihood.inference.twins import simplest
+from dsindy.likelihood.margins import SAME
+from dsindy.likelihood.penalties import penalty, sign_penalty
+from dsindy.likelihood.search.seeds.seed import Seed
+
+_LOOSER = 4.0  # fits with process noise are finished less exactly
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    fit: Fit
+    line: "Line"
+    _standings: dict[float, float] = field(default_factory=dict)
+
+    @property
+    def frame(self) -> Frame:
+        return self.line.seed.frame
+
+    @cached_property
+    def candidate(self) -> Candidate:
+        return Candidate.of(self.fit.setting, self.fit.guess, not self.fit.exact)
+
+    def standing(self, inflation: float = 1.0) -> float:
+        """The one number by which all results compare: −2 log of the evidence times the prior, if
+        `inflation` samples count as one.
+
+        Where there is nothing to choose but parameters, the width of an optimum does not count. It
+        would favour those at which a parameter has lost its effect.
+        """
+        if inflation not in self._standings:
+            fit = self.fit
+            own = fit.score(inflation) if self.frame.is_open else fit.deviance / inflation
+            self._standings[inflation] = own + self._penalty
+        return self._standings[inflation]
+
+    @cached_property
+    def misfit(self) -> float:
+        """By which the optima of one candidate compare."""
+        return self.fit.misfit + sign_penalty(self.fit)
+
+    @property
+    def is_suspect(self) -> bool:
+        """Whether its process noise has not settled, as when that takes up all the data."""
+        return not (self.fit.exact or self.fit.converged)
+
+    @cached_property
+    def _penalty(self) -> float:
+        return penalty(self.frame, self.fit)
+
+
+@dataclass(eq=False)
+class Line:
+    """Fits that share a seed and a kind of noise, and differ in their terms or their start.
+
+    It sets out from a `start`, or else from a proposal, which may come of a `parent`. Once it has
+    a result, the lines that it `replaces` are retired. A fit whose deviance is above the `ceiling`
+    is dropped. It is followed while its leader is within `reach` of the frame's. A line that
+    `scouts` only finds starts for others.
+    """
+
+    seed: Seed
+    process_noise: bool
+    start: tuple[Setting, Guess] | None = None
+    parent: Result | None = None
+    replaces: tuple["Line", ...] = ()
+    ceiling: float = np.inf
+    reach: float = np.inf
+    scouts: bool = False
+    results: list[Result] = field(default_factory=list, init=False)  # best first
+    tried: dict[Any, Result | None] = field(default_factory=dict, init=False)
+    short_lists: dict[Hashable, Any] = field(default_factory=dict, init=False)
+    is_retired: bool = field(default=False, init=False)
+
+    @staticmethod
+    def after(parent: Result, **options: Any) -> "Line":
+        options = {"process_noise": not parent.fit.exact} | options
+        return Line(parent.line.seed, parent=parent, **options)
+
+    @property
+    def climbs(self) -> bool:
+        """Whether its fits differ in their terms."""
+        return self.seed.frame.is_open and not self.scouts
+
+    def add(self, key: Hashable, fit: Fit | None) -> None:
+        self.tried[key] = result = None if fit is None else Result(fit, self)
+        if result is not None and result.fit.deviance <= self.ceiling:
+            self.results.append(result)
+            self.results.sort(key=Result.standing if self.climbs else _as_optimum)
+            vars(self).pop("leader", None)
+            for line in self.replaces:
+                line.is_retired = True
+
+    @cached_property
+    def leader(self) -> Result:
+        """Of a line that has results. Among optima that tie, the one that supposes the least."""
+        if self.climbs or len(tied := self.tied()) == 1:
+            return self.results[0]
+        best = simplest([each.fit for each in tied])
+        return next(each for each in tied if each.fit is best)
+
+    def tied(self) -> list[Result]:
+        """The results that have met the best optimum, or one as good."""
+        same = SAME * (_LOOSER if self.process_noise else 1)
+        return [each for each in self.results if abs(each.misfit - self.results[0].misfit) <= same]
+
+
+class Proposal(NamedTuple):
+    """A fit to be made for a line, which knows it by the `key`."""
+
+    line: Line
+    key: Hashable
+    evaluate: Callable[[], Fit | None]
+
+
+def _as_optimum(result: Result) -> tuple[bool, float]:
+    return result.is_suspect, result.misfit

@@ -1,0 +1,1 @@
+"""What to try next. A move reads the archive, and yields seeds, lines or proposals."""

@@ -1,0 +1,1 @@
+"""Cheap guesses at which terms and shapes would be worth a full fit."""

@@ -1,0 +1,1 @@
+"""Where a search starts: readings of the data, and draws of what they leave open."""

@@ -1,1 +1,0 @@
-"""Terms beyond polynomials: functions with parameters inside, times a variable or not."""

@@ -1,1 +1,0 @@
-"""Starting and judging fits with higher orders, maps and written equations."""

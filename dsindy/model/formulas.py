@@ -1,0 +1,89 @@
+"""A model's equations as text. No coefficient is ever rounded to zero."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dsindy.core.arrays import Floats
+from dsindy.equations.expressions import Node, to_text
+from dsindy.equations.library import Library
+from dsindy.equations.solution import Solution
+from dsindy.model.fitted import Fitted, parameter_values
+
+
+def number_text(value: float, digits: int = 4) -> str:
+    """`value` to so many significant digits."""
+    text = f"{value:.{digits}g}"
+    return text + ".0" if text.lstrip("-").isdigit() and len(text.lstrip("-")) < digits else text
+
+
+def signed_sum(row: Floats, product: Callable[[float, int], str]) -> str:
+    """The sum of the nonzero entries, each written by `product` from its size and column."""
+    text = ""
+    for j in np.flatnonzero(row):
+        sign = (" - " if row[j] < 0 else " + ") if text else "-" * bool(row[j] < 0)
+        text += sign + product(abs(row[j]), int(j))
+    return text or "0"
+
+
+def right_side(library: Library, row: Floats, digits: int = 4) -> str:
+    """One equation's right-hand side, as a formula that `parse` reads back."""
+
+    def product(size: float, j: int) -> str:
+        number, term = number_text(size, digits), library.terms[j]
+        if term == "1":
+            return number
+        if library.formulas[j].op in ("+", "-") or term[0] in "+-−":
+            return f"{number} ({term})"
+        if term.startswith("1/") and term not in library.variables:
+            return number + term[1:]
+        return f"{number} ({term})" if term[0].isdigit() else f"{number} {term}"
+
+    return signed_sum(row, product)
+
+
+def right_sides(model: Fitted, digits: int = 4) -> dict[str, str]:
+    rows = zip(model.library.states, model.estimate.coefficients, strict=True)
+    return {name: right_side(model.library, row, digits) for name, row in rows}
+
+
+def equation_lines(model: Fitted) -> list[str]:
+    """One for each equation, and then for each written parameter."""
+    dynamics, solution = model.dynamics, model.estimate.solution
+    if solution is not None and (dynamics.used(()) or dynamics.outputs):
+        return [*_as_written(solution), *_values(model)]
+    sides = list(right_sides(model).values())
+    return [f"{head} = {sides[k]}" for k, head in dynamics.heads.items()]
+
+
+def _as_written(solution: Solution) -> list[str]:
+    """The equations with their parameters by name, and then whatever a search has added."""
+    dynamics, lines = solution.dynamics, []
+
+    def text(formula: Node) -> str:
+        return to_text(formula, dynamics.variables, digits=8)
+
+    for k, head in dynamics.heads.items():
+        side, found = text(dynamics.sides[k]), right_side(solution.terms, solution.found[k])
+        if found != "0":
+            side = (
+                found
+                if side == "0"
+                else f"{side} + {found}".replace(f" + {found}", f" - {found[1:]}", found[0] == "-")
+            )
+        lines.append(f"{head} = {side}")
+    lines += [f"{output.name} = {text(output.formula)}" for output in dynamics.outputs]
+    return lines + [
+        f"{dynamics.states[c.state]}({c.time:.10g}) = {text(c.value)}" for c in dynamics.conditions
+    ]
+
+
+def _values(model: Fitted) -> list[str]:
+    values: dict[str, list[float]] = {}
+    for each in parameter_values(model):
+        values.setdefault(each.name, []).append(each.value)
+    return [
+        f"{name} = {number_text(min(own))}"
+        + f" to {number_text(max(own))}, by trajectory" * (len(own) > 1)
+        for name, own in values.items()
+    ]
