@@ -19,6 +19,7 @@ from dsindy.likelihood.search.loop import Move, search
 from dsindy.likelihood.search.moves import (
     inputs,
     ladder,
+    many_states,
     mesh,
     noise,
     orders,
@@ -48,6 +49,7 @@ def _shapes(archive: Archive) -> Iterator[Proposal]:
 MOVES: tuple[Move, ...] = (
     restarts.restarts,
     scouts.scouting,
+    many_states.equation_by_equation,
     starts.first_starts,
     mesh.finer_mesh,
     terms.better_terms,
@@ -68,8 +70,10 @@ def best_estimate(
 ) -> Estimate | None:
     """None if nothing could be fitted. With `reframe`, higher orders are tried."""
     archive, cut = Archive(Budget(seconds), [Seed.of(frame)]), None
+    moves = MOVES + ((orders.HigherOrders(reframe),) if reframe else ())
+    is_joint = not many_states.is_too_large(archive.seeds[0])
     try:
-        search(archive, MOVES + ((orders.HigherOrders(reframe),) if reframe else ()))
+        search(archive, moves if is_joint else [many_states.only_separately])
     except OutOfTime:
         cut = f"by its budget of {seconds:g} s; give it more with budget="
     except (KeyboardInterrupt, SystemError) as error:
@@ -83,7 +87,9 @@ def best_estimate(
     if cut is not None:
         message = f"this is only the best model so far, as the search was cut short {cut}"
         estimate = replace(estimate, warnings=(message, *estimate.warnings))
-    return replace(estimate, ladder=Ladder(partial(_rungs, archive, selection, estimate, not cut)))
+    return replace(
+        estimate, ladder=Ladder(partial(_rungs, archive, selection, estimate, is_joint and not cut))
+    )
 
 
 def _rungs(archive: Archive, selection: Selection, estimate: Estimate, more: bool) -> list[Rung]:

@@ -13,16 +13,20 @@ from dsindy.core.compiled import compiled
 from dsindy.solvers.triangular import combine_rows, reflect, rotate, triangular_factor
 
 _TAIL = 1.5  # how fast, in log size, the prior falls off outside the expected range
+_EDGE = 0.5  # and below the size of a major column
 _WRONG_SIGN = 1e4
 
 
 class ColumnPrior(NamedTuple):
-    """By column: the cost of its presence, the range of log |c| expected, and its sign or 0."""
+    """By column: the cost of its presence, the range of log |c| expected, and its sign or 0. Below
+    the size of a `major` column, in the logarithm, the cost soon rises by `minor`."""
 
     cost: Floats
     low: Floats
     high: Floats
     signs: Floats
+    major: Floats
+    minor: Floats
 
     def take(self, columns: Integers | Mask) -> "ColumnPrior":
         return ColumnPrior(*(values[columns] for values in self))
@@ -38,12 +42,13 @@ class Groups(NamedTuple):
 def column_prior(cost: Floats, least: Floats, most: Floats, signs: Floats) -> ColumnPrior:
     """The prior for sizes from `least` to `most`, with its normalisation added to `cost`."""
     width = np.log(most / least) / np.sqrt(2 * np.pi) + _TAIL
-    return ColumnPrior(cost + 2 * np.log(2 * width), np.log(least), np.log(most), signs)
+    low = np.log(least)
+    return ColumnPrior(cost + 2 * np.log(2 * width), low, np.log(most), signs, low, 0 * low)
 
 
 def total_cost(prior: ColumnPrior, coefficients: Floats, variances: Floats) -> float:
     """The part of the score that is neither χ² nor the log determinant."""
-    return sum(_cost(*column) for column in zip(*prior, coefficients, variances, strict=True))
+    return _total(np.array(prior), coefficients, variances)
 
 
 def search(
@@ -62,6 +67,7 @@ def search(
     ends after `patience` steps with no new best. Subsets hold at most `most` columns.
     """
     groups = groups or Groups(np.zeros(len(required), dtype=np.int64), np.zeros(1))
+    table = np.array(prior)
     limit = len(starts) * (20 * patience + 2 * most) + 1
     scores, subsets = np.empty(limit), np.zeros((limit, len(required)), dtype=bool)
     keys = np.random.default_rng(0).integers(2**62, size=len(required))
@@ -69,7 +75,7 @@ def search(
     for start in starts:
         room = slice(count, count + limit // len(starts))
         count += _walk(
-            system, *prior, *groups, required, start | required, most, patience,
+            system, table, *groups, required, start | required, most, patience,
             keys, visited, scores[room], subsets[room],
         )  # fmt: skip
     return scores[0], [(scores[i], subsets[i]) for i in np.argsort(scores[:count])[:30]]
@@ -116,20 +122,28 @@ def _prune(root: Floats, target: Floats, required: Mask, most: int) -> Mask:
 
 
 @compiled
-def _cost(cost: float, low: float, high: float, sign: float, c: float, variance: float) -> float:
-    """−2 log of a prior that is flat in log |c| on the expected range, with Gaussian flanks."""
+def _cost(prior: Floats, j: int, c: float, variance: float) -> float:
+    """−2 log of a prior that is flat in log |c| on the expected range, with Gaussian flanks. The
+    rows of `prior` are those of a `ColumnPrior`."""
     size = np.log(c * c + variance) / 2
-    outside = max(low - size, size - high, 0.0) / _TAIL
-    return cost + 2 * size + outside**2 + (_WRONG_SIGN if sign * c < 0 else 0.0)
+    outside = max(prior[1, j] - size, size - prior[2, j], 0.0) / _TAIL
+    minor = min((max(prior[4, j] - size, 0.0) / _EDGE) ** 2, prior[5, j])
+    sign = _WRONG_SIGN if prior[3, j] * c < 0 else 0.0
+    return prior[0, j] + 2 * size + outside**2 + minor + sign
+
+
+@compiled
+def _total(prior: Floats, coefficients: Floats, variances: Floats) -> float:
+    total = 0.0
+    for j in range(len(coefficients)):
+        total += _cost(prior, j, coefficients[j], variances[j])
+    return total
 
 
 @compiled
 def _walk(
     system: Floats,
-    cost: Floats,
-    low: Floats,
-    high: Floats,
-    signs: Floats,
+    prior: Floats,
     group: Integers,
     empty: Floats,
     required: Mask,
@@ -170,7 +184,7 @@ def _walk(
         for i in range(k):
             j = active[i]
             score += np.log(work[i, j] ** 2)
-            score += _cost(cost[j], low[j], high[j], signs[j], on_active[i, p], variances[i])
+            score += _cost(prior, j, on_active[i, p], variances[i])
             subsets[count, j] = True
         scores[count], visited[key & slots] = score, key
         best, since = (score, 0) if score < best else (best, since + 1)
@@ -187,7 +201,7 @@ def _walk(
                     continue
                 near = key ^ keys[j]
                 change = c * c * precision - np.log(precision)
-                change -= _cost(cost[j], low[j], high[j], signs[j], c, variances[i])
+                change -= _cost(prior, j, c, variances[i])
                 if members[group[j]] == 1:
                     emptied, change = group[j], change + empty[group[j]]
                 if change < least and visited[near & slots] != near:
@@ -202,8 +216,11 @@ def _walk(
                 trial = change - product**2 / norm
                 if members[group[j]] == 0 or group[j] == emptied:
                     trial -= empty[group[j]]
-                if trial + cost[j] < least and visited[(near ^ keys[j]) & slots] != near ^ keys[j]:
-                    trial += _cost(cost[j], low[j], high[j], signs[j], product / norm, 1 / norm)
+                if (
+                    trial + prior[0, j] < least
+                    and visited[(near ^ keys[j]) & slots] != near ^ keys[j]
+                ):
+                    trial += _cost(prior, j, product / norm, 1 / norm)
                     trial += np.log(norm)
                     if trial < least:
                         out, into, least = i, j, trial

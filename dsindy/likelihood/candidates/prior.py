@@ -13,8 +13,13 @@ from dsindy.equations.library import Library
 from dsindy.equations.structure import Structure
 from dsindy.solvers.subsets import ColumnPrior, column_prior
 
+# A major term, one that makes up a fair share of its state's rate, costs about what its frequency
+# in
+# textbook models warrants. A minor one is more often chance or misfit, and costs more.
+_MAJOR = 3.0
 _PER_TERM, _PER_DEGREE = 1.0, 2.25
-_OWN_RATE = 3.0  # the whole cost of u in u′: most states grow, decay or are damped
+_OWN_RATE = 3.0  # the whole cost of a minor u in u′, and a major one is free:
+# most states grow, decay or are damped
 # The share of a state's rate of change that one of its terms is expected to make up.
 _LEAST, _LEAST_OWN, _MOST, _RIDGE = 0.1, 1e-3, 2.0, 30.0
 IDLE = 100.0  # more than any one term costs
@@ -63,7 +68,8 @@ def build_prior(
     largest = typical * _cancellation(library, points, values)
     largest *= (tops / speeds)[:, None]
 
-    # Naming a term takes the log of the number of candidates that are as simple.
+    # Naming a term takes the log of the number of candidates that are as simple: in all
+    # equations for a minor one, and in its own for a major one.
     degree = degrees(library)
     rivals = np.array([(allowed & (degree <= d)).sum() for d in range(degree.max() + 1)])[degree]
     own = ((library.exponents[:, : len(speeds)] == 1) & (degree == 1)[:, None]).T
@@ -72,7 +78,11 @@ def build_prior(
     cost = np.where(own, _OWN_RATE, cost)
     least = np.where(own, _LEAST_OWN, _LEAST) * typical
     signs = np.where(structure.required, 0.0, structure.signs)
-    columns = column_prior(cost, least, _MOST * largest, signs)
+    of_equations = max(allowed.any(axis=1).sum(), 1)
+    usual = _MAJOR + 2 * np.log(np.maximum(rivals / of_equations, 1))
+    usual = np.minimum(np.where(own, 0.0, usual), cost)
+    columns = column_prior(usual, least, _MOST * largest, signs)
+    columns = columns._replace(major=np.log(_LEAST * typical), minor=cost - usual)
     return Prior(columns, _RIDGE * largest, allowed, speeds, IDLE * moving * allowed.any(axis=1))
 
 

@@ -78,10 +78,11 @@ class Fit(ABC):
 
     def score(self, inflation: float = 1.0) -> float:
         """−2 log of the evidence times the prior of the terms, in Laplace's approximation, if
-        `inflation` samples count as one."""
+        `inflation` samples count as one. That weakens the evidence for a term, but does not make it
+        cheaper."""
         support, prior, q = self.guess.support, self.setting.prior, len(self.guess.parameters)
-        information = self.system.diagonal()[:-1] ** 2 / inflation
-        variances = np.maximum(inflation * self.covariance.diagonal()[q:], 1 / information[q:])
+        information = self.system.diagonal()[:-1] ** 2
+        variances = inflation * np.maximum(self.covariance.diagonal()[q:], 1 / information[q:])
         cost = total_cost(prior.columns.take(support), self.guess.coefficients[support], variances)
         cost += 2 * q * np.log(PRIOR_WIDTH) + prior.idle @ ~support.any(axis=1)
         return self.deviance / inflation + float(np.log(information).sum() + cost)

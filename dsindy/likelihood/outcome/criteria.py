@@ -4,12 +4,15 @@ import numpy as np
 
 from dsindy.likelihood.frame import Frame
 from dsindy.likelihood.inference.fit import Fit
+from dsindy.likelihood.inference.separate import Separate
 from dsindy.model.estimate import Criteria
 
 
-def criteria(frame: Frame, fit: Fit) -> Criteria:
+def criteria(frame: Frame, fit: Fit) -> Criteria | None:
     """The unknowns are the fitted values, less one for each equality among them; the initial
     states, unless they were integrated out; and each level and memory of noise that was fitted."""
+    if isinstance(fit, Separate):
+        return None
     setting, guess, sensors = fit.setting, fit.guess, fit.guess.mesh.sensors
     count = int(np.isfinite(frame.data.u).sum())
     unknowns = fit.size - sum(relation.is_equality for relation in setting.structure.relations)

@@ -6,11 +6,17 @@ import numpy as np
 
 from dsindy.likelihood.frame import Frame
 from dsindy.likelihood.inference.fit import Fit
+from dsindy.likelihood.inference.separate import Separate
 
 
 def notes(frame: Frame, fit: Fit, other: tuple[float, str] | None) -> list[str]:
     """`other` has the odds and the equations of a rival of another form."""
     found = [*_on_the_order(frame), *_on_the_sensors(fit)]
+    if isinstance(fit, Separate):
+        found.append(
+            "With so many states each equation was fitted by itself, and the states are "
+            "smoothing splines"
+        )
     return found + [
         f"Another form is {odds:.2g} times as probable: {text}"
         for odds, text in filter(None, [other])

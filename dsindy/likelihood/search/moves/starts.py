@@ -11,6 +11,7 @@ from dsindy.likelihood.candidates.setting import Guess, Setting
 from dsindy.likelihood.inference.collocation.refinement import refine
 from dsindy.likelihood.search.archive import Archive
 from dsindy.likelihood.search.lines import Line, Proposal
+from dsindy.likelihood.search.moves.many_states import is_large
 from dsindy.likelihood.search.moves.scouts import scouts_of
 from dsindy.likelihood.search.screens.terms import Choices
 from dsindy.likelihood.search.seeds.seed import Seed
@@ -24,7 +25,7 @@ _FINER = 4
 
 def first_starts(archive: Archive) -> Iterator[Line]:
     for seed in archive.seeds:
-        if seed.frame.is_open and archive.is_first(first_starts, seed):
+        if seed.frame.is_open and archive.is_first(first_starts, seed) and not is_large(seed):
             for start in _origins(archive, seed):
                 yield Line(seed, True, start)
 
@@ -53,6 +54,11 @@ def _with_rough_scales(seed: Seed, setting: Setting, start: Guess) -> Seed | Non
     """Where a spline has taken a coarse signal for noise, the priors' sizes are wrong too."""
     is_coarse = seed.sees_only_noise and len(start.mesh.parts) <= _FEW_NODES
     return replace(seed, trusting=True) if is_coarse and not seed.trusting else None
+
+
+def _from_no_terms(seed: Seed, setting: Setting, start: Guess) -> Line | None:
+    """The usual start, which a large system has passed over."""
+    return Line(seed, True, (setting, start)) if is_large(seed) else None
 
 
 def _through_the_measurements(seed: Seed, setting: Setting, start: Guess) -> Line | None:
@@ -105,6 +111,7 @@ def _with_free_noise(seed: Seed, setting: Setting, start: Guess) -> Line | None:
 
 _WAYS = (
     _with_rough_scales,
+    _from_no_terms,
     _through_the_measurements,
     _from_all_terms,
     _from_the_slopes,

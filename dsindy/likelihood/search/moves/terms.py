@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from dsindy.likelihood.search.lines import Line, Proposal, Result
 from dsindy.likelihood.search.screens.terms import Choices
 
 _MOST_STEPS = 10  # of a line, and again for its runners-up: a wrong model may promise for ever
-_HOPEFUL, _RUNNERS_UP = 3, 6  # the most choices that are fitted at each step
+_ORIGINS = 4  # on a short record the probable models lie further apart
+_HOPEFUL, _RUNNERS_UP = 3, 6  # the most choices that are fitted at a step, or twice as many
 
 
 def better_terms(archive: Archive) -> list[Proposal]:
@@ -32,8 +34,14 @@ def runners_up(archive: Archive) -> list[Proposal]:
     """Around the best of each frame, at the effective sample size."""
     for frame in archive.frames if archive.seeds[0].frame.is_open else ():
         ranking = archive.ranking(frame)
-        if proposals := _next(ranking.best.line, ranking.best, ranking.inflation):
-            return proposals
+        least = ranking.standings[ranking.best]
+        for result, standing in islice(
+            ranking.standings.items(), _ORIGINS if frame.is_short else 1
+        ):
+            if standing - least < CLOSE / 2 and (
+                proposals := _next(result.line, result, ranking.inflation)
+            ):
+                return proposals
     return []
 
 
@@ -68,7 +76,10 @@ def _short_list(
     if origin is not None:
         line.tried.setdefault(guess.support.tobytes(), origin)
     if is_thorough:
-        bar, width = (choices.ranked[0][0] + CLOSE if choices.ranked else 0.0), _RUNNERS_UP
+        bar, width = (
+            (choices.ranked[0][0] + CLOSE if choices.ranked else 0.0),
+            _RUNNERS_UP * (1 + line.seed.frame.is_short),
+        )
     else:
         bar, width = (1 - origin.fit.inflation if origin else np.inf), _HOPEFUL
     close = [

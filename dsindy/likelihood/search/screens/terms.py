@@ -25,7 +25,7 @@ class Choices:
     terms'."""
 
     def __init__(self, setting: Setting, guess: Guess, inflation: float = 1.0) -> None:
-        self._setting, self._guess = setting, guess
+        self._setting, self._guess, self._inflation = setting, guess, inflation
         self._allowed = allowed = short_lists(setting, guess)
         q = len(guess.parameters)  # these come first, so the rest has them eliminated
         spend(guess.work(q + allowed.sum()))
@@ -88,8 +88,10 @@ class Choices:
         prior, allowed = self._setting.prior, self._allowed
         patience = _PATIENCE // 5 if self._are_many else _PATIENCE
         spend(200 + len(starts) * patience * self._system.size / 400)
+        columns = prior.columns.take(allowed)
+        columns = columns._replace(cost=columns.cost + np.log(self._inflation))
         own, found = search(
-            boost * self._system, prior.columns.take(allowed), self._required, starts, most,
+            boost * self._system, columns, self._required, starts, most,
             patience, Groups(np.nonzero(allowed)[0].copy(), prior.idle),
         )  # fmt: skip
         return [(score - own, self._support(subset)) for score, subset in found]

@@ -32,7 +32,7 @@ from dsindy.likelihood.search.seeds.splines import (
     speed,
     with_derivatives,
 )
-from dsindy.solvers.subsets import ColumnPrior
+from dsindy.solvers.subsets import ColumnPrior, column_prior
 
 _FEWEST_NODES = 120
 _EXACTNESS = 1e-5  # of a condition, relative to its state
@@ -177,7 +177,7 @@ class Seed:
         if not self.frame.structure.allowed.any():
             ones = np.ones((m, width))
             return Prior(
-                ColumnPrior(ones, ones, ones, ones), ones, ones == 0, np.ones(m), np.zeros(m)
+                column_prior(ones, ones, ones, ones), ones, ones == 0, np.ones(m), np.zeros(m)
             )
         others = stage(self.dynamics, mesh, guess.parameters[written.slots], None).values
         changes = np.diff(x)[:, ~mesh.starts[1:]] / (1 if mesh.is_map else mesh.steps[~mesh.starts])
