@@ -79,7 +79,11 @@ def choose_terms(
     variables = data.names if dynamics is None else dynamics.states
     if degree is None and len(fixed) < len(states):
         degree = _default_degree(data, len(variables))
-        if free and degree == 1 and np.isfinite(data.u).sum(axis=0).min() >= _SCREENED:
+        counts, quadratic = (
+            np.isfinite(data.u).sum(axis=0),
+            math.comb(len(variables + data.input_names) + 2, 2),
+        )
+        if free and degree == 1 and (counts.min() >= _SCREENED or counts.sum() >= 2 * quadratic):
             degree = 2
     named = [term for part in (extra, required, fixed) for texts in part.values() for term in texts]
     monomials = _distinct_monomials(data, variables, degree, free)

@@ -47,6 +47,7 @@ def _shapes(archive: Archive) -> Iterator[Proposal]:
 
 
 MOVES: tuple[Move, ...] = (
+    orders.giving_up,
     restarts.restarts,
     scouts.scouting,
     many_states.equation_by_equation,
@@ -93,7 +94,7 @@ def best_estimate(
 
 
 def _rungs(archive: Archive, selection: Selection, estimate: Estimate, more: bool) -> list[Rung]:
-    """The shorter models do not bear on the choice, so they are fitted only when asked for."""
+    """Most rungs do not bear on the choice, so they are fitted only when asked for."""
     best, work = chosen(archive).best, archive.budget.work
     below = ladder.Rungs(best, selection.inflation, work + max(work, _LADDER_WORK))
     with one_blas_thread(), np.errstate(all="ignore"):

@@ -13,12 +13,12 @@ from dsindy.equations.inputs import HELD, SMOOTH, is_held
 from dsindy.equations.library import Library
 from dsindy.equations.structure import Structure
 from dsindy.likelihood.inference.noise.reading import Reading
+from dsindy.likelihood.inference.residuals import smoothness
 from dsindy.likelihood.observations.channels import by_channel, in_channels
 from dsindy.likelihood.observations.gaps import cut_at_gaps
 from dsindy.likelihood.observations.sensors import LOGNORMAL, RELATIVE
 
 _SHORT = 100  # values of a column, among which misfit may pass for noise
-_SMOOTH, _SIGNIFICANT = 0.5, 2.3  # the correlation of successive values, and its normal score
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,19 +75,16 @@ class Frame:
 
     @cached_property
     def motion(self) -> Floats:
-        """By channel, the share of its variance that is plainly signal, or else 0. Successive
-        values then lie closer together than noise about a constant would leave them (von Neumann,
-        1941)."""
-        steps, spreads, count = np.zeros((3, len(self.channels.names)))
-        for record in self.channels.records:
-            for k, column in enumerate(record.u.T):
-                if len(u := column[np.isfinite(column)]) > 1:
-                    steps[k] += np.sum(np.diff(u) ** 2)
-                    spreads[k] += np.sum((u - u.mean()) ** 2) * (np.ptp(u) > 0)
-                    count[k] += len(u) - 1
-        correlation = 1 - np.divide(steps, 2 * spreads, out=np.ones(len(steps)), where=spreads > 0)
-        is_plain = (correlation > _SMOOTH) & (correlation * np.sqrt(count + 3) > _SIGNIFICANT)
-        return correlation * is_plain
+        """By channel, the share of its variance within the trajectories that is plainly signal."""
+        records, found = self.channels.records, []
+        owners = np.repeat(np.arange(len(records)), [len(record.t) for record in records])
+        times = np.concatenate([record.t - record.t[0] for record in records])
+        for column in self.channels.u.T:
+            u, own = column[seen := np.isfinite(column)], owners[seen]
+            centred = u - np.bincount(own, u)[own] / np.bincount(own)[own]
+            centred *= np.abs(centred) > 1e-12 * np.abs(u)
+            found.append(smoothness(centred, own, times[seen]))
+        return np.array(found)
 
     @cached_property
     def _laid_out(self) -> tuple[Measurements, Integers, Integers]:

@@ -9,7 +9,9 @@ from dsindy.likelihood.margins import CLEAR, CLOSE
 from dsindy.likelihood.observations.laws import PENALTIES
 
 PROCESS_NOISE = 15.0  # it can stand in for any term, so it costs about as much as one
-_LOUD = 9.0  # σ is half-normal with a third of the spread as its scale: few record mostly noise
+# The prior of log σ falls toward zero noise as the root of σ, and above a third of the spread as a
+# normal one does: no instrument is perfect, and few people record mostly noise.
+_LOUD = 9.0
 _NEGATIVE = 2.0  # people write their equations so that the parameters are positive
 
 
@@ -17,7 +19,7 @@ def penalty(frame: Frame, fit: Fit) -> float:
     mesh, reading = fit.guess.mesh, frame.reading
     laws = zip(mesh.sensors.laws, reading.told, strict=True)
     kinds = zip(mesh.input_kinds, frame.channels.input_kinds, strict=True)
-    is_free = np.isnan(fit.setting.given)
+    is_free, shares = np.isnan(fit.setting.given), fit.noise_shares.clip(max=1)
     motion = frame.motion[fit.setting.measured] * frame.is_open
     is_swallowed = (motion > 0) & (fit.noise_shares**2 > 1 - motion / 2)
     return float(
@@ -27,7 +29,7 @@ def penalty(frame: Frame, fit: Fit) -> float:
         + CLEAR * (is_free & np.isfinite(reading.given)).any()  # the user's σ is overruled
         + CLOSE * sum(own != first for own, first in kinds)
         + sum(PENALTIES.get(law, 0.0) for law, told in laws if told is None)
-        + _LOUD * np.sum(fit.noise_shares.clip(max=1) ** 2, where=is_free[fit.setting.measured])
+        + np.sum(_LOUD * shares**2 - np.log(shares), where=is_free[fit.setting.measured])
     )
 
 

@@ -122,7 +122,7 @@ class Model(Fitted):
         """The best two or three models of each size, simplest first; this one is `chosen`.
 
         `size` counts the fitted values, without initial states and noise, and `misfit` is the
-        residuals' rms over the data's spread. The shorter models are fitted when first asked for.
+        residuals' rms over the data's spread. Most rows are fitted when first asked for.
         """
         return pd.DataFrame(ladder.rows(self), columns=ladder.COLUMNS).rename_axis("row")
 

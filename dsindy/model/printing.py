@@ -171,6 +171,10 @@ def notes(model: Fitted) -> list[str]:
         alike = len(set(laws.values())) == 1
         each = [laws[data.names[0]]] if alike else [f"{name} {law}" for name, law in laws.items()]
         lines.append(f"Noise law: {listed(each, _MOST_LISTED)}")
+    if (found := estimate.criteria) is not None:
+        lines.append(
+            f"Log likelihood {found.log_likelihood:.1f}, AIC {found.aic:.1f}, BIC {found.bic:.1f}"
+        )
     if kinds := [
         f"{name} {kind}" for name, kind in zip(data.input_names, data.input_kinds, strict=False)
     ]:

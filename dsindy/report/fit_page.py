@@ -11,6 +11,7 @@ from dsindy.model import printing
 from dsindy.model.fitted import Fitted, outliers
 from dsindy.model.plotting import drawn
 from dsindy.report.files import write_text
+from dsindy.report.ladder import misfit_against_size
 from dsindy.report.templates import rendered
 
 _MOST_OUTLIERS = 200
@@ -27,6 +28,7 @@ def write_fit_page(
     picture, aside = io.BytesIO(), outliers(model)
     drawn(model, None, picture, "png")
     rows = [[o.row, o.trajectory, f"{o.time:g}", o.state, f"{o.value:g}"] for o in aside]
+    rungs = printing.ladder_table(model)
     page = rendered(
         "fit_page.html",
         title=title,
@@ -39,7 +41,9 @@ def write_fit_page(
             for table in printing.tables(model, 0.95)
         ],
         unmeasured=listed(name for name in model.library.states if name not in model.data.names),
-        picture="data:image/png;base64," + base64.b64encode(picture.getvalue()).decode(),
+        picture=_inline(picture.getvalue()),
+        ladder=rungs,
+        ladder_picture=rungs and _inline(misfit_against_size(model)),
         notes=[spelt(note) for note in printing.notes(model)],
         outliers=[["row", "trajectory", "time", "state", "value"], *rows[:_MOST_OUTLIERS]],
         more_outliers=max(len(rows) - _MOST_OUTLIERS, 0),
@@ -48,6 +52,10 @@ def write_fit_page(
         reading=reading,
     )
     write_text(Path(path).expanduser(), page)
+
+
+def _inline(picture: bytes) -> str:
+    return "data:image/png;base64," + base64.b64encode(picture).decode()
 
 
 def _parted(message: str) -> tuple[str, str]:

@@ -24,7 +24,7 @@ from dsindy.solvers.subsets import ColumnPrior
 # On the scale of χ²: being a shape at all, having a weight, and each parameter's being free or
 # plain.
 # A free one costs about what one more polynomial term does, and then pays for its precision.
-_SHAPE, _WEIGHT, _FREE, _PLAIN = 10.0, 2.25, 7.5, 3.0
+_SHAPE, _WEIGHT, _FREE, _PLAIN = 8.0, 2.25, 5.0, 3.0
 MOST_VARIABLES = 6  # beyond which only the shapes without parameters are on offer
 _MOST_ANGLES = 64
 _MULTIPLE = 3.0  # more for an angle's function with a rate other than 1, and for its weight
@@ -53,25 +53,25 @@ class Offer:
         timely = self.dynamics.timed or len(self.dynamics.variables) == self.clock
         return [f for f in FORMS if f.family in self.families and (timely or f.domain != "time")]
 
+    def extents(self, points: Floats) -> dict[int, Extent]:
+        """Of the states and inputs that take enough values to show a function."""
+        m = len(self.dynamics.states)  # these move smoothly, but an input may jump
+        return {
+            j: Extent(x.min(), x.max(), (), _stride(x) if j >= m else 0.0)
+            for j, x in enumerate(points[:-1])
+            if len(np.unique(x[:: 1 + len(x) // 200])) > _LEVELS
+        }
+
     def pool(self, points: Floats, frequencies: Sequence[float]) -> list[Shape]:
         """Without weights, on grids that suit the `points` (variable, node), which end with the
         time."""
-        m = len(self.dynamics.states)  # these move smoothly, but an input may jump
-        extents = [
-            Extent(x.min(), x.max(), (), _stride(x) * (j >= m)) for j, x in enumerate(points[:-1])
-        ]
-        varied = [
-            j
-            for j, x in enumerate(points[:-1])
-            if len(np.unique(x[:: 1 + len(x) // 200])) > _LEVELS
-        ]
-        shapes = []
+        extents, shapes = self.extents(points), []
         for form in self.forms:
             if form.domain == "time":
                 shapes += on_grid(form, (self.clock,), Extent(0, np.ptp(points[-1]), frequencies))
                 continue
             for arguments in combinations(
-                [j for j in varied if form.suits(extents[j])], form.arity
+                [j for j in extents if form.suits(extents[j])], form.arity
             ):
                 shapes += on_grid(form, arguments, extents[arguments[0]])
         return shapes

@@ -4,6 +4,7 @@ Costs are −2 log of a probability, on the scale of χ².
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from dsindy.solvers.subsets import ColumnPrior, column_prior
 # A major term, one that makes up a fair share of its state's rate, costs about what its frequency
 # in
 # textbook models warrants. A minor one is more often chance or misfit, and costs more.
-_MAJOR = 3.0
+_MAJOR, _MINOR_SHAPE = 3.0, 5.0
 _PER_TERM, _PER_DEGREE = 1.0, 2.25
 _OWN_RATE = 3.0  # the whole cost of a minor u in u′, and a major one is free:
 # most states grow, decay or are damped
@@ -38,6 +39,12 @@ class Prior:
     allowed: Mask
     speeds: Floats
     idle: Floats
+
+    def on(self, chosen: Any, exact: bool) -> ColumnPrior:
+        """Equations that need process noise are no law, and any of their terms costs what a minor
+        one does."""
+        own = self.columns.take(chosen)
+        return own if exact else own._replace(cost=own.cost + own.minor, minor=0 * own.minor)
 
 
 def degrees(library: Library) -> Integers:
@@ -90,9 +97,8 @@ def prior_of_further(costs: Floats, sizes: Floats, speeds: Floats) -> tuple[Colu
     """With its ridge, for more terms of these costs and rms sizes. Others often cancel much of
     them."""
     typical = speeds[:, None] / np.where(sizes > 0, sizes, 1.0)
-    return column_prior(
-        costs + 0 * typical, _LEAST * typical, 3 * _MOST * typical, 0 * typical
-    ), 100 * _RIDGE * typical
+    columns = column_prior(costs + 0 * typical, _LEAST * typical, 3 * _MOST * typical, 0 * typical)
+    return columns._replace(minor=columns.minor + _MINOR_SHAPE), 100 * _RIDGE * typical
 
 
 def _cancellation(library: Library, points: Floats, values: Floats) -> Floats:

@@ -20,7 +20,7 @@ def unexplained(selection: Selection) -> str | None:
     cure = "raise degree= or order=, offer more with terms="
     if not setting.is_open:
         cure = "end an equation in + ... to search for it"
-    elif (driven := _set_from_outside(best)).any():
+    elif not best.explains and (driven := _set_from_outside(selection.frame, best)).any():
         cure = f"name in inputs= what is set from outside, perhaps {_states(best, driven)}; {cure}"
     if not best.exact:
         return (
@@ -33,7 +33,7 @@ def unexplained(selection: Selection) -> str | None:
             "either the noise is correlated, for which the errors were widened, or a term or a "
             f"state is missing; {cure}"
         )
-    if (bent := channels_in_arcs(best)).any():
+    if (bent := best.unexplained | channels_in_arcs(best)).any():
         return (
             f"the equations do not explain {_states(best, bent)} down to white noise, as a freer "
             "curve would fit clearly better: a term or a state may be missing, and the intervals "
@@ -76,11 +76,12 @@ def noisier(frame: Frame, fit: Fit) -> str | None:
     return f"the noise is above the σ given, so the fit used what it found: {levels}; check sigma="
 
 
-def _set_from_outside(fit: Fit) -> Mask:
-    """Among several columns, those of whose changes their own equation tells little."""
+def _set_from_outside(frame: Frame, fit: Fit) -> Mask:
+    """Among several columns, those of whose changes their own equation tells little. If that is
+    all of them, the smoothest is the likeliest response."""
     setting, guess, mesh = fit.setting, fit.guess, fit.guess.mesh
     found = np.zeros_like(setting.measured)
-    if fit.exact or mesh.is_map or setting.measured.sum() < 2:
+    if mesh.is_map or frame.is_short or not setting.is_open or setting.measured.sum() < 2:
         return found
     drive, later = setting.drive(guess.parameters, mesh), ~mesh.starts[1:]
     rates = slopes(mesh, *setting.equations(guess), guess.states, drive)
@@ -88,7 +89,10 @@ def _set_from_outside(fit: Fit) -> Mask:
     left = changes - (rates[:, 1:] + rates[:, :-1])[:, later] / 2
     for k, chain in setting.written.dynamics.chains.items():
         found[k] = np.mean(left[chain[-1]] ** 2) > _UNTOLD * np.mean(changes[chain[-1]] ** 2)
-    return found & fit.unexplained
+    found[setting.measured] |= fit.noise_shares**2 > _UNTOLD
+    if found[setting.measured].all():
+        found[frame.motion.argmax()] = False
+    return found
 
 
 def _states(fit: Fit, mask: Mask) -> str:

@@ -9,9 +9,10 @@ from dsindy.core.arrays import Floats, Mask
 from dsindy.core.caching import cached
 from dsindy.likelihood.candidates.parameters import PRIOR_WIDTH
 from dsindy.likelihood.candidates.setting import Guess, Setting
-from dsindy.likelihood.inference.residuals import repeats
+from dsindy.likelihood.inference.residuals import repeats, smoothness
 from dsindy.solvers.subsets import total_cost
 
+_FAINT = 0.1  # of σ²: errors that are far below a σ that was given, or its floor, do no harm
 _LEAKING = 2.5
 _ROUNDED = 0.42  # of a step, the most that rounding and a little noise leave
 
@@ -83,21 +84,21 @@ class Fit(ABC):
         support, prior, q = self.guess.support, self.setting.prior, len(self.guess.parameters)
         information = self.system.diagonal()[:-1] ** 2
         variances = inflation * np.maximum(self.covariance.diagonal()[q:], 1 / information[q:])
-        cost = total_cost(prior.columns.take(support), self.guess.coefficients[support], variances)
+        cost = total_cost(
+            prior.on(support, self.exact), self.guess.coefficients[support], variances
+        )
         cost += 2 * q * np.log(PRIOR_WIDTH) + prior.idle @ ~support.any(axis=1)
         return self.deviance / inflation + float(np.log(information).sum() + cost)
 
     @cached
     def inflations(self) -> Floats:
         """By channel, how many errors of prediction are worth one independent one: 1 if they are
-        white. Errors of mere rounding repeat, which their weights have allowed for."""
-        sensors, seen = self.guess.mesh.sensors, self.guess.mesh.shares.T > 0
-        found, innovations = np.ones(len(seen)), self.innovations.T
-        for k in np.flatnonzero(self.setting.measured & seen.any(axis=1)).tolist():
-            if not (self.exact and sensors.quantum[k] and self._is_rounding(k, seen[k])):
-                found[k] = repeats(innovations[k, seen[k]])
+        white."""
+        found = np.ones(len(self.guess.noise))
+        for k, (_, errors) in self._errors.items():
+            found[k] = repeats(errors)
         # The process noise that stands for an input's noise has about its size, not its spectrum.
-        return np.where(np.any(sensors.leak) & (found < _LEAKING), 1.0, found)
+        return np.where(np.any(self.guess.mesh.sensors.leak) & (found < _LEAKING), 1.0, found)
 
     @property
     def inflation(self) -> float:
@@ -107,13 +108,30 @@ class Fit(ABC):
     @property
     def explains(self) -> bool:
         """Whether it leaves nothing but white noise."""
-        return self.exact and self.converged and self.inflation == 1
+        return self.exact and self.converged and not self.unexplained.any()
 
-    @property
+    @cached
     def unexplained(self) -> Mask:
-        """The measured channels that need process noise, or that leave correlated errors."""
-        return self.inflations > 1
+        """The measured channels whose errors are not white. Among few, it takes plain smoothness to
+        show that."""
+        mesh, found = self.guess.mesh, self.inflations > 1
+        times = mesh.times - mesh.times[mesh.starts][mesh.trajectories]
+        for k, (seen, errors) in self._errors.items():
+            if np.mean(errors**2) > _FAINT:
+                found[k] |= smoothness(errors, mesh.trajectories[seen], times[seen]) > 0
+        return found
 
-    def _is_rounding(self, k: int, seen: Mask) -> bool:
-        rms = np.sqrt(np.mean(self.residuals[seen, k] ** 2))
-        return bool(rms < _ROUNDED * self.guess.mesh.sensors.quantum[k])
+    @cached
+    def _errors(self) -> dict[int, tuple[Mask, Floats]]:
+        """By channel, the nodes of its ordinary values and the innovations there. Errors of mere
+        rounding are left out: they repeat, which their weights have allowed for."""
+        quantum, seen = self.guess.mesh.sensors.quantum, self.guess.mesh.shares.T > 0
+        innovations, found = self.innovations.T, {}
+        for k in np.flatnonzero(self.setting.measured & seen.any(axis=1)).tolist():
+            is_rounded = self.exact and quantum[k] > 0
+            if not (
+                is_rounded
+                and np.mean(self.residuals[seen[k], k] ** 2) < (_ROUNDED * quantum[k]) ** 2
+            ):
+                found[k] = seen[k], innovations[k, seen[k]]
+        return found

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from dsindy.core.arrays import Floats, Integers
+from dsindy.core.arrays import Floats, Integers, Mask
 from dsindy.core.caching import cached
 from dsindy.likelihood.candidates.setting import Guess, Setting
 from dsindy.likelihood.inference.fit import Fit
@@ -36,7 +36,7 @@ class Equation:
         """`system` is `white` over the `scale`, with the priors and reduced. Both end in the
         target."""
         factor = triangular_factor(system)
-        coefficients = np.linalg.solve(factor[:-1, :-1], factor[:-1, -1])
+        coefficients = np.asarray(np.linalg.solve(factor[:-1, :-1], factor[:-1, -1]), dtype=float)
         residuals = white[:, -1] - white[:, :-1] @ coefficients
         return Equation(
             terms, coefficients, factor[:-1, :-1], factor[-1, -1] ** 2, residuals, scale, score
@@ -72,6 +72,10 @@ class Separate(Fit):
     @cached
     def inflations(self) -> Floats:
         return np.array([repeats(each.residuals) for each in self.equations])
+
+    @cached
+    def unexplained(self) -> Mask:
+        return self.inflations > 1
 
     def refitted(self, setting: Setting, guess: Guess) -> None:
         """Only a new choice of terms weights the windows anew."""

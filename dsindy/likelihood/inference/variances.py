@@ -9,6 +9,7 @@ from dsindy.core.arrays import Floats
 from dsindy.likelihood.candidates.setting import Guess, Setting
 from dsindy.solvers.kalman import Smoothed
 
+_SLACK = 30.0  # how much more of it one state may have than another, relative to their sizes
 _OF_A_MAP = 0.02  # of the noise's variance, in each step
 
 
@@ -16,13 +17,16 @@ def least_process_noise(setting: Setting, guess: Guess) -> Floats:
     """Too small to matter: over the whole record, a tenth of the error of a mean."""
     mesh, m = guess.mesh, len(guess.states)
     least = 0.01 * guess.noise * mesh.sensors.finest / np.maximum(mesh.counts, 1) / mesh.paces.sum()
+    # A noisy state must not move so freely that it takes up the noise of a precise one.
+    relative = (least / setting.spread**2)[setting.measured].min() * setting.sizes(guess) ** 2
+    least = np.where(
+        setting.measured[:m], np.minimum(least[:m], _SLACK * relative), 1e-4 * relative
+    )
     if mesh.is_map:  # near a fold no orbit may pass exactly, and the iteration would not settle
-        least = np.maximum(least, _OF_A_MAP * guess.noise / mesh.paces.max())
-    if setting.measured[:m].all():
-        return least[:m] + mesh.sensors.leak
-    relative = (least / setting.spread**2)[setting.measured].min()
-    hidden = 1e-4 * relative * setting.sizes(guess) ** 2
-    return np.where(setting.measured[:m], least[:m], hidden) + mesh.sensors.leak
+        by_step = _OF_A_MAP * guess.noise / mesh.paces.max()
+        relative = (by_step / setting.spread**2)[setting.measured].min() * setting.sizes(guess) ** 2
+        least = np.maximum(least, np.where(setting.measured[:m], by_step[:m], 1e-4 * relative))
+    return least + mesh.sensors.leak
 
 
 def without_process_noise(setting: Setting, guess: Guess) -> Guess:

@@ -3,7 +3,10 @@
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, TypeVar
+
+import numpy as np
 
 from dsindy.likelihood.budget import Budget
 from dsindy.likelihood.frame import Frame
@@ -15,7 +18,7 @@ Value = TypeVar("Value")
 
 # Without a budget in seconds, exploring ends at this much work, or at so many times that of the
 # first answer. One frame may take half, so that a hopeless one leaves some for the next.
-_WORK, _TIMES_THE_FIRST = 8e6, 6
+_WORK, _TIMES_THE_FIRST = 7e6, 6
 
 
 @dataclass(eq=False)
@@ -27,6 +30,7 @@ class Archive:
     lines: list[Line] = field(default_factory=list)
     outdated: set[Seed] = field(default_factory=set)  # whose first reading was revised
     work: Counter[Frame] = field(default_factory=Counter)
+    _asked: Counter[Hashable] = field(default_factory=Counter)
     _memory: dict[Hashable, Any] = field(default_factory=dict)
 
     @property
@@ -53,7 +57,7 @@ class Archive:
         """Of the lines that are worth climbing further, the best first. One that has run into
         another's track is not."""
         for frame in self.frames if self.seeds[0].frame.is_open else ():
-            leaders = sorted((line.leader for line in self.live(frame)), key=Result.standing)
+            leaders = self._leaders_of(frame)
             for leader in leaders:
                 if leader is leaders[0] or self.is_within(leader.line.reach, leader):
                     mesh, line = leader.fit.guess.mesh, leader.line
@@ -63,18 +67,34 @@ class Archive:
 
     def is_within(self, reach: float, result: Result) -> bool:
         """Whether it is no further behind the best leader of its frame."""
-        if reach == float("inf"):
+        if reach == np.inf:
             return True
-        leaders = [line.leader for line in self.live(result.frame)]
-        inflation = min(leaders, key=Result.standing).fit.inflation
+        leaders = self._leaders_of(result.frame)
+        inflation = leaders[0].fit.inflation
         return result.standing(inflation) <= min(r.standing(inflation) for r in leaders) + reach
 
     def can_explore(self, frame: Frame | None = None) -> bool:
         """Whether there is work left for a new start, in this frame or in a new one."""
-        if self.budget.seconds is not None or not self.live():
+        if not self.live():
             return True
-        most = self.remember("most work", lambda: max(_WORK, _TIMES_THE_FIRST * self.budget.work))
-        return self.budget.work < most and (frame is None or self.work[frame] < most / 2)
+        return self.budget.work < self._most_work and not (frame and self.has_had_its_share(frame))
+
+    def has_had_its_share(self, frame: Frame) -> bool:
+        return self.work[frame] > self._most_work / 2
+
+    @cached_property
+    def _most_work(self) -> float:
+        """First asked for when the first line has come to its end."""
+        return np.inf if self.budget.seconds else max(_WORK, _TIMES_THE_FIRST * self.budget.work)
+
+    def _leaders_of(self, frame: Frame) -> list[Result]:
+        leaders = sorted((line.leader for line in self.live(frame)), key=Result.standing)
+        return [each for each in leaders if not each.is_suspect] or leaders[:1]
+
+    def abandon(self, frame: Frame) -> None:
+        self.outdated |= {seed for seed in self.seeds if seed.frame is frame}
+        for line in self.lines:
+            line.is_retired |= line.seed.frame is frame
 
     def remember(self, key: Hashable, make: Callable[[], Value]) -> Value:
         if key not in self._memory:
@@ -83,5 +103,5 @@ class Archive:
 
     def is_first(self, *key: Hashable, times: int = 1) -> bool:
         """True only so many times for each key."""
-        self._memory[key] = self._memory.get(key, 0) + 1
-        return self._memory[key] <= times
+        self._asked[key] += 1
+        return self._asked[key] <= times

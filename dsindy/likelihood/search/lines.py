@@ -16,6 +16,7 @@ from dsindy.likelihood.margins import SAME
 from dsindy.likelihood.penalties import penalty, sign_penalty
 from dsindy.likelihood.search.seeds.seed import Seed
 
+_ALL_NOISE = 0.95  # of the spread
 _LOOSER = 4.0  # fits with process noise are finished less exactly
 
 
@@ -51,10 +52,14 @@ class Result:
         """By which the optima of one candidate compare."""
         return self.fit.misfit + sign_penalty(self.fit)
 
-    @property
+    @cached_property
     def is_suspect(self) -> bool:
-        """Whether its process noise has not settled, as when that takes up all the data."""
-        return not (self.fit.exact or self.fit.converged)
+        """Whether it has not settled, and has a freedom with which it could promise anything: a
+        column that it takes for noise, whose state is then any function that it likes, or, with
+        nothing to choose but parameters, process noise."""
+        fit = self.fit
+        is_free = fit.noise_shares.max() > _ALL_NOISE if self.line.climbs else not fit.exact
+        return bool(is_free and not fit.converged)
 
     @cached_property
     def _penalty(self) -> float:
@@ -98,7 +103,9 @@ class Line:
         self.tried[key] = result = None if fit is None else Result(fit, self)
         if result is not None and result.fit.deviance <= self.ceiling:
             self.results.append(result)
-            self.results.sort(key=Result.standing if self.climbs else _as_optimum)
+            self.results.sort(
+                key=lambda r: (r.is_suspect, r.standing() if self.climbs else r.misfit)
+            )
             vars(self).pop("leader", None)
             for line in self.replaces:
                 line.is_retired = True
@@ -123,7 +130,3 @@ class Proposal(NamedTuple):
     line: Line
     key: Hashable
     evaluate: Callable[[], Fit | None]
-
-
-def _as_optimum(result: Result) -> tuple[bool, float]:
-    return result.is_suspect, result.misfit

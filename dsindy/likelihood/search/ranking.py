@@ -65,15 +65,14 @@ def follows(fit: Fit) -> bool:
 
 
 def _admitted(results: list[Result]) -> list[Result]:
-    frame = results[0].frame
+    frame, results = results[0].frame, [each for each in results if not each.is_suspect] or results
     if CORRELATED in frame.reading.told:
         results = [each for each in results if each.fit.guess.mesh.sensors.memory.any()] or results
     else:
         results = [each for each in results if _is_credible_noise(each)]
-    if not frame.is_open and (exact := [each.fit for each in results if each.fit.exact]):
-        # Written equations are meant to hold, unless no solution of them follows the data.
-        holds = any(map(follows, exact))
-        results = [each for each in results if each.fit.exact or not (holds or each.is_suspect)]
+    # Written equations are meant to hold, unless no solution of them follows the data.
+    if not frame.is_open and any(each.fit.exact and follows(each.fit) for each in results):
+        return [each for each in results if each.fit.exact]
     return results
 
 

@@ -26,7 +26,7 @@ _FAR_BETTER = 0.4  # of what the forecasts miss
 _WINDOWS = 30
 _PLAUSIBLE = 4.0  # in χ²: an optimum that a 95% interval should hold
 _MOST_OPTIMA = 4
-_ROWS, _LONGER = 3, 3  # of each size on the ladder, and the sizes that it has above the best
+ROWS, LONGER = 3, 2  # of each size on the ladder, and the sizes that it has above the best
 
 
 def selection_of(archive: Archive) -> Selection:
@@ -46,11 +46,9 @@ def ladder_of(archive: Archive, best: Result) -> list[Rival]:
         list, {best.fit.size: [own._replace(fit=best.fit)]}
     )
     others = (each for each in rivals.values() if each is not own)
-    for rival in sorted(others, key=lambda each: (not each.fit.converged, each.behind)):
-        is_near = rival.fit.size <= best.fit.size + _LONGER or rival.behind < CLOSE
-        if is_near and len(alike := by_size[rival.fit.size]) < (
-            _ROWS if rival.fit.converged else 1
-        ):
+    for rival in sorted(others, key=lambda each: (not each.fit.converged, -each.odds, each.behind)):
+        is_near = rival.fit.size <= best.fit.size + LONGER or rival.behind < CLOSE
+        if is_near and len(alike := by_size[rival.fit.size]) < (ROWS if rival.fit.converged else 1):
             alike.append(rival)
     return sorted(chain(*by_size.values()), key=lambda each: (each.fit.size, each.behind))
 

@@ -18,6 +18,8 @@ from dsindy.likelihood.inference.variances import is_sound, update_variances
 from dsindy.solvers.kalman import Smoothed
 
 _MAX_ITERATIONS = 40
+_SETTLING = 4  # iterations, in which the deviance may well rise as the states come to obey
+_LEAST_PACE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +56,9 @@ class Collocated(Fit):
         expected = last.smoothed(np.zeros_like(last.misfit)).process_expected
         return last.guess.process_noise * (last.guess.mesh.paces @ expected)
 
-    @property
+    @cached
     def unexplained(self) -> Mask:
+        """With process noise, the channels that need it."""
         if self.exact:
             return super().unexplained
         setting, m = self.setting, len(self.guess.states)
@@ -82,6 +85,7 @@ def refine(
     and has converged once the deviance changes by less than `tolerance`.
     """
     fit, share, retreats, ceiling = None, 1.0, 0, np.inf
+    pace, before = 1.0, np.inf
     tolerance = tolerance or (0.1 if exact else 1.0)
     retreat: Callable[[float], Guess] | None = None
     for iteration in range(iterations):
@@ -100,8 +104,11 @@ def refine(
         unsettled = float(np.sum(shift[guess.mesh.samples] ** 2 / variances))
         origin, gain = update_variances(setting, guess, step.smoothed, exact)
 
+        # Where the residuals are large, full steps go to and fro across the optimum.
+        is_rising = iteration >= _SETTLING and step.here > before + tolerance
+        pace, before = pace / 2 if is_rising else min(1.2 * pace, 1.0), step.here
         # No state moves by more than its size at once.
-        share = min(3 * share, 1 / max(1.0, np.abs(shift / setting.sizes(guess)).max()))
+        share = min(3 * share, pace, 1 / max(1.0, np.abs(shift / setting.sizes(guess)).max()))
         guess = (retreat := partial(step.moved, origin))(share)
         converged = max(abs(step.here - step.there), gain, unsettled / 10) < tolerance
         best = replace(guess, coefficients=step.best)
@@ -109,7 +116,8 @@ def refine(
         fit = Collocated(
             setting, best, exact, step.there, system, covariance, converged, regression
         )
-        if converged or (iteration > 0 and step.there - 3 * gain - unsettled > hopeless):
+        is_hopeless = iteration > 0 and step.there - 3 * gain - unsettled > hopeless
+        if converged or is_hopeless or pace < _LEAST_PACE:
             break
         ceiling, retreats = max(step.here, step.there) + 10 + unsettled, 0
     return fit

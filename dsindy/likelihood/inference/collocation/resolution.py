@@ -43,6 +43,7 @@ def finer(fit: Collocated) -> Guess | None:
         velocity = slopes(mesh, *model, guess.states, drive_on(mesh))
         mesh, states = mesh.divided(factors, guess.states, np.where(is_stiff, np.nan, velocity))
         return replace(guess, mesh=mesh, states=states)
-    if (guess.floor > 0.1 * guess.noise)[fit.setting.measured].any():
-        return replace(guess, floor=guess.floor * 4 * visible)
-    return None
+    floor, measured = guess.floor * 4 * visible, fit.setting.measured
+    is_at_floor = (guess.floor > 0.1 * guess.noise)[measured].any()
+    is_modest = (floor < (0.1 * fit.setting.spread) ** 2)[measured].all()
+    return replace(guess, floor=floor) if is_at_floor and is_modest else None

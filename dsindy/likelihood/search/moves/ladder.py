@@ -1,4 +1,4 @@
-"""Shorter models than the best, one term at a time, so that the ladder has every rung."""
+"""The best models of each size, from a little longer than the chosen one down to none."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from dsindy.core.progress import tick
+from dsindy.likelihood.candidates.candidate import Candidate
 from dsindy.likelihood.inference.collocation.refinement import refine
 from dsindy.likelihood.inference.variances import without_process_noise
 from dsindy.likelihood.margins import HOPELESS
@@ -14,13 +15,12 @@ from dsindy.likelihood.search.archive import Archive
 from dsindy.likelihood.search.lines import Line, Proposal, Result
 from dsindy.likelihood.search.moves.process_noise import latest_process_noise
 from dsindy.likelihood.search.screens.terms import Choices
-
-_OF_EACH_SIZE = 3
+from dsindy.likelihood.search.verdict import LONGER, ROWS
 
 
 @dataclass(frozen=True, eq=False)
 class Rungs:
-    """Below the `best`, when `inflation` samples count as one, until the budget has `most_work`.
+    """Around the `best`, when `inflation` samples count as one, until the budget has `most_work`.
 
     They have process noise, without which equations that lack a term may have no solution near the
     data; and where the best has none, they are tried without it too.
@@ -33,7 +33,7 @@ class Rungs:
     def __call__(self, archive: Archive) -> Iterator[Proposal]:
         if not self.best.frame.is_open or archive.budget.work > self.most_work:
             return
-        tick("fitting shorter models")
+        tick("filling the ladder")
         make = partial(Line.after, self.best)
         loose = archive.remember((Rungs, True), partial(make, process_noise=True))
         exact = archive.remember((Rungs, False), partial(make, process_noise=False))
@@ -44,14 +44,21 @@ class Rungs:
                 hopeless = result.fit.deviance + HOPELESS
                 yield Proposal(exact, key, partial(refine, setting, start, True, hopeless))
         origin = min([self.best, *loose.results], key=self._shortest_and_best)
-        if archive.is_first(Rungs, origin):
-            guess = origin.fit.guess
-            least = latest_process_noise(self.best)
+        if archive.is_first(Rungs, size := int(origin.fit.guess.support.sum())):
+            guess, least = origin.fit.guess, latest_process_noise(self.best)
             guess = replace(guess, process_noise=np.maximum(guess.process_noise, least))
-            choices = Choices(setting, guess, self.inflation)
-            for support in choices.shorter()[:_OF_EACH_SIZE]:
-                fit = partial(refine, setting, choices.start(support), False)
-                yield Proposal(loose, support.tobytes(), fit)
+            choices = Choices(setting, guess, False, self.inflation)
+            known = {
+                each.candidate.equations
+                for each in archive.ranking(origin.frame).standings
+                if each.fit.converged
+            }
+            for own in range(size - 1, size + 1 + LONGER if origin is self.best else size):
+                for start in map(choices.start, choices.of_size(own)[:ROWS]):
+                    if own < size or Candidate.of(setting, start, False).equations not in known:
+                        yield Proposal(
+                            loose, start.support.tobytes(), partial(refine, setting, start, False)
+                        )
 
     def _shortest_and_best(self, result: Result) -> tuple[int, float]:
         return result.fit.guess.support.sum(), result.standing(self.inflation)

@@ -49,6 +49,14 @@ class HigherOrders:
             yield from other_shapes(archive, second[-1:])
 
 
+def giving_up(archive: Archive) -> list[Seed]:
+    """On a higher order that has had its share of the work, and has not won."""
+    for frame in archive.frames[1:]:
+        if archive.has_had_its_share(frame) and chosen(archive).best.frame is not frame:
+            archive.abandon(frame)
+    return []
+
+
 def _is_smooth(archive: Archive) -> bool:
     """Whether any derivative has helped, as it does wherever one is missing."""
     first, *others = map(archive.ranking, archive.frames)

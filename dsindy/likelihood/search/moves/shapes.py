@@ -17,6 +17,7 @@ from dsindy.likelihood.inference.fit import Fit
 from dsindy.likelihood.margins import CLEAR, CLOSE
 from dsindy.likelihood.search.archive import Archive
 from dsindy.likelihood.search.lines import Line, Proposal, Result
+from dsindy.likelihood.search.screens.series import might_hide_a_shape
 from dsindy.likelihood.search.screens.shapes import Idea, Screen
 from dsindy.likelihood.search.seeds.scales import strong_frequencies
 
@@ -125,7 +126,7 @@ def _trials(fit: Fit, inflation: float, offer: Offer, tried: set[tuple]) -> Iter
                 yield trial
 
 
-def _pool(offer: Offer, fit: Fit, own: Idea, points: Floats, sound: bool) -> list[Shape]:
+def _pool(offer: Offer, fit: Collocated, own: Idea, points: Floats, sound: bool) -> list[Shape]:
     """In a `sound` fit a shape can win only by replacing a series, which has powers. A short one
     says which variable the shape is of, and which is its weight."""
     if not offer.base.prior.allowed[own.equation].any():
@@ -137,7 +138,11 @@ def _pool(offer: Offer, fit: Fit, own: Idea, points: Floats, sound: bool) -> lis
         for row, j in zip(*np.nonzero(powers > 1), strict=True):
             rest = powers * (np.arange(offer.clock) != j)
             if (rest == rest[row]).all(axis=1).sum() > 1 or powers[row, j] > 2:
-                wanted |= {(j, int(rest[row].argmax()) if rest[row].any() else -1), (j, j)}
+                wanted |= {
+                    (int(j), int(rest[row].argmax()) if rest[row].any() else -1),
+                    (int(j), int(j)),
+                }
+        wanted = {pair for pair in wanted if might_hide_a_shape(offer, fit, own.equation, *pair)}
         if not wanted:
             return []
     pool = offer.pool(points, _frequencies(fit, own.equation))

@@ -84,8 +84,23 @@ def _from_all_terms(seed: Seed, setting: Setting, start: Guess) -> Proposal | No
         start = replace(guess, mesh=finer, states=states)
     elif all(len(chain) <= 2 for chain in seed.dynamics.chains.values()):
         return None
-    fit = partial(refine, setting, replace(start, support=simple), False, iterations=25)
-    return Proposal(Line(seed, True), simple.tobytes(), fit)
+    return _fitted(seed, setting, replace(start, support=simple))
+
+
+def _from_quadratic_terms(seed: Seed, setting: Setting, start: Guess) -> Proposal | None:
+    """Where nothing fits well, one cubic term may mimic several simpler ones, which no single swap
+    then reaches."""
+    simple = setting.prior.allowed & (degrees(setting.library) <= 2) | setting.structure.required
+    if is_large(seed) or np.array_equal(simple, setting.prior.allowed):
+        return None
+    choices = Choices(replace(setting, prior=replace(setting.prior, allowed=simple)), start, False)
+    return _fitted(seed, setting, choices.start(choices.ranked[0][1])) if choices.ranked else None
+
+
+def _fitted(seed: Seed, setting: Setting, start: Guess) -> Proposal:
+    return Proposal(
+        Line(seed, True), start.support.tobytes(), partial(refine, setting, start, False)
+    )
 
 
 def _from_the_slopes(seed: Seed, setting: Setting, start: Guess) -> Line | None:
@@ -96,7 +111,7 @@ def _from_the_slopes(seed: Seed, setting: Setting, start: Guess) -> Line | None:
     slopes = np.diff(start.states)[:, ~mesh.starts[1:]] / mesh.steps[~mesh.starts]
     process = start.process_noise + 1e-4 * np.mean(slopes**2, axis=1)
     by_slope = replace(start, mesh=replace(mesh, by_slope=True), process_noise=process)
-    if not (choices := Choices(setting, by_slope)).ranked:
+    if not (choices := Choices(setting, by_slope, False)).ranked:
         return None
     guess = choices.start(choices.ranked[0][1])
     return Line(seed, True, (setting, replace(guess, mesh=mesh, process_noise=start.process_noise)))
@@ -114,6 +129,7 @@ _WAYS = (
     _from_no_terms,
     _through_the_measurements,
     _from_all_terms,
+    _from_quadratic_terms,
     _from_the_slopes,
     _with_free_noise,
 )

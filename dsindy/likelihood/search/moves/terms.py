@@ -1,11 +1,12 @@
 """Other terms: choose them on the linearised problem, and decide by full fits."""
 
-from collections.abc import Iterator
 from functools import partial
-from itertools import islice
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
+from dsindy.core.arrays import Mask
 from dsindy.core.progress import tick
 from dsindy.likelihood.candidates.setting import Guess, Setting
 from dsindy.likelihood.inference.collocation.refinement import refine
@@ -19,81 +20,94 @@ _ORIGINS = 4  # on a short record the probable models lie further apart
 _HOPEFUL, _RUNNERS_UP = 3, 6  # the most choices that are fitted at a step, or twice as many
 
 
+class _Step(NamedTuple):
+    """From a result, or for None from the line's start. With a `margin`, the choices within that of
+    the most promising are fitted; without, only those that would gain more than a sample is
+    worth."""
+
+    origin: Result | None
+    inflation: float = 1.0
+    margin: float = 0.0
+
+
 def better_terms(archive: Archive) -> list[Proposal]:
-    """For a line that is new, or else for the best leader that has any."""
-    for line in archive.lines:
-        if line.start and not line.results and (proposals := _next(line, None)):
-            return proposals
-    for leader in archive.leaders():
-        if proposals := _next(leader.line, leader):
+    """For a line that is new, or else for the best leader that has any. Exact fits are judged
+    closely, unless their errors repeat: then small gains are not to be trusted."""
+    new = (
+        (line, None)
+        for line in archive.lines
+        if line.start and not (line.results or line.is_retired)
+    )
+    for line, leader in chain(new, ((each.line, each) for each in archive.leaders())):
+        is_close = not line.process_noise and (leader is None or leader.fit.inflation == 1)
+        if proposals := _proposals(line, _Step(leader, margin=CLOSE * is_close)):
             return proposals
     return []
 
 
 def runners_up(archive: Archive) -> list[Proposal]:
-    """Around the best of each frame, at the effective sample size."""
+    """At the effective sample size: around the best of each frame, and of each line near it."""
     for frame in archive.frames if archive.seeds[0].frame.is_open else ():
         ranking = archive.ranking(frame)
-        least = ranking.standings[ranking.best]
-        for result, standing in islice(
-            ranking.standings.items(), _ORIGINS if frame.is_short else 1
-        ):
-            if standing - least < CLOSE / 2 and (
-                proposals := _next(result.line, result, ranking.inflation)
-            ):
+        least, met = ranking.standings[ranking.best], set[Line]()
+        for place, (result, standing) in enumerate(ranking.standings.items()):
+            if standing > least + CLEAR or (place and not archive.can_explore(frame)):
+                break
+            is_probable = frame.is_short and place < _ORIGINS and standing < least + CLOSE / 2
+            step, is_wanted = (
+                _Step(result, ranking.inflation, CLOSE),
+                is_probable or result.line not in met,
+            )
+            if is_wanted and (proposals := _proposals(result.line, step)):
                 return proposals
+            met.add(result.line)
     return []
 
 
-def _next(line: Line, origin: Result | None, inflation: float | None = None) -> list[Proposal]:
+def _proposals(line: Line, step: _Step) -> list[Proposal]:
     """A clear gain is taken alone, since all the other promises are stale once it is made."""
-    if origin is not None and inflation is None and origin.fit.exact and origin.fit.inflation == 1:
-        inflation = 1.0
-    is_thorough = inflation is not None or (origin is None and not line.process_noise)
-    source = None if inflation == 1 and origin and _confirms(line, origin) else origin
-    if (key := (source, inflation or 1.0, is_thorough)) not in line.short_lists:
-        if len(line.short_lists) >= _MOST_STEPS * (1 + is_thorough):
-            return []
+    hopeless = line.ceiling
+    if step.origin is not None:
+        hopeless = min(hopeless, step.origin.fit.deviance + HOPELESS * step.inflation)
+        if step.inflation == 1 and _confirms(line, step.origin):
+            step = step._replace(origin=None)
+    setting, guess = _start(line, step.origin)
+    if step not in line.short_lists and len(line.short_lists) < _MOST_STEPS * (
+        1 + bool(step.margin)
+    ):
         tick("choosing the terms")
-        line.short_lists[key] = list(_short_list(line, *key))
-    setting = _start(line, source)[0]
-    fresh = [each for each in line.short_lists[key] if each[1].support.tobytes() not in line.tried]
-    hopeless = origin.fit.deviance + HOPELESS * (inflation or 1.0) if origin else np.inf
-    fit = partial(
-        refine, setting, exact=not line.process_noise, hopeless=min(hopeless, line.ceiling)
-    )
-    count = len(fresh) if is_thorough and fresh and fresh[0][0] > -CLEAR else 1
-    return [Proposal(line, g.support.tobytes(), partial(fit, g)) for _, g in fresh[:count]]
+        line.short_lists[step] = _short_list(line, step, setting, guess)
+    fresh = [each for each in line.short_lists.get(step, ()) if each[0] not in line.tried]
+    is_batch = fresh and step.margin and (fresh[0][1] > -CLEAR or step.inflation > 1)
+    return [
+        Proposal(line, key, partial(refine, setting, start, not line.process_noise, hopeless))
+        for key, _, start in (fresh if is_batch else fresh[:1])
+    ]
 
 
 def _short_list(
-    line: Line, origin: Result | None, inflation: float, is_thorough: bool
-) -> Iterator[tuple[float, Guess]]:
-    """Starts, with the change of score that they promise. A hasty list has only those that would
-    gain more than one independent sample is worth."""
-    setting, guess = _start(line, origin)
-    choices = Choices(setting, guess, inflation)
-    if origin is not None:
-        line.tried.setdefault(guess.support.tobytes(), origin)
-    if is_thorough:
-        bar, width = (
-            (choices.ranked[0][0] + CLOSE if choices.ranked else 0.0),
-            _RUNNERS_UP * (1 + line.seed.frame.is_short),
-        )
-    else:
-        bar, width = (1 - origin.fit.inflation if origin else np.inf), _HOPEFUL
+    line: Line, step: _Step, setting: Setting, guess: Guess
+) -> list[tuple[bytes, float, Guess]]:
+    """Choices of terms, each with the change of score that it promises and with its start."""
+    choices, is_short = (
+        Choices(setting, guess, not line.process_noise, step.inflation),
+        line.seed.frame.is_short,
+    )
+    if step.origin is not None:
+        line.tried.setdefault(guess.support.tobytes(), step.origin)
+    bar, width = 1 - step.origin.fit.inflation if step.origin else np.inf, _HOPEFUL
+    if step.margin and choices.ranked:
+        bar, width = choices.ranked[0][0] + step.margin, _RUNNERS_UP * (1 + is_short)
     close = [
-        each for each in choices.ranked if each[0] < bar and each[1].tobytes() not in line.tried
+        (s, each) for s, each in choices.ranked if s < bar and each.tobytes() not in line.tried
     ]
-    close, seen = close[:width], set()
-    if line.seed.frame.is_short:
-        close += [(0.0, support) for support in choices.bold()]
-    if origin is None and (is_thorough or not choices.ranked):
-        close.append((0.0, guess.support))
-    for promise, support in close:
-        if support.tobytes() not in seen:
-            seen.add(support.tobytes())
-            yield promise, choices.start(support)
+    more = (choices.pruned() if step.inflation > 1 else []) + (choices.bold() if is_short else [])
+    if step.origin is None and (step.margin or not choices.ranked):
+        more.append(guess.support)
+    found: dict[bytes, tuple[float, Mask]] = {}
+    for promise, support in close[:width] + [(0.0, each) for each in more]:
+        found.setdefault(support.tobytes(), (promise, support))
+    return [(key, promise, choices.start(support)) for key, (promise, support) in found.items()]
 
 
 def _start(line: Line, origin: Result | None) -> tuple[Setting, Guess]:

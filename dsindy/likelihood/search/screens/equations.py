@@ -47,7 +47,7 @@ class _Chooser:
     lengths: Floats
 
     def choices(self, k: int, picks: Integers) -> list[Equation]:
-        setting, columns = self.weak.setting, self.weak.columns
+        columns = self.weak.columns
         terms = self._listed(k, picks)
         coefficients, before = np.zeros(columns.shape[1]), None
         coefficients[terms] = np.linalg.lstsq(columns[:, terms], self.targets[:, k])[0]
@@ -62,15 +62,26 @@ class _Chooser:
             coefficients[best.terms] = best.coefficients
             if before is not None and np.array_equal(before, best.terms):
                 break
-            # The exact pull of each candidate, over its length as if the windows were alike.
-            pull = whitened(root, best.residuals[:, None], transposed=True)[:, 0] @ columns
-            taken = np.square(np.linalg.qr(columns[:, best.terms])[0].T @ columns).sum(axis=0)
-            gains = (
-                pull**2 / (self.lengths - taken + 1e-9 * self.lengths) * setting.prior.allowed[k]
-            )
-            before, new = best.terms, np.argsort(-np.nan_to_num(gains))[:_NEW]
+            before, new = best.terms, self._promising(k, best, root)
             terms = self._listed(k, np.concatenate([best.terms, picks, new]))
         return found
+
+    def _promising(self, k: int, best: Equation, root: Floats) -> Integers:
+        """Those that would take up most of its residuals, and those that could best stand in for
+        its terms. Their pull is exact, but their lengths are as if all windows weighed alike."""
+        columns, allowed = self.weak.columns, self.weak.setting.prior.allowed[k]
+        pull = whitened(root, best.residuals[:, None], transposed=True)[:, 0] @ columns
+        along = (
+            np.linalg.qr(
+                np.column_stack([self.weak.integrals.sum(axis=1), columns[:, best.terms]])
+            )[0].T
+            @ columns
+        )
+        varied = self.lengths * (1 + 1e-9) - along[0] ** 2
+        room = varied - np.square(along[1:]).sum(axis=0)
+        merits = np.nan_to_num([pull**2 / room, varied / room]) * allowed
+        merits[:, best.terms] = 0.0
+        return np.argsort(-merits)[:, :_NEW].ravel()
 
     def _listed(self, k: int, terms: Integers) -> Integers:
         """With those that are required or most usual, as far as they are allowed."""
@@ -94,7 +105,7 @@ class _Chooser:
             np.isin(terms, before),
             required,
         ]
-        own = prior.columns._make(each[k, terms] for each in prior.columns)
+        own = prior.on((k, terms), exact=True)
         alone = Groups(np.zeros(len(terms), dtype=np.int64), prior.idle[[k]])
         found = search(system, own, required, starts, most, _PATIENCE, alone)[1]
         close = (

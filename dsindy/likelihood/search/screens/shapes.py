@@ -6,7 +6,7 @@ grids, and Gauss–Newton then frees the parameters of the best few choices.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 
 import numpy as np
@@ -19,6 +19,7 @@ from dsindy.likelihood.candidates.offer import Offer
 from dsindy.likelihood.candidates.parameters import PRIOR_WIDTH
 from dsindy.likelihood.candidates.prior import degrees, prior_of_further
 from dsindy.likelihood.inference.collocation.refinement import Collocated
+from dsindy.likelihood.search.screens.whitening import Whitening
 from dsindy.solvers.subsets import ColumnPrior, search, total_cost
 
 _MOST_NUMBERS = 2**23  # in the whitened candidates; of a longer record, the start is screened
@@ -68,6 +69,7 @@ class Screen:
         size = len(guess.noise) * (len(self.pool) + len(self._terms))
         self._n = min(len(guess.mesh), max(_MOST_NUMBERS // size, 1000))
         self.points = self.points[:, : self._n]
+        self._filter = Whitening(self.fit, self.equation, self._n, len(base.written.low))
         others = self.fit.setting.drive(guess.parameters, guess.mesh).end.values
         variables = np.concatenate([guess.states[:, : self._n], others[:, : self._n]])
         values = evaluate(*self.fit.setting.library.tape, variables)
@@ -78,9 +80,10 @@ class Screen:
             np.sqrt(sizes[finite] / self._n),
         )
         own = guess.coefficients[self.equation] @ np.nan_to_num(values)
-        columns = self._whitened(np.vstack([values[self._terms], shapes[finite], own]))
-        errors, nuisance = self._errors_and_nuisance()
+        columns = self._filter.whitened(np.vstack([values[self._terms], shapes[finite], own]))
+        errors, nuisance = self._filter.errors_and_nuisance()
         columns[:, -1] -= errors
+        spend(columns.size / 40)
         self._basis = _basis(nuisance, columns[:, :-1], len(self._terms))
         self._system, self._boost, self._bar = self._basis @ columns, 1.0, np.inf
 
@@ -188,7 +191,7 @@ class Screen:
             values = self._values(shapes + nudged)
             if not np.isfinite(values).all():
                 break
-            columns, owners = self._basis @ self._whitened(values), [j for j, _ in knobs]
+            columns, owners = self._basis @ self._filter.whitened(values), [j for j, _ in knobs]
             linear = np.column_stack([terms, columns[:, : len(shapes)]])
             c = _solved(linear, target)[0]
             slopes = (
@@ -217,7 +220,7 @@ class Screen:
 
     def _add(self, shapes: list[Shape]) -> None:
         values = self._values(shapes)
-        columns = self._basis @ self._whitened(values)
+        columns = self._basis @ self._filter.whitened(values)
         self._system = np.column_stack([self._system[:, :-1], columns, self._system[:, -1]])
         self.pool, self._sizes = (
             self.pool + shapes,
@@ -230,11 +233,13 @@ class Screen:
     def _prior(self, terms: Integers, costs: Floats, sizes: Floats) -> ColumnPrior:
         base = self.offer.base.prior
         own = prior_of_further(costs, sizes, base.speeds[[self.equation]])[0]
-        pairs = zip(base.columns, own, strict=True)
-        return ColumnPrior(*(np.append(old[self.equation, terms], new[0]) for old, new in pairs))
+        known = base.on((self.equation, terms), self.fit.exact)
+        own = replace(base, columns=own).on(0, self.fit.exact)
+        return ColumnPrior._make(map(np.append, known, own))
 
     def _values(self, shapes: Sequence[Shape]) -> Floats:
         """(shape, node). Those that differ only in their weight are worked out once."""
+        spend(len(shapes) * (3 + self._n / 60))
         values, bare = np.empty((len(shapes), self._n)), dict[tuple, Floats]()
         for row, shape in zip(values, shapes, strict=True):
             if (key := (shape.form, shape.arguments, shape.values)) not in bare:
@@ -242,40 +247,6 @@ class Screen:
                 bare[key] = values_of(shape.form.formula, [1.0, x, y, *shape.values])
             np.multiply(bare[key], 1.0 if shape.weight < 0 else self.points[shape.weight], out=row)
         return values
-
-    def _whitened(self, values: Floats) -> Floats:
-        """The errors of prediction (row, function) that these functions in the equation cause."""
-        last, mesh, n = self.fit.last, self.fit.guess.mesh, self._n
-        spend(300 + n * len(values) * (2 + last.misfit.shape[1]) / 150)
-        block = np.zeros((n, last.misfit.shape[1], len(values)))
-        steps = (
-            values.T[:-1]
-            if mesh.is_map
-            else (values.T[1:] + values.T[:-1]) * (mesh.steps[1:n, None] / 2)
-        )
-        direct = last.recurrence.direct[:, self.equation, 1:n].T
-        np.multiply(direct[:, :, None], steps[:, None], out=block[1:, : direct.shape[1]])
-        if not len(values):
-            return block.reshape(n * block.shape[1], 0)
-        carried = np.zeros((last.kalman.size, len(values)))
-        return last.kalman.whitened(block, np.zeros(block.shape[:2]), carried, 0).reshape(
-            -1, len(values)
-        )
-
-    def _errors_and_nuisance(self) -> tuple[Floats, Floats]:
-        """The fit's errors of prediction, and the columns of all that is fitted in other
-        equations."""
-        last, guess, blocks = self.fit.last, self.fit.guess, []
-        for block in last.blocks():
-            blocks.append(block)
-            if sum(map(len, blocks)) >= (rows := self._n * last.misfit.shape[1]):
-                break
-        whole = np.concatenate(blocks)[:rows]
-        shift = (guess.parameters - last.guess.parameters) / last.units
-        change = (guess.coefficients - last.guess.coefficients)[last.columns]
-        written = np.arange(len(shift)) < len(self.offer.base.written.low)
-        others = np.concatenate([written, np.nonzero(last.columns)[0] != self.equation, [False]])
-        return whole @ np.concatenate([shift, change, [1]]), whole[:, others]
 
 
 def _basis(nuisance: Floats, columns: Floats, terms: int) -> Floats:

@@ -30,7 +30,9 @@ def short_lists(setting: Setting, guess: Guess) -> Mask:
         weak.targets(as_measured(guess)),
         weak.targets(guess.states),
     )
-    picks, promise = picked(columns, targets, allowed, setting.prior.columns.cost)
+    picks, promise = picked(
+        columns, targets, allowed, setting.prior.columns.cost + setting.prior.columns.minor
+    )
     lists = guess.support | setting.structure.required
     share = int(FEW_TERMS * min(1, MANY_STATES / m) / allowed.any(axis=1).sum())
     for k in np.flatnonzero(allowed.any(axis=1)):

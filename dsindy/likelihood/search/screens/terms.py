@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dsindy.core.arrays import Mask
+from dsindy.core.arrays import Floats, Mask
 from dsindy.likelihood.budget import spend
 from dsindy.likelihood.candidates.prior import degrees
 from dsindy.likelihood.candidates.setting import Guess, Setting
@@ -17,6 +17,7 @@ from dsindy.solvers.subsets import Groups, eliminate_backwards, search
 
 _PATIENCE = 25
 _MOST_PER_EQUATION = 12  # on average, beyond the required terms
+_SUBSIDY, _BARRED = 200.0, 1e12  # more than any term costs, and than any gains
 _BOOSTS = 2.0, 5.0  # how many times too large σ may be
 
 
@@ -24,12 +25,15 @@ class Choices:
     """Near `guess`, when `inflation` samples count as one. A score is relative to its own
     terms'."""
 
-    def __init__(self, setting: Setting, guess: Guess, inflation: float = 1.0) -> None:
-        self._setting, self._guess, self._inflation = setting, guess, inflation
+    def __init__(self, setting: Setting, guess: Guess, exact: bool, inflation: float = 1.0) -> None:
+        self._setting, self._guess = setting, guess
         self._allowed = allowed = short_lists(setting, guess)
+        columns = setting.prior.on(allowed, exact)
+        self._prior = columns._replace(cost=columns.cost + np.log(inflation))
         q = len(guess.parameters)  # these come first, so the rest has them eliminated
         spend(guess.work(q + allowed.sum()))
-        self._system = Regression(setting, guess, allowed).system[q:, q:] / np.sqrt(inflation)
+        self._regression = Regression(setting, guess, allowed)
+        self._system = self._regression.system[q:, q:] / np.sqrt(inflation)
         self._system[:, -1] += self._system[:, :-1] @ guess.coefficients[allowed]
         self._is_usable = allowed.any() and np.isfinite(np.square(self._system).sum())
         self._required, self._own = setting.structure.required[allowed], guess.support[allowed]
@@ -48,13 +52,24 @@ class Choices:
         searches = (self._search(self._starts, self._most, b) for b in _BOOSTS if self._is_usable)
         return [support for found in searches for _, support in found[:2]]
 
-    def shorter(self) -> list[Mask]:
-        """The best with one term fewer."""
-        if not self._is_usable or (most := int(self._own.sum()) - 1) < self._required.sum():
+    def pruned(self) -> list[Mask]:
+        """The best among its own terms. The linearisation knows those better than any others."""
+        found = (
+            self._search([self._own], self._most, surcharge=np.where(self._own, 0.0, _BARRED))
+            if self._is_usable
+            else []
+        )
+        return [support for score, support in found[:1] if score < 0]
+
+    def of_size(self, size: int) -> list[Mask]:
+        """The best with so many terms, whether or not they are worth their costs."""
+        if not (self._is_usable and self._required.sum() <= size <= self._most):
             return []
-        start = eliminate_backwards(self._system, self._own, self._required, most)
-        found = [support for _, support in self._search([start], most)]
-        return sorted(found, key=lambda support: -support.sum())
+        starts = [
+            eliminate_backwards(self._system, each, self._required, size) for each in self._starts
+        ]
+        found = self._search(starts, size, surcharge=-_SUBSIDY)
+        return [support for _, support in found if support.sum() == size]
 
     def start(self, support: Mask) -> Guess:
         """Where to begin the full fit of these terms."""
@@ -83,13 +98,12 @@ class Choices:
         return starts or [self._required]
 
     def _search(
-        self, starts: list[Mask], most: int, boost: float = 1.0
+        self, starts: list[Mask], most: int, boost: float = 1.0, surcharge: Floats | float = 0.0
     ) -> list[tuple[float, Mask]]:
         prior, allowed = self._setting.prior, self._allowed
         patience = _PATIENCE // 5 if self._are_many else _PATIENCE
         spend(200 + len(starts) * patience * self._system.size / 400)
-        columns = prior.columns.take(allowed)
-        columns = columns._replace(cost=columns.cost + np.log(self._inflation))
+        columns = self._prior._replace(cost=self._prior.cost + surcharge)
         own, found = search(
             boost * self._system, columns, self._required, starts, most,
             patience, Groups(np.nonzero(allowed)[0].copy(), prior.idle),
