@@ -1,4 +1,4 @@
-"""The study of written equations on short records: python -m analysis.short"""
+"""The studies of written equations on short records: python -m analysis.short"""
 
 import operator
 import warnings
@@ -19,11 +19,12 @@ from dsindy.likelihood.inference.shooting.problem import initial_states
 from .shooting import Shooting
 from .studies import Bench, Lines, main, percent
 
+STUDIES = "ml_short", "ml_short_unseen"  # the search was tuned on the first
 SAME_OPTIMUM = 0.5  # in −2 log likelihood
 EVIDENT = 20  # in χ²
 _OPERATIONS = FUNCTIONS | {"+": operator.add, "-": operator.sub, "*": operator.mul}
 _OPERATIONS |= {"/": operator.truediv, "^": lambda base, power: max(base, 0) ** power}
-# Systems of the study, each with equations that lack a compartment or a coupling.
+# Systems of the studies, each with equations that lack a compartment or a coupling.
 LACKING = {
     "two_compartments": "c' = -k c",
     "transit": "a' = -k a; c' = k a - ke c; c(0) = 0",
@@ -38,14 +39,23 @@ LACKING = {
     "chemostat": "X' = r X (1 - X/K); S' = 0.1 (10 - S) - q X S",
     "enzyme_complex": "S' = -k S; C' = a S - b C; C(0) = 0",
     "tumour": "T' = g T",
+    "dimerisation": "M' = -2 kf M^2; D' = kf M^2; D(0) = 0",
+    "polymerisation": "m' = -k m; y = a (2e-4 - m); m(0) = 2e-4",
+    "self_heating": "c' = -k c; T' = q k c - h T; T(0) = 0",
+    "autorepression": "m' = s - dm m; p' = 5 m - 0.03 p; m(0) = 0; p(0) = 0",
+    "enterohepatic": "gut' = -ka gut; A' = ka gut - (ke + kb) A; bile' = kb A - kg bile;"
+    "gut(0) = 2.5e-4; A(0) = 0; bile(0) = 0",
+    "autoinduction": "c' = R - k c; c(0) = 0",
+    "tracer_uptake": "p' = -kp p; f' = K1 p - k2 f; tissue = f; f(0) = 0",
+    "cell_quota": "S' = -Vm S X/(2 + S); X' = Y Vm S X/(2 + S)",
+    "self_poisoning": "N' = (r - c N) N; density = a N; N(0) = 1000",
+    "saturated_incidence": "S' = -beta S I; I' = beta S I - gamma I",
 }
 
 
 @dataclass(frozen=True, eq=False)
 class Reference(Shooting):
-    """SciPy on any system of the study, from the formulas as they were parsed."""
-
-    study: str = "ml_short"
+    """SciPy on any system of the studies, from the formulas as they were parsed."""
 
     def gap(self, fitted: np.ndarray) -> float:
         """What these parameters and initial states lose in −2 log likelihood, with each column's
@@ -102,23 +112,29 @@ def _as_function(node: Node) -> Callable[[list[float]], float]:
 
 @cache
 def _fits(bench: Bench) -> pd.DataFrame:
-    return bench.fits("ml_short", "metrics=analysis.measures.start")
+    parts = {study: bench.fits(study, "metrics=analysis.measures.start") for study in STUDIES}
+    return pd.concat([fits.assign(study=study) for study, fits in parts.items()], ignore_index=True)
 
 
 def optimum(bench: Bench) -> Lines:
-    yield "system", "fits", "optimum found", "coverage", "another optimum named", "warned"
+    yield "system", "fits", "optimum found", "coverage", "another optimum named", "false alarms"
     fits = _fits(bench)
     with ProcessPoolExecutor() as pool:
         fits = fits.assign(gap=list(pool.map(_gap, fits.to_dict("records"), chunksize=8)))
     fits = fits.assign(named=fits.warnings.str.contains("other values fit as well"))
-    for name, own in [*fits.groupby("system"), ("all", fits)]:
+    for name, own in [*fits.groupby("system"), *fits.groupby("study")]:
         covered = own.parameter_coverage[~own.named].fillna(0)
-        figures = own.gap < SAME_OPTIMUM, covered, own.named, own.warned
+        figures = (
+            own.gap < SAME_OPTIMUM,
+            covered,
+            own.named,
+            own.warnings.str.contains("do not explain"),
+        )
         yield name, str(len(own)), *(percent(each) if len(each) else "" for each in figures)
 
 
 def _gap(fit: dict) -> float:
-    problem = Reference(fit["system"], fit["replicate"])
+    problem = Reference(fit["system"], fit["replicate"], fit["study"])
     values = [fit[f"parameter_{name}"] for name, _ in problem.system.parameters]
     values += [fit[f"start_{name}"] for name in problem.system.states]
     return problem.gap(np.array(values)) if np.isfinite(values).all() else np.inf
@@ -130,19 +146,19 @@ def lacking(bench: Bench) -> Lines:
     cells = _fits(bench).query("system in @LACKING").to_dict("records")
     with ProcessPoolExecutor() as pool:
         fits = pd.DataFrame(pool.map(_without_a_compartment, cells)).query("gain > @EVIDENT")
-    for name, own in [*fits.groupby("system"), ("all", fits)]:
+    for name, own in [*fits.groupby("system"), *fits.groupby("study")]:
         yield name, str(len(own)), f"{own.gain.median():.0f}", percent(own.warned)
 
 
 def _without_a_compartment(fit: dict) -> dict:
-    problem = Reference(fit["system"], fit["replicate"])
+    problem = Reference(fit["system"], fit["replicate"], fit["study"])
     data, squares = problem.sample.data, []
     with warnings.catch_warnings(action="ignore"):
         for text in problem.system.text, LACKING[fit["system"]]:
             model = dsindy.fit(data, equations=text)
             squares.append(_chi_squared(model, problem))
     warned = any("do not explain" in each for each in model.warnings)
-    return {"system": fit["system"], "gain": squares[1] - squares[0], "warned": warned}
+    return fit | {"gain": squares[1] - squares[0], "warned": warned}
 
 
 def _chi_squared(model: dsindy.Model, problem: Reference) -> float:

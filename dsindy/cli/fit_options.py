@@ -83,7 +83,11 @@ def declare(parser: argparse.ArgumentParser) -> None:
         "method",
         ("--method", "NAME", f"{', '.join(METHODS)} (default: {DEFAULT_METHOD})"),
         ("--sigma", "LIST", "the noise: 0.1, or 0.1,2 or x=0.1,y=2 (default: found)"),
-        ("--noise-law", "LIST", "auto, gaussian, relative, lognormal, counts or correlated"),
+        (
+            "--noise-law",
+            "LIST",
+            "auto, gaussian, relative, lognormal, counts, correlated or cumulative",
+        ),
         ("--budget", "SECONDS", "end the search then, with the best model so far"),
         ("--option", "NAME=VALUE", "one of the method's own, such as solver=clarabel"),
     )

@@ -113,6 +113,13 @@ def _step(x: Extent) -> list[Knob]:
     ]
 
 
+def _switch(t: Extent) -> list[Knob]:
+    """It takes under a fifth of the record: a slower one could stand in for any curve. A sharper
+    one than the bound would overflow."""
+    middles = np.linspace(t.low, t.high, 14)[1:-1]
+    return [Knob([60 / t.width], 30 / t.width, 600 / t.width), Knob(middles, t.low, t.high)]
+
+
 def _oscillation(t: Extent) -> list[Knob]:
     peaks = np.array(t.frequencies)
     whole = sorted({*np.round(peaks[peaks > 0.5]).tolist(), 2 * np.pi})
@@ -165,6 +172,7 @@ FORMS = (
     Form("forcing", "w cos(ω x)", 1, "any", "time", "ω", _oscillation),
     Form("forcing", "w sin(ω x + φ)", -4, "none", "time", "ωφ", _phased),
     Form("forcing", "w exp(-k x)", 1, "any", "time", "k", lambda t: [_rate(t, 60, 8)]),
+    Form("forcing", "w/(1 + exp(-k (x - c)))", 1, "none", "time", "kc", _switch),
 )  # fmt: skip
 _COMPLEMENTS = (
     {"w x/(K + x)", "w/(K + x)"},

@@ -60,6 +60,7 @@ MOVES: tuple[Move, ...] = (
     terms.runners_up,
     inputs.input_kinds,
     noise.laws_and_outliers,
+    noise.running_totals,
     noise.correlated_noise,
     noise.fresh_seeds,
     _shapes,

@@ -52,7 +52,8 @@ def fit(
         The noise's standard deviation: a number, one per state, {state: σ}, or "gp" for the
         residual of a Gaussian process; or an array of each value's own. By default it is found.
     noise_law
-        "auto", "gaussian", "relative", "lognormal", "counts" or "correlated"; or {state: law}.
+        "auto", "gaussian", "relative", "lognormal", "counts", "correlated" or "cumulative"; or
+        {state: law}.
     names, inputs, input_names
         The states' names; measured inputs (N, q) or their columns in a table; their names.
     time, group, time_unit

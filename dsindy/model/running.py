@@ -11,7 +11,7 @@ from dsindy.core.arrays import Floats
 from dsindy.core.errors import unknown
 from dsindy.data.measurements import Measurements, Record
 from dsindy.equations.dynamics import Output
-from dsindy.equations.field import Trajectory, VectorField
+from dsindy.equations.field import Status, Trajectory, VectorField
 from dsindy.equations.inputs import curves
 from dsindy.equations.solution import Solution
 from dsindy.model.fitted import Fitted
@@ -84,7 +84,7 @@ class Run:
     def follow(
         self, start: Floats, t: Floats, forcing: "PPoly | None", steps: int | None = None
     ) -> Trajectory:
-        return self.field.integrate(start, t, inputs=forcing, scale=self.scale, max_steps=steps)
+        return solve(self.field, start, t, forcing, self.scale, max_steps=steps)
 
     def columns(self, t: Floats, states: Floats, forcing: "PPoly | None") -> Floats:
         """What would be measured: the measured states, and then the measured formulas."""
@@ -98,6 +98,26 @@ class Run:
     def fitted_at(self, t: Floats) -> Floats:
         """The fitted states at any times, by straight lines; beyond the record, at its ends."""
         return np.column_stack([np.interp(t, self.record.t, x) for x in self.fitted.T])
+
+
+def solve(
+    field: VectorField,
+    start: Floats,
+    t: Floats,
+    forcing: "PPoly | None",
+    scale: Floats,
+    tolerance: float = 1e-9,
+    max_steps: int | None = None,
+) -> Trajectory:
+    """By explicit steps of high order. If those run out, by the solver that can turn implicit."""
+    found = field.integrate(start, t, tolerance, inputs=forcing, scale=scale, max_steps=max_steps)
+    if found.status is not Status.OUT_OF_STEPS:
+        return found
+    from dsindy.equations.flow.flow import follow_field
+
+    sizes = np.maximum(np.abs(start), scale)
+    stiff = follow_field(field, start, t, forcing, sizes, tolerance, max_steps or 5000)
+    return min(stiff, found, key=lambda each: np.isnan(each.states).sum())
 
 
 def derivatives_at(

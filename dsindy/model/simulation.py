@@ -18,7 +18,7 @@ from dsindy.data.tables.table import Cells, Table, count_from_zero, listed
 from dsindy.equations.expressions import spellings
 from dsindy.equations.field import Status, Trajectory
 from dsindy.model.fitted import Fitted, reach_of
-from dsindy.model.running import Run, measured_states, typical_sizes  # noqa: F401  (released here)
+from dsindy.model.running import Run, measured_states, solve, typical_sizes  # noqa: F401  (released here)
 from dsindy.model.uncertainty import forms, plausible
 
 MAX_STEPS = 2_000_000  # a few seconds
@@ -38,7 +38,7 @@ def simulate(model: Fitted, u0: Any, t: Any, inputs: Any, trajectory: Any = None
             "start nearer the measured states, or fit with a lower degree"
             if result.status is Status.BLEW_UP
             else f"the simulation was given up after t = {reached} and {MAX_STEPS:,} steps, and "
-            "is NaN from there; if the model is stiff, pass model.rhs to solve_ivp with Radau"
+            "is NaN from there; simulate a shorter time"
         )
     return _labelled(model, stamps, _with_outputs(run, times, result.states, forcing, run.values))
 
@@ -57,7 +57,8 @@ def spread_of(
     run: Run, start: Floats, t: Floats, inputs: tuple[Floats, Floats], sampled: bool, level: float
 ) -> Floats:
     """The central quantiles (2, time, state) of plausible equations' solutions, from their `inputs`
-    at some times. One that has blown up counts against both ends."""
+    at some times. One that has blown up counts against both ends. Where the best equations lie on a
+    bound, all others are to one side of them, so the band is widened to hold their own solution."""
     reach_of(run.model, level)
     draws = int(np.clip(_BAND_NUMBERS // (len(t) * len(start)), 40, _MOST_DRAWS))
     paths, first, states = (
@@ -85,7 +86,9 @@ def spread_of(
         np.sort(np.where(np.isnan(paths), -np.inf, side * np.array(paths)), axis=0)[tail]
         for side in (1, -1)
     ]
-    return np.array([ends[0], -ends[1]])
+    forcing = run.forcing(*inputs, sampled)
+    best = _with_outputs(run, t, run.follow(start, t, forcing).states, forcing, run.values)
+    return np.array([np.fmin(ends[0], best), np.fmax(-ends[1], best)])
 
 
 def _drawn(
@@ -94,7 +97,7 @@ def _drawn(
     paths, forcing = [], run.forcing(*inputs, sampled)
     for field, values in plausible(run, count):
         forcing = run.forcing(*inputs, sampled, values) if run.model.dynamics.delays else forcing
-        states = field.integrate(start, t, 1e-6, inputs=forcing, scale=run.scale).states
+        states = solve(field, start, t, forcing, run.scale, 1e-6).states
         paths.append(_with_outputs(run, t, states, forcing, values))
     return paths
 

@@ -9,10 +9,12 @@ import numpy as np
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError
 from dsindy.equations.field import VectorField
+from dsindy.equations.solution import Solution
 from dsindy.model.estimate import Alternative, Estimate
 from dsindy.model.fitted import Fitted, reach_of
 from dsindy.model.running import Run
 
+_TRIES = 64
 _FITTED = re.compile(r"\d+\.\d+(e[-+]\d+)?")
 
 
@@ -59,12 +61,10 @@ def plausible(run: Run, count: int) -> Iterator[tuple[VectorField, list[float]]]
             roots[index] = widening * _root(
                 solution.covariance if solution and own else models[index].covariance
             )
-        change = roots[index] @ random.standard_normal(len(roots[index]))
         if solution is not None and own:
-            values, found = solution.values + change[: len(solution.values)], solution.found.copy()
-            found[found != 0] += change[len(values) :]
-            for slots, parameter in zip(solution.slots, solution.dynamics.parameters, strict=True):
-                values[slots] = values[slots].clip(parameter.low, parameter.high)
+            values, change = _within_bounds(solution, roots[index], random)
+            found = solution.found.copy()
+            found[found != 0] += change
             drawn = replace(solution, values=values, found=found)
             try:
                 yield drawn.vector_field(run.index), drawn.of(run.index)
@@ -72,8 +72,26 @@ def plausible(run: Run, count: int) -> Iterator[tuple[VectorField, list[float]]]
                 continue
         else:
             coefficients = models[index].coefficients.copy()
+            change = roots[index] @ random.standard_normal(len(roots[index]))
             coefficients[coefficients != 0] += change if len(change) else 0.0
             yield replace(run.field, coefficients=coefficients), run.values
+
+
+def _within_bounds(
+    solution: Solution, root: Floats, random: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Parameters, and a change of the coefficients. A draw beyond a bound is drawn again, or else
+    shortened as a whole: moving one value to its bound would part it from those it is tied to."""
+    centre = solution.values
+    low, high = np.empty((2, len(centre)))
+    for slots, parameter in zip(solution.slots, solution.dynamics.parameters, strict=True):
+        low[slots], high[slots] = parameter.low, parameter.high
+    changes = random.standard_normal((_TRIES, len(root))) @ root.T
+    own = changes[:, : len(centre)]
+    room = np.where(own > 0, high, low) - centre
+    shares = np.divide(room, own, out=np.ones_like(own), where=abs(own) > abs(room)).min(axis=1)
+    change = changes[shares.argmax()] * shares.max()
+    return (centre + change[: len(centre)]).clip(low, high), change[len(centre) :]
 
 
 def forms(model: Fitted) -> list[tuple[Fitted, float]]:

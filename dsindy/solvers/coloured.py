@@ -1,5 +1,5 @@
 """The filter of `kalman` for noise that is correlated in time: each channel's noise is one more
-state, which decays (Ornstein and Uhlenbeck's process)."""
+state, which decays (Ornstein and Uhlenbeck's process) or adds up (a random walk)."""
 
 from dataclasses import dataclass
 
@@ -31,14 +31,17 @@ class ColouredFilter:
         decay: Floats,
     ) -> "ColouredFilter":
         """As `build_filter`. Each channel's noise has a variance among the `sizes`, and keeps the
-        share `decay` (node, channel) of itself; where it is white, that is zero throughout."""
+        share `decay` (node, channel) of itself; where it is white, that is zero throughout.
+        Where it keeps all, `noise` is what each measurement adds."""
         (n, channels), m, coloured = (
             noise.shape,
             process.shape[1],
             np.flatnonzero(decay.any(axis=0)),
         )
         own = m + np.arange(len(coloured))
-        size, renewal = m + len(own), 1 - decay[:, coloured] ** 2
+        size, usual, adds_up = m + len(own), sizes[coloured], (decay[:, coloured] == 1).any(axis=0)
+        added = np.nan_to_num(noise[:, coloured] / usual, nan=1e-12)
+        renewal = np.where(adds_up, added, 1 - decay[:, coloured] ** 2)
         wider, reads = np.zeros((n, size, size)), np.zeros((n, channels, size))
         wider[:, :m, :m], wider[:, own, own] = transitions, decay[:, coloured]
         reads[:, :m, :m], reads[:, coloured, own] = np.eye(m), 1.0
@@ -46,8 +49,8 @@ class ColouredFilter:
             reads[:, m:, :m] = rows
         white = np.column_stack([np.full((n, size), np.nan), noise])
         # A value with more than the usual variance has the rest as white noise.
-        usual = sizes[coloured]
-        white[:, size + coloured] = np.maximum(noise[:, coloured] - usual, _WHITE * usual)
+        rest = np.maximum(noise[:, coloured] - usual, _WHITE * usual)
+        white[:, size + coloured] = np.where(adds_up, _WHITE * noise[:, coloured], rest)
         inner = build_filter(wider, np.column_stack([process, renewal * usual]), white, reads)
         return ColouredFilter(inner, m, coloured, renewal)
 

@@ -138,13 +138,15 @@ def test_the_hint_for_a_missing_time_leads_to_the_equations(fit):
     assert_example(fit("data.csv --dt 1/10"))
 
 
-def test_the_hint_for_runs_in_several_columns_leads_to_the_equations(fit):
+def test_runs_are_told_apart_by_usual_names_or_else_the_hint_leads_to_the_equations(fit):
     halves = [
         part.assign(t=part.t - part.t.min()) for part in (FRAME[:67], FRAME[67:134], FRAME[134:])
     ]
     labels = [("north", 1), ("north", 2), ("south", 1)]
-    parts = (p.assign(site=a, plot=b) for p, (a, b) in zip(halves, labels, strict=True))
-    error = fit("data.csv --states prey,fox", pd.concat(parts).to_csv(index=False), status=2)
+    frame = pd.concat(p.assign(site=a, plot=b) for p, (a, b) in zip(halves, labels, strict=True))
+    assert_example(fit("data.csv", frame.to_csv(index=False)))
+    unusual = frame.rename(columns={"site": "shore", "plot": "pond"})
+    error = fit("data.csv --states prey,fox", unusual.to_csv(index=False), status=2)
     assert_example(fit("data.csv " + re.search(r"--group \S+", error)[0]))
 
 

@@ -193,7 +193,7 @@ MISTAKES = [
     ((FRAME,), {"time": "t", "group": "t"}, "two roles"),
     ((FRAME[["t"]],), {}, "no states"),
     ((FRAME[:0],), {}, "no rows"),
-    ((pd.concat([FRAME.assign(run=1), FRAME.assign(run=2)]),), {}, "give group='run'"),
+    ((pd.concat([FRAME.assign(tank=1), FRAME.assign(tank=2)]),), {}, "give group='tank'"),
     ((ARRAY.drop_vars("time"),), {}, "'time' has no coordinate"),
     ((ARRAY.expand_dims(pond=2),), {}, "name it with group="),
 ]

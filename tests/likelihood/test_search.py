@@ -7,6 +7,7 @@ import pytest
 from simulated import assert_terms, noisy, solved, terms
 
 import dsindy
+from dsindy.likelihood.search.moves import many_states, shapes
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -36,8 +37,21 @@ def test_a_shape_is_found_and_printed_as_a_person_writes_it(slopes, start, forms
     np.testing.assert_allclose(model.simulate(start, T)[:, 0], truth.x, atol=0.01 * truth.x.std())
 
 
+def test_a_source_that_is_switched_on_is_found_with_its_time():
+    truth = solved(lambda t, x: 0.5 + 3 * (t > 5) - 0.8 * x, [3], T, "x")
+    model = dsindy.fit(noisy(truth, 0.02))
+    assert sorted(terms(model).values()) == pytest.approx([-0.8, 0.5, 3], rel=0.05), str(model)
+    assert model.parameters.sel(parameter="c") == pytest.approx(5, abs=0.03)
+
+
 def test_a_polynomial_stays_one():
     frame = noisy(solved(lambda t, x: 0.8 * x - 0.1 * x**2, [0.2], T, "x"), 0.03)
+    assert_terms(dsindy.fit(frame), {("x", "x"): 0.8, ("x", "x^2"): -0.1}, 0.03)
+
+
+def test_a_precise_polynomial_stays_one_with_no_screen_of_shapes(monkeypatch):
+    monkeypatch.delattr(shapes, "Screen")
+    frame = noisy(solved(lambda t, x: 0.8 * x - 0.1 * x**2, [0.2], T, "x"), 0.003)
     assert_terms(dsindy.fit(frame), {("x", "x"): 0.8, ("x", "x^2"): -0.1}, 0.03)
 
 
@@ -54,7 +68,9 @@ def test_an_unknown_family_is_refused():
         dsindy.fit(T, np.exp(-T), shapes=["hil"])
 
 
-def test_a_shuffled_network_is_found_by_screening():
+@pytest.mark.parametrize("is_joint", [True, False])
+def test_a_shuffled_network_is_found_by_screening(is_joint, monkeypatch):
+    monkeypatch.setattr(many_states, "is_too_large", lambda seed: not is_joint)
     m = 16
     order = np.random.default_rng(0).permutation(m)
     after, before, second = (order[(np.argsort(order) + k) % m] for k in (1, -1, -2))
@@ -67,6 +83,7 @@ def test_a_shuffled_network_is_found_by_screening():
     truth = solved(slopes, start, 0.02 * np.arange(500), " ".join(names))
     model = dsindy.fit(noisy(truth, 0.03), degree=2)
     assert len(terms(model)) == 4 * m
+    assert (model.log_likelihood is not None) == is_joint
     u = truth[names].to_numpy()
     true = np.array([slopes(0, row) for row in u])
     assert np.linalg.norm(model.predict(u) - true) < 0.01 * np.linalg.norm(true)
@@ -101,3 +118,15 @@ def test_fast_phase_oscillators_are_coupled_as_they_are():
     for k, name in enumerate(names):
         a, b = sorted((k, driver[k] % m))
         assert abs(found[name, f"sin({names[a]} - {names[b]})"]) == pytest.approx(0.6, rel=0.2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_column_that_plainly_moves_gets_an_equation(seed):
+    def slopes(t, u):
+        return -0.02 * u[0] * u[1], 0.02 * u[0] * u[1] - 2.5 * u[1]
+
+    frame = noisy(solved(slopes, [250, 5], np.linspace(0, 4, 10), "S I"), 0.08, seed)
+    with warnings.catch_warnings(action="ignore"):
+        model = dsindy.fit(frame, order=1)
+    assert model.coefficients.any("term").all()
+    assert (model.noise_level.values < 0.3 * frame[["S", "I"]].std()).all()

@@ -218,3 +218,14 @@ def test_the_states_are_the_equations_own_solution_even_from_a_tiny_seed():
         model = dsindy.fit(frame, equations=text)
     assert model.states[0].sel(state="I") == 0
     np.testing.assert_allclose(model.simulate(None, t), model.states, rtol=1e-3, atol=1e-3)
+
+
+def test_a_valley_that_is_curved_in_the_logarithms_is_followed_in_few_steps(problem_of):
+    def slopes(_, u):
+        return 0.5 * u[0] * u[1] / 1e5 - 0.25 * u[0], -0.5 * u[0] * u[1] / 1e5
+
+    frame = solved(slopes, [10, 1e5], np.arange(24), "I")
+    text = "S' = -beta S I/1e5; I' = beta S I/1e5 - gamma I; S(0) = 1e5"
+    problem = problem_of(frame, text, sigma=0.05)
+    best = descend(problem, np.array([1.5, 1.25, 10]), most_solutions=40)
+    assert best.converged and best.values == pytest.approx([0.5, 0.25, 10], rel=2e-3)

@@ -94,7 +94,7 @@ def test_a_combination_that_the_data_leave_open_is_named():
     assert model.parameters.prod().item() == pytest.approx(0.4, rel=0.03)
 
 
-def test_a_vague_parameter_gets_a_lopsided_interval():
+def test_a_poorly_determined_parameter_gets_an_asymmetric_interval():
     frame = noisy(solved(lambda t, s: -3 * s / (8 + s), [5], T, "s"), 0.04)
     model = dsindy.fit(frame, equations="s' = -V s/(K + s)")
     low, high = model.parameter_intervals().sel(parameter="K").values
@@ -163,3 +163,16 @@ def test_a_mistake_gets_one_line_with_its_cause(text, message):
     with pytest.raises(dsindy.InputError, match=message) as caught:
         dsindy.fit(decay(), equations=text)
     assert "\n" not in str(caught.value)
+
+
+def test_a_parameter_on_its_bound_has_an_interval_and_a_band_that_holds_the_fit():
+    def slopes(t, u):
+        return [0.3 * u[0] + 2e-5 * u[0] ** 2]
+
+    frame = noisy(solved(slopes, [10], np.arange(15), "x"), 0.02)
+    model = dsindy.fit(frame, equations="x' = r x - c x^2; c > 0")
+    low, high = model.parameter_intervals().sel(parameter="c").values
+    assert model.parameters.sel(parameter="c") == low == 0 < high < 1e-3
+    t = np.arange(25)
+    band, own = model.band(None, t), model.simulate(None, t)
+    assert (band.sel(bound="low") <= own).all() and (own <= band.sel(bound="high")).all()

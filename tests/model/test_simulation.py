@@ -44,9 +44,16 @@ def test_a_blow_up_gives_nan_and_a_warning_at_the_callers_line(make_model):
     assert np.isnan(result[4:]).all()
 
 
-def test_a_simulation_too_stiff_to_finish_returns(make_model):
+def test_a_stiff_model_is_simulated(make_model):
+    model = make_model({"x": {"f": 1e9, "x": -1e9}, "y": {"x": 1.0, "y": -1.0}}, inputs=["f"])
+    found = model.simulate([0, 0], T, np.sin).values
+    assert_allclose(found, np.column_stack([np.sin(T), RESPONSE]), atol=1e-6)
+
+
+def test_a_simulation_too_long_to_finish_returns(make_model):
     with pytest.warns(FitWarning, match="given up"):
-        assert np.isnan(make_model({"x": {"1": 1e12, "x": -1e12}}).simulate(0, [0, 10])[-1])
+        found = make_model({"x": {"y": 1e9}, "y": {"x": -1e9}}).simulate([1, 0], [0, 10])
+    assert np.isnan(found[-1]).all()
 
 
 def test_inputs_as_samples_functions_and_constants(make_model):

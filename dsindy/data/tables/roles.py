@@ -10,11 +10,11 @@ from dsindy.core.errors import InputError, check_number, warn
 from dsindy.data.tables.calendars import Clock
 from dsindy.data.tables.clock import holds_times
 from dsindy.data.tables.columns import find_spreads, find_states
-from dsindy.data.tables.groups import joint_labels, series_within
+from dsindy.data.tables.groups import joint_labels, possible_group, series_within
 from dsindy.data.tables.groups import read_labels as read_labels
 from dsindy.data.tables.groups import runs_one_way as runs_one_way
 from dsindy.data.tables.groups import split_rows as split_rows
-from dsindy.data.tables.headings import names_replicate, suggests_time, words
+from dsindy.data.tables.headings import names_group, names_replicate, suggests_time, words
 from dsindy.data.tables.long import could_be_long, widened
 from dsindy.data.tables.numerals import is_number
 from dsindy.data.tables.table import MAX_STATES, Table, listed, log, tidy
@@ -73,7 +73,7 @@ def assign_roles(
         labels, free = [*labels, run], free[1:]
     labels = labels or _conditions(table)
     clocks, clock = _clock(table, when, dt, [j for j in free if j not in labels], controls, labels)
-    labels = [*labels, *_replicates(table, clock, labels, free)]
+    labels = [*labels, *_runs(table, clock, labels, free)]
     free = [j for j in free if j not in (*clocks, *labels)]
     spreads = {k: j for k, j in find_spreads(table, free).items() if k not in (*clocks, *labels)}
     if states is None:
@@ -168,14 +168,18 @@ def _conditions(table: Table) -> list[int]:
     return [j for j, label in enumerate(table.labels) if label == "simulationConditionId"]
 
 
-def _replicates(table: Table, clock: Clock, labels: list[int], free: list[int]) -> list[int]:
-    """Numbered replicates that repeat the times are trajectories: that is right whether they are
-    separate runs or readings of one."""
+def _runs(table: Table, clock: Clock, labels: list[int], free: list[int]) -> list[int]:
+    """The fewest columns, with names such as run or subject, within which the time goes one way.
+    Numbered replicates that only repeat the times are trajectories too: that is right whether they
+    are separate runs or readings of one."""
     series = _series(table, labels)
-    if runs_one_way(clock.times, series) or not runs_one_way(clock.times, series, repeats=True):
+    if runs_one_way(clock.times, series):
         return []
-    numbered = [j for j in free if names_replicate(table.labels[j])][:1]
-    return numbered if runs_one_way(clock.times, _series(table, labels + numbered)) else []
+    if runs_one_way(clock.times, series, repeats=True):
+        numbered = [j for j in free if names_replicate(table.labels[j])][:1]
+        return numbered if runs_one_way(clock.times, _series(table, labels + numbered)) else []
+    others = [j for j, label in enumerate(table.labels) if j not in free or not names_group(label)]
+    return possible_group(table, clock.times, labels, others)
 
 
 def _check_pooling(table: Table, clock: Clock, free: list[int]) -> None:

@@ -2,19 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import reduce
 
 import numpy as np
+from scipy.interpolate import PPoly
 
 from dsindy.core.arrays import Floats
-from dsindy.equations.expressions import Node
-from dsindy.equations.field import Status
+from dsindy.equations.expressions import Node, number
+from dsindy.equations.field import Status, Trajectory, VectorField
 from dsindy.equations.flow.following import BLOWN_UP, NEGLIGIBLE, follow
 from dsindy.equations.flow.jets import Program, program_of
 from dsindy.equations.flow.signals import signals_of
-
-if TYPE_CHECKING:
-    from scipy.interpolate import PPoly
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +41,7 @@ class Flow:
         variables: Floats,
         t: Floats,
         scale: Floats,
-        signals: Sequence["PPoly"] = (),
+        signals: Sequence[PPoly] = (),
         tolerance: float = 1e-6,
         max_steps: int = 5000,
     ) -> Path:
@@ -61,3 +59,25 @@ class Flow:
             float(tolerance), int(max_steps), jets,
         )  # fmt: skip
         return Path(jets, Status(status), steps)
+
+
+def follow_field(
+    field: VectorField,
+    start: Floats,
+    t: Floats,
+    inputs: PPoly | None,
+    scale: Floats,
+    tolerance: float,
+    max_steps: int,
+) -> Trajectory:
+    """The solution alone, as `VectorField.integrate` gives it."""
+    library, sides = field.active.library, []
+    for row in field.active.coefficients:
+        terms = (Node("*", (number(row[j]), library.formulas[j])) for j in np.flatnonzero(row))
+        sides.append(reduce(lambda a, b: Node("+", (a, b)), terms, number(0)))
+    signals = [] if inputs is None else [PPoly(c, inputs.x) for c in np.moveaxis(inputs.c, 2, 0)]
+    variables, times = np.append(start, np.zeros(len(signals)))[:, None], np.asarray(t, float)
+    path = Flow.of(sides, len(variables)).solve(
+        variables, times, scale, signals, tolerance, max_steps
+    )
+    return Trajectory(path.jets[:, :, 0], path.status)

@@ -33,11 +33,13 @@ def unexplained(selection: Selection) -> str | None:
             "either the noise is correlated, for which the errors were widened, or a term or a "
             f"state is missing; {cure}"
         )
-    if (bent := best.unexplained | channels_in_arcs(best)).any():
+    if (bent := best.unexplained | (in_arcs := channels_in_arcs(best))).any():
+        sign = (
+            "a freer curve would fit clearly better" if in_arcs.any() else "the errors run smoothly"
+        )
         return (
-            f"the equations do not explain {_states(best, bent)} down to white noise, as a freer "
-            "curve would fit clearly better: a term or a state may be missing, and the intervals "
-            f"too narrow; {cure}"
+            f"the equations do not explain {_states(best, bent)} down to white noise, as {sign}: a "
+            f"term or a state may be missing, and the intervals too narrow; {cure}"
         )
     if not best.converged:
         return "the fit did not converge; offer fewer terms, or sample the record more finely"

@@ -15,7 +15,9 @@ from dsindy.likelihood.inference.fit import Fit
 from dsindy.likelihood.inference.shooting.descent import descend
 from dsindy.likelihood.inference.shooting.problem import Shooting
 from dsindy.likelihood.inference.shooting.shot import shot_at
+from dsindy.likelihood.inference.variances import without_process_noise
 
+_FOLLOWED = 0.1  # of the spread, that a solution may miss
 _ROUGHLY: dict[str, Any] = {"settled": 1.0, "most_solutions": 20}  # is enough for a start
 
 
@@ -52,3 +54,12 @@ def from_values(
         if settled := descend(problem, values, held=held, **_ROUGHLY):
             values = settled.values
     return shot_at(problem, descend(problem, values, hopeless=hopeless))
+
+
+def as_one_solution(fit: Fit) -> Fit | None:
+    """Its terms without its process noise, if one solution of them follows the whole record."""
+    setting, guess = fit.setting, fit.guess
+    if fit.exact or guess.mesh.is_map or not guess.support.any():
+        return None
+    whole = refine(setting, without_process_noise(setting, guess), True, iterations=15, tolerance=1)
+    return whole if whole and whole.converged and whole.noise_shares.max() < _FOLLOWED else None

@@ -62,7 +62,7 @@ class Fit(ABC):
     @property
     def residuals(self) -> Floats:
         """(node, channel), NaN where nothing was measured."""
-        return self.guess.mesh.measured - self.setting.predicted(self.guess).T
+        return self.guess.mesh.errors(self.setting.predicted(self.guess).T)
 
     @property
     def noise_shares(self) -> Floats:

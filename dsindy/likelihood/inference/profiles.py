@@ -75,9 +75,11 @@ def _by_shooting(fit: Shot) -> Refit:
         """Its point is the last place and the direction there; at first, the covariance gives
         that."""
         place, direction = path or (np.arcsinh(best.values / knees), spread @ spread[slot])
+        held = np.arange(len(place)) == slot
+        direction = direction if direction[slot] else 1.0 * held  # one on its bound has no spread
         ahead = (np.arcsinh(there / knees[slot]) - place[slot]) / direction[slot]
         values = (knees * np.sinh(place + ahead * direction)).clip(*problem.bounds)
-        values[slot], held = there, np.arange(len(values)) == slot
+        values[slot] = there
         if (moved := descend(problem, values, held=held, settled=0.03, most_solutions=25)) is None:
             return None, np.inf
         reached = np.arcsinh(moved.values / knees)

@@ -10,9 +10,10 @@ from scipy.ndimage import median_filter
 from scipy.special import gammaln
 
 from dsindy.core.arrays import Floats, Integers, Mask
-from dsindy.likelihood.observations.sensors import COUNTS, GAUSSIAN, LOGNORMAL, RELATIVE
+from dsindy.likelihood.observations.sensors import COUNTS, CUMULATIVE, GAUSSIAN, LOGNORMAL, RELATIVE
 
-PENALTIES = {RELATIVE: 10.0, LOGNORMAL: 11.0, COUNTS: 10.0}  # on the scale of χ²
+PENALTIES = {RELATIVE: 10.0, LOGNORMAL: 11.0, COUNTS: 10.0, CUMULATIVE: 10.0}  # on the scale of χ²
+_GROWING = RELATIVE, LOGNORMAL, COUNTS
 _FIRST_OUTLIER = 4.0  # the prior penalty of there being any
 _WILD = 10.0  # spreads, over which an outlier may lie
 _SLIGHTEST = 1e-3  # spreads; a smaller error is no outlier
@@ -24,13 +25,14 @@ _TRUSTED = 1.0  # how far, in the logarithm, a fitted value may be from its meas
 @dataclass(frozen=True, eq=False)
 class Channel:
     """With `weights` known beforehand, the `spread` of the signal, and the number of `unknowns`
-    that were fitted to it."""
+    that were fitted to it. Unless it is `fallible`, none of its values is an outlier."""
 
     u: Floats
     fitted: Floats
     weights: Floats
     spread: float
     unknowns: float
+    fallible: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +54,18 @@ def best_law(channel: Channel, told: str | None, inflation: float) -> Verdict:
     plain = _judged(channel, GAUSSIAN, 0.0)
     if not _grows(channel):
         return plain
-    laws = [law for law in PENALTIES if law != COUNTS or channel.u.min() >= 0]
+    laws = [law for law in _GROWING if law != COUNTS or channel.u.min() >= 0]
     rivals = [_with_best_floor(channel, law) for law in laws]
     best = min(rivals, key=lambda each: each.deviance + PENALTIES[each.law])
     return best if (plain.deviance - best.deviance) / inflation > PENALTIES[best.law] else plain
+
+
+def variances_of_increments(channel: Channel, step: float) -> Floats:
+    """Of a total that is rounded to `step`: as of counts, or in proportion, or all alike."""
+    verdicts = (_with_best_floor(channel, law) for law in (GAUSSIAN, COUNTS, RELATIVE))
+    best = min(verdicts, key=lambda each: each.deviance)
+    shape = working(best.law, best.floor, channel.u, channel.fitted)[1]
+    return shape * np.mean((channel.u - channel.fitted) ** 2 / shape) + step**2 / 12 + 1e-300
 
 
 def working(law: str, floor: float, u: Floats, fitted: Floats) -> tuple[Floats, Floats, Floats]:
@@ -107,7 +117,7 @@ def _grows(channel: Channel) -> bool:
 
 
 def _with_best_floor(channel: Channel, law: str) -> Verdict:
-    if law not in PENALTIES:
+    if law not in _GROWING:
         return _judged(channel, law, 0.0)
     sizes = np.abs(channel.u[channel.u != 0])
     usual = float(sizes.mean()) if len(sizes) else 1.0
@@ -125,14 +135,14 @@ def _judged(channel: Channel, law: str, floor: float) -> Verdict:
     values, variances, changes = working(law, floor, u, fitted)
     variances = variances * channel.weights
     errors, logs = (values - fitted) / np.sqrt(variances), np.log(variances) + changes
-    if law in PENALTIES and (zero := u == 0).any() and not zero.all():
+    if law in _GROWING and (zero := u == 0).any() and not zero.all():
         logs[zero] = np.log(channel.weights[zero] * variances[~zero].mean())  # often set, not read
     suspects = np.flatnonzero(np.abs(errors) > 4.5 * np.median(np.abs(errors)))
     if len(suspects):
         around = median_filter(errors, 2 * _BURST + 1, mode="mirror")[suspects]
         lone = np.abs(around) < 0.4 * np.abs(errors[suspects])
         suspects = suspects[lone & (np.abs(u - fitted)[suspects] > _SLIGHTEST * channel.spread)]
-        suspects = suspects[np.argsort(-np.abs(errors[suspects]))][: n // 4]
+        suspects = suspects[np.argsort(-np.abs(errors[suspects]))][: n // 4 * channel.fallible]
 
     def of_the_rest(parts: Floats) -> Floats:
         """The sum without none, one, two, … of the suspects."""

@@ -11,7 +11,7 @@ from dsindy.core.arrays import Floats, Integers, Mask
 from dsindy.data.measurements import Measurements
 from dsindy.denoising.spline import smoothing_spline
 from dsindy.equations.inputs import HELD, NOISY, SMOOTH, curve
-from dsindy.likelihood.observations.sensors import Sensors
+from dsindy.likelihood.observations.sensors import Sensors, increments
 
 _FEWEST_NODES = 60
 
@@ -109,6 +109,15 @@ class Mesh:
     @property
     def input_kinds(self) -> tuple[str, ...]:
         return self.data.input_kinds or (SMOOTH,) * len(self.data.input_names)
+
+    def errors(self, fitted: Floats) -> Floats:
+        """Of the measurements against the `fitted` values (node, channel), or NaN. In a running
+        total, those of the increments."""
+        found = self.measured - fitted
+        for k in np.flatnonzero(self.sensors.totals):
+            seen = np.isfinite(self.measured[:, k])
+            found[seen, k] = increments(found[seen, k], self.trajectories[seen])
+        return found
 
     def at_nodes(self, by_sample: Floats, elsewhere: float) -> Floats:
         if len(by_sample) == len(self):

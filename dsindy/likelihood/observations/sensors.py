@@ -1,6 +1,6 @@
 """The measurements as the filter takes them: Gaussian, each with a variance of its own.
 
-Every other kind of noise is brought to that form around the current fit, by `likelihood.noise`.
+Every other kind of noise is brought to that form around the current fit, by `inference.noise`.
 With its `offset`, the deviance is that of the measurements themselves, whatever the law.
 """
 
@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
-from dsindy.core.arrays import Floats, Mask, Sides
+from dsindy.core.arrays import Floats, Integers, Mask, Sides
 from dsindy.data.measurements import Measurements
 
-LAWS = ("gaussian", "relative", "lognormal", "counts", "correlated")
-GAUSSIAN, RELATIVE, LOGNORMAL, COUNTS, CORRELATED = LAWS
+LAWS = ("gaussian", "relative", "lognormal", "counts", "correlated", "cumulative")
+GAUSSIAN, RELATIVE, LOGNORMAL, COUNTS, CORRELATED, CUMULATIVE = LAWS
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,8 @@ class Sensors:
     By channel: the noise's law; the time over which it is correlated, its `memory`; and the
     `quantum` of a channel that has little noise but its rounding. `leak` is the process noise that
     the noise of the inputs gives each state. The `offset` completes the deviance.
+
+    In a running total the noise adds up, and the weights are those of the increments.
     """
 
     values: Floats
@@ -52,3 +54,15 @@ class Sensors:
         """The harmonic mean of each channel's weights."""
         total = np.sum(1 / self.weights, axis=0, where=self.ordinary)
         return np.divide(self.ordinary.sum(axis=0), total, out=np.ones(len(total)), where=total > 0)
+
+    @cached_property
+    def totals(self) -> Mask:
+        """The channels that are running totals."""
+        return np.array(self.laws) == CUMULATIVE
+
+
+def increments(values: Floats, trajectories: Integers) -> Floats:
+    """Of each row over the one before it. A trajectory's first is counted from zero."""
+    found, follows = values.copy(), np.flatnonzero(np.diff(trajectories) == 0)
+    found[follows + 1] -= values[follows]
+    return found

@@ -5,15 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from dsindy.likelihood.inference.collocation.refinement import refine
+from dsindy.likelihood.inference.evaluation import as_one_solution
 from dsindy.likelihood.inference.fit import Fit
 from dsindy.likelihood.inference.shooting.descent import descend
 from dsindy.likelihood.inference.shooting.shot import FINISHED, Shot, by_shooting, shot_at
-from dsindy.likelihood.inference.variances import without_process_noise
 
 _PACES = 0.2, 0.04, 0.008, 0.001
 _WIDTHS = 3.0, 1.5, 0.75  # of the narrower priors, in the logarithm
 _UNNOTICED = 3.0  # in χ², which keeps the values inside their 95% intervals
-_FOLLOWED = 0.1  # of the spread, that a solution may miss
 
 
 def finished(fit: Fit) -> Fit:
@@ -78,12 +77,9 @@ def for_simulation(best: Fit, inflation: float) -> Fit:
     With it, the coefficients suit the next few samples, and may simulate poorly. Their errors stay
     those with process noise, and grow by half of what they move.
     """
-    setting, old = best.setting, best.guess
-    if best.exact or old.mesh.is_map or not old.support.any():
+    if (whole := as_one_solution(best)) is None:
         return best
-    whole = refine(setting, without_process_noise(setting, old), True, iterations=15, tolerance=1.0)
-    if whole is None or not whole.converged or whole.noise_shares.max() > _FOLLOWED:
-        return best
+    old = best.guess
     changes = (whole.guess.coefficients - old.coefficients)[old.support]
     moved = np.append(whole.guess.parameters - old.parameters, changes)
     return replace(whole, covariance=best.covariance + np.outer(moved, moved) / 4 / inflation)

@@ -45,5 +45,7 @@ def _on_the_sensors(fit: Fit) -> Iterator[str]:
                 yield f"{len(limits)} values of {name} are censored: they are {how}"
         if sensors.memory[k]:
             yield f"The noise of {name} is correlated over a time of {sensors.memory[k]:.3g}"
+        if sensors.totals[k]:
+            yield f"{name} is a running total: its noise adds up, and σ is that of one increment"
         if sensors.quantum[k]:
             yield f"The noise of {name} is mostly its rounding to {sensors.quantum[k]:.3g}"

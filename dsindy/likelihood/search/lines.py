@@ -10,6 +10,7 @@ import numpy as np
 from dsindy.likelihood.candidates.candidate import Candidate
 from dsindy.likelihood.candidates.setting import Guess, Setting
 from dsindy.likelihood.frame import Frame
+from dsindy.likelihood.inference.evaluation import as_one_solution
 from dsindy.likelihood.inference.fit import Fit
 from dsindy.likelihood.inference.twins import simplest
 from dsindy.likelihood.margins import SAME
@@ -51,6 +52,14 @@ class Result:
     def misfit(self) -> float:
         """By which the optima of one candidate compare."""
         return self.fit.misfit + sign_penalty(self.fit)
+
+    @cached_property
+    def inflation(self) -> float:
+        """Errors that repeat in spite of process noise are misfit, of which that hides the slow
+        part. Where one solution follows the whole record, its errors show all of it."""
+        fit = self.fit
+        whole = as_one_solution(fit) if fit.inflation > 1 else None
+        return max(fit.inflation, whole.inflation if whole else 1.0)
 
     @cached_property
     def is_suspect(self) -> bool:

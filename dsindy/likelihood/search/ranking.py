@@ -45,7 +45,7 @@ def ranked(lines: list[Line]) -> Ranking:
     results = _admitted(results) or results
     best = min(results, key=Result.standing)
     for _ in range(2):
-        inflation = best.line.leader.fit.inflation
+        inflation = best.line.leader.inflation
         standings = {each: each.standing(inflation) for each in results}
         if plain := [each for each in results if not each.candidate.shapes]:
             size = min(plain, key=standings.__getitem__).fit.size
@@ -77,10 +77,12 @@ def _admitted(results: list[Result]) -> list[Result]:
 
 
 def _is_credible_noise(result: Result) -> bool:
-    """Misfit is correlated too. Noise with a memory must leave white errors, and be modest."""
+    """Misfit is correlated too. Noise that adds up or has a memory must leave white errors, and
+    the latter be modest."""
     mesh, best = result.fit.guess.mesh, result.line.leader.fit
     if not mesh.sensors.memory.any():
-        return True
+        is_unasked = mesh.sensors.totals & result.frame.reading.rising
+        return not is_unasked.any() or best.explains
     is_quick = _FEWEST_MEMORIES * mesh.sensors.memory.max() < mesh.steps.sum()
     return bool(is_quick and best.explains and best.noise_shares.max() < _LOUDEST)
 

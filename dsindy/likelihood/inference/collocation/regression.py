@@ -61,8 +61,9 @@ class Regression:
         process, noise = np.outer(mesh.paces, guess.process_noise), mesh.weights * guess.noise
         process[mesh.starts] = setting.initial_widths(guess) ** 2
         transitions, memory = self.recurrence.transitions, mesh.sensors.memory
-        if memory.any():
+        if memory.any() or mesh.sensors.totals.any():
             decay = np.exp(-np.where(mesh.starts, np.inf, mesh.steps)[:, None] / memory)
+            decay[:, mesh.sensors.totals] = ~mesh.starts[:, None]
             return ColouredFilter.build(transitions, process, noise, self.rows, guess.noise, decay)
         if len(guess.states) >= MANY_STATES and self.rows is None:
             return BlockFilter.build(transitions, process, noise)

@@ -15,14 +15,17 @@ from dsindy.likelihood.observations.laws import (
     best_law,
     floor_of_growing_noise,
     outliers_offset,
+    variances_of_increments,
     working,
 )
 from dsindy.likelihood.observations.sensors import (
     CORRELATED,
+    CUMULATIVE,
     GAUSSIAN,
     LOGNORMAL,
     RELATIVE,
     Sensors,
+    increments,
 )
 
 _FEWEST = 8  # values, from which a law or an outlier can be told
@@ -53,7 +56,7 @@ class Reading:
                 spread = u[~outliers[rows, k]].std()
                 offset += float(outliers_offset(int(outliers[:, k].sum()), len(u), spread))
             law, floor = self.told[k], None
-            if law not in (None, GAUSSIAN, CORRELATED) and u.any():
+            if law not in (None, GAUSSIAN, CORRELATED, CUMULATIVE) and u.any():
                 floor = 0.05 * np.abs(u).mean()
             elif self._known_law(int(k), plain) is None and not white:
                 law, floor = RELATIVE, floor_of_growing_noise(u[~outliers[rows, k]])
@@ -79,6 +82,9 @@ class Reading:
             outliers=np.zeros_like(before.outliers), sides=self._limits.copy(),
         )  # fmt: skip
         for k in np.flatnonzero(self.measured).tolist():
+            if CUMULATIVE in (self.told[k], before.laws[k]):
+                after = self._as_total(after, k, fitted[:, k], fit)
+                continue
             self._mark_censored(after.sides[:, k], k, fitted[:, k], np.sqrt(guess.noise[k]))
             after = self._with_law(after, k, fitted[:, k], fit)
             if (rows := after.sides[:, k] != 0).any():
@@ -95,6 +101,16 @@ class Reading:
         """The rms σ of each channel, where that is known."""
         own = np.ma.masked_invalid(self.data.details["sigma"]) if self._has_details else None
         return self.sigma if own is None else np.sqrt((own**2).mean(axis=0)).filled(self.sigma)
+
+    @cached_property
+    def rising(self) -> Mask:
+        """The channels that never fall, and of whose noise nothing is known."""
+        found = self.measured & np.isnan(self.given) & [law is None for law in self.told]
+        for k in np.flatnonzero(found):
+            seen = np.isfinite(self._u[:, k])
+            gains = increments(self._u[seen, k], self._owners[seen])
+            found[k] = (gains >= 0).all() and (gains > 0).sum() >= _FEWEST
+        return found & ~self._limits.any(axis=0)
 
     def _with_law(self, sensors: Sensors, k: int, fitted: Floats, fit: Fit) -> Sensors:
         u, setting = self._u[:, k], fit.setting
@@ -117,6 +133,15 @@ class Reading:
         laws = (*sensors.laws[:k], verdict.law, *sensors.laws[k + 1 :])
         return replace(sensors, laws=laws, offset=sensors.offset + verdict.offset)
 
+    def _as_total(self, sensors: Sensors, k: int, fitted: Floats, fit: Fit) -> Sensors:
+        seen = np.isfinite(self._u[:, k])
+        u, own = (increments(x[seen], self._owners[seen]) for x in (self._u[:, k], fitted))
+        channel = Channel(u, own, np.ones(len(u)), fit.setting.spread[k], 0, fallible=False)
+        variances = variances_of_increments(channel, self._steps[k])
+        sensors.weights[seen, k], sensors.sides[:, k] = variances / variances.mean(), 0
+        laws = (*sensors.laws[:k], CUMULATIVE, *sensors.laws[k + 1 :])
+        return replace(sensors, laws=laws, quantum=sensors.quantum * (np.array(laws) != CUMULATIVE))
+
     def _known_law(self, k: int, sensors: Sensors) -> str | None:
         if sensors.memory[k] or self.told[k] == CORRELATED:
             return CORRELATED if sensors.memory[k] else GAUSSIAN
@@ -133,12 +158,17 @@ class Reading:
                     sides[rows] = side
 
     def _by_trajectory(self, rows: Integers) -> list[Integers]:
-        ends = np.cumsum([len(record.t) for record in self.data.records])[:-1]
-        return [own for own in np.split(rows, np.searchsorted(rows, ends)) if len(own) > 2]
+        parts = np.split(rows, 1 + np.flatnonzero(np.diff(self._owners[rows])))
+        return [own for own in parts if len(own) > 2]
 
     @cached_property
     def _u(self) -> Floats:
         return self.data.u
+
+    @cached_property
+    def _owners(self) -> Integers:
+        """The trajectory of each row."""
+        return np.repeat(np.arange(len(self.data.records)), [len(r.t) for r in self.data.records])
 
     @cached_property
     def _has_details(self) -> bool:

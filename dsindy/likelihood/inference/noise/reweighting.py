@@ -8,7 +8,7 @@ from dsindy.core.arrays import Floats
 from dsindy.likelihood.inference.fit import Fit
 from dsindy.likelihood.inference.noise.reading import Reading, differ
 from dsindy.likelihood.inference.variances import admissible
-from dsindy.likelihood.observations.sensors import Sensors
+from dsindy.likelihood.observations.mesh import Mesh
 
 _MOST_ROUNDS = 6  # a value at the edge may go out and in for ever
 
@@ -20,9 +20,9 @@ def reweighted(fit: Fit, reading: Reading) -> Fit:
         guess, sensors = fit.guess, reading.around(fit)
         if not differ(sensors, guess.mesh.sensors, guess.noise):
             break
-        fitted = setting.predicted(guess).T[guess.mesh.samples]
-        before, after = (_level(each, fitted) for each in (guess.mesh.sensors, sensors))
-        guess = replace(guess, mesh=replace(guess.mesh, sensed=sensors))
+        fitted, mesh = setting.predicted(guess).T, replace(guess.mesh, sensed=sensors)
+        before, after = (_level(each, fitted) for each in (guess.mesh, mesh))
+        guess = replace(guess, mesh=mesh)
         noise = guess.noise * np.nan_to_num(after / before, nan=1, posinf=1)
         better = fit.refitted(setting, replace(guess, noise=admissible(setting, guess, noise)))
         if better is None:
@@ -31,6 +31,6 @@ def reweighted(fit: Fit, reading: Reading) -> Fit:
     return fit
 
 
-def _level(sensors: Sensors, fitted: Floats) -> Floats:
-    squares = (sensors.values - fitted) ** 2 / sensors.weights
-    return np.sum(squares, axis=0, where=sensors.ordinary) / sensors.ordinary.sum(axis=0)
+def _level(mesh: Mesh, fitted: Floats) -> Floats:
+    squares, is_ordinary = mesh.errors(fitted) ** 2 / mesh.weights, mesh.shares > 0
+    return np.sum(squares, axis=0, where=is_ordinary) / is_ordinary.sum(axis=0)

@@ -7,6 +7,7 @@ could pass through exactly does not lose its noise.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from dsindy.likelihood.inference.shooting.problem import Shooting
 
 _FIRST_RADIUS, _WIDEST, _NARROWEST = 1.0, 3.0, 1e-7  # of the trust region, in the logarithm
 _DAMPINGS = np.append(0, np.geomspace(1e-7, 1, 48))[:, None]
+_GOOD = 0.6  # of what a step should gain
 _PATIENCE = 5  # steps, over which the pace is taken
 _PRIOR_FREEDOM = 0.5  # the prior of log σ falls toward zero noise as σ to this power
 _HIDDEN_IN_NOISE = 3e-3  # the solver's tolerance, over the least change that the fit is to notice
@@ -67,12 +69,15 @@ def descend(
             or misfits[-1] - _PATIENCE * pace > hopeless
         ):
             break
-        values, length, expected = here.step(radius)
-        system = problem.linearised(values, gain, _tolerance(problem, here.noise, settled))
-        gained = -np.inf if system is None else here.gained_at(values, system)
+        step, tolerance = here.step(radius), _tolerance(problem, here.noise, settled)
+        values, system, gained = _tried(here, step.change, gain, tolerance)
+        if gained < _GOOD * step.expected and (bent := here.bent(step, values, system)) is not None:
+            again = _tried(here, bent, gain, tolerance)
+            values, system, gained = again if again[2] > gained else (values, system, gained)
+        length, expected = float(np.linalg.norm(step.change)), step.expected
         if gained < abs(expected) / 4:
             radius = min(radius, length + _NARROWEST) / 3
-        elif gained > 0.6 * expected:
+        elif gained > _GOOD * expected:
             radius = min(max(radius, 2.5 * length), _WIDEST)
         if system is not None and (gained > 0 or here.promise < settled):
             here = _Quadratic(problem, values, system, here, free)
@@ -80,10 +85,26 @@ def descend(
     return here.as_optimum(settled)
 
 
+def _tried(
+    here: "_Quadratic", change: Floats, gain: float, tolerance: float
+) -> tuple[Floats, Floats | None, float]:
+    """The values after a `change`, the system there, and what that gains."""
+    system = here.problem.linearised(values := here.moved(change), gain, tolerance)
+    return values, system, -np.inf if system is None else here.gained_at(values, system)
+
+
 def _tolerance(problem: Shooting, noise: Floats, settled: float) -> float:
     setting = problem.setting
     share = (np.sqrt(settled * noise) / setting.spread)[setting.measured].min()
     return min(max(_HIDDEN_IN_NOISE * float(share), _TOLERANCES[0]), _TOLERANCES[1])
+
+
+class _Step(NamedTuple):
+    """A `change` of the unknowns in the steps' measure, its `damping`, and what it should gain."""
+
+    change: Floats
+    damping: float
+    expected: float
 
 
 class _Quadratic:
@@ -138,23 +159,33 @@ class _Quadratic:
         is_scarce = (freedom < 2 * prior) & self.problem.setting.measured
         return np.where(is_scarce, (squares + prior * self.noise) / freedom, at_once)
 
-    def step(self, radius: float) -> tuple[Floats, float, float]:
-        """The least damped of Levenberg's steps that is no longer than `radius`: the values that it
-        leads to, its length, and what it should gain."""
+    def step(self, radius: float) -> _Step:
+        """The least damped of Levenberg's steps that is no longer than `radius`."""
         knees, pull = self.problem.knees, self.singular * self.reachable
-        steps = pull / (self.singular**2 + _DAMPINGS * np.sqrt(pull @ pull) / radius)
-        place, change = np.arcsinh(self.values / knees), np.zeros(len(knees))
-        change[self.moving] = (
-            steps[np.argmax(np.square(steps).sum(axis=1) <= 1.001 * radius**2)] @ self.right
-        )
-        values = np.where(self.moving, knees * np.sinh(place + change), self.values)
-        change = np.arcsinh((values := values.clip(*self.problem.bounds)) / knees) - place
+        dampings = _DAMPINGS * np.sqrt(pull @ pull) / radius
+        steps, change = pull / (self.singular**2 + dampings), np.zeros(len(knees))
+        least = np.argmax(np.square(steps).sum(axis=1) <= 1.001 * radius**2)
+        change[self.moving] = steps[least] @ self.right
+        change = np.arcsinh(self.moved(change) / knees) - np.arcsinh(self.values / knees)
         left_over = self.errors - self.matrix @ change
-        return (
-            values,
-            float(np.sqrt(change @ change)),
-            float(self.errors @ self.errors - left_over @ left_over),
-        )
+        expected = float(self.errors @ self.errors - left_over @ left_over)
+        return _Step(change, float(dampings[least, 0]), expected)
+
+    def bent(self, step: _Step, values: Floats, system: Floats | None) -> Floats | None:
+        """A straight step leaves a curved valley. This one also undoes the errors that it did not
+        expect (Transtrum and Sethna's geodesic acceleration), unless those are no mere bend."""
+        if system is None:
+            return None
+        surprise = self._whitened(values, system)[0] - self.errors + self.matrix @ step.change
+        pull = self.right @ (surprise @ self.matrix)[self.moving]
+        bend = np.zeros(len(values))
+        bend[self.moving] = pull / (self.singular**2 + step.damping) @ self.right
+        return step.change + bend if 4 * bend @ bend < step.change @ step.change else None
+
+    def moved(self, change: Floats) -> Floats:
+        knees = self.problem.knees
+        far = knees * np.sinh(np.arcsinh(self.values / knees) + change)
+        return np.where(self.moving, far, self.values).clip(*self.problem.bounds)
 
     def gained_at(self, values: Floats, system: Floats) -> float:
         errors = self._whitened(values, system)[0]

@@ -20,6 +20,7 @@ from dsindy.likelihood.candidates.parameters import guarded
 from dsindy.likelihood.candidates.setting import Guess, Setting
 from dsindy.likelihood.inference.shooting.prediction import Course, predict
 from dsindy.likelihood.inference.variances import admissible, least_process_noise
+from dsindy.likelihood.observations.sensors import increments
 
 _MOST_WORK = 1e8  # of one step's linear algebra
 _ABSURD = 1e30  # spreads
@@ -172,8 +173,11 @@ class Shooting:
             return None
         measured, roots, places = self._measurements
         system = np.zeros((len(measured), 1 + len(values)))
-        system.flat[places] = jets[self.seen] / roots[:, None]
+        system.flat[places] = jets[self.seen]
         system[:, 0] = measured - system[:, 0]
+        if self._stretches is not None:
+            system = increments(system, self._stretches)
+        system /= roots[:, None]
         return system if (abs(system) < self._absurd).all() else None
 
     @cached_property
@@ -184,7 +188,16 @@ class Shooting:
             mesh.trajectories[mesh.samples[rows]]
         ]
         places = columns + (1 + len(self.typical)) * np.arange(len(rows))[:, None]
-        return mesh.sensors.values[self.seen] / roots, roots, places
+        return mesh.sensors.values[self.seen], roots, places
+
+    @cached_property
+    def _stretches(self) -> Integers | None:
+        """A number for each measurement, shared by those over which a total runs; if any does."""
+        (rows, channels), mesh = self.seen, self.guess.mesh
+        if not mesh.sensors.totals.any():
+            return None
+        runs = channels * len(mesh) + mesh.trajectories[mesh.samples[rows]]
+        return np.where(mesh.sensors.totals[channels], runs, -1 - np.arange(len(rows)))
 
     @cached_property
     def _absurd(self) -> Floats:

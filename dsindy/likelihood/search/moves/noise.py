@@ -13,7 +13,7 @@ from dsindy.likelihood.inference.noise.correlation import with_best_memory, with
 from dsindy.likelihood.inference.noise.reading import Reading, differ
 from dsindy.likelihood.inference.noise.reweighting import reweighted
 from dsindy.likelihood.margins import HOPELESS
-from dsindy.likelihood.observations.sensors import CORRELATED, Sensors
+from dsindy.likelihood.observations.sensors import CORRELATED, CUMULATIVE, Sensors
 from dsindy.likelihood.search.archive import Archive
 from dsindy.likelihood.search.lines import Line, Proposal
 from dsindy.likelihood.search.seeds.seed import Seed
@@ -68,7 +68,11 @@ def correlated_noise(archive: Archive) -> Iterator[Proposal]:
         ranking, reading = archive.ranking(frame), frame.reading
         best, sensors = ranking.best, ranking.best.fit.guess.mesh.sensors
         told = np.array([law == CORRELATED for law in reading.told])
-        free = np.array([law is None for law in reading.told]) & (sensors.quantum == 0)
+        free = (
+            np.array([law is None for law in reading.told])
+            & (sensors.quantum == 0)
+            & ~sensors.totals
+        )
         channels = told | (free & reading.measured)
         for line in archive.live(frame):
             if (
@@ -87,6 +91,20 @@ def correlated_noise(archive: Archive) -> Iterator[Proposal]:
             line = Line.after(best, process_noise=False, reach=np.inf if told.any() else HOPELESS)
             yield Proposal(line, "coloured", partial(_coloured, best.fit, reading, channels, told))
             return
+
+
+def running_totals(archive: Archive) -> Iterator[Proposal]:
+    """A column that never falls may add up its noise. Among open terms, process noise does that."""
+    for frame in (each for each in archive.frames if not each.is_open):
+        if (reading := frame.reading).rising.any() and archive.is_first(running_totals, frame):
+            best, pairs = (
+                archive.ranking(frame).best,
+                zip(reading.rising, reading.told, strict=True),
+            )
+            summed = replace(reading, told=tuple(CUMULATIVE if up else law for up, law in pairs))
+            if best.fit.exact and not best.fit.guess.mesh.sensors.memory.any():
+                line = Line.after(best)
+                yield Proposal(line, CUMULATIVE, partial(reweighted, best.fit, summed))
 
 
 def _coloured(fit: Fit, reading: Reading, channels: Mask, told: Mask) -> Fit | None:

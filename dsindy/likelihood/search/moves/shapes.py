@@ -8,7 +8,7 @@ import numpy as np
 
 from dsindy.core.arrays import Floats
 from dsindy.core.progress import tick
-from dsindy.equations.shapes import Shape
+from dsindy.equations.shapes import Shape, on_grid
 from dsindy.likelihood.candidates.offer import MOST_VARIABLES, Offer
 from dsindy.likelihood.frame import Frame
 from dsindy.likelihood.inference.collocation.refinement import Collocated, refine
@@ -17,7 +17,7 @@ from dsindy.likelihood.inference.fit import Fit
 from dsindy.likelihood.margins import CLEAR, CLOSE
 from dsindy.likelihood.search.archive import Archive
 from dsindy.likelihood.search.lines import Line, Proposal, Result
-from dsindy.likelihood.search.screens.series import might_hide_a_shape
+from dsindy.likelihood.search.screens.series import hidden_forms
 from dsindy.likelihood.search.screens.shapes import Idea, Screen
 from dsindy.likelihood.search.seeds.scales import strong_frequencies
 
@@ -132,24 +132,21 @@ def _pool(offer: Offer, fit: Collocated, own: Idea, points: Floats, sound: bool)
     if not offer.base.prior.allowed[own.equation].any():
         return []
     powers = offer.base.library.exponents[list(own.terms), : offer.clock]
-    wanted = None
-    if sound and not own.shapes and (len(powers) < 4 or powers.max() < 2):
-        wanted = set[tuple[int, int]]()
-        for row, j in zip(*np.nonzero(powers > 1), strict=True):
-            rest = powers * (np.arange(offer.clock) != j)
-            if (rest == rest[row]).all(axis=1).sum() > 1 or powers[row, j] > 2:
-                wanted |= {
-                    (int(j), int(rest[row].argmax()) if rest[row].any() else -1),
-                    (int(j), int(j)),
-                }
-        wanted = {pair for pair in wanted if might_hide_a_shape(offer, fit, own.equation, *pair)}
-        if not wanted:
-            return []
-    pool = offer.pool(points, _frequencies(fit, own.equation))
-    weighted = ((s, w) for s in pool for w in offer.weights_of(s))
-    return [
-        s._replace(weight=w) for s, w in weighted if wanted is None or (s.arguments[0], w) in wanted
-    ]
+    if not sound or own.shapes or (len(powers) >= 4 and powers.max() >= 2):
+        pool = offer.pool(points, _frequencies(fit, own.equation))
+        return [s._replace(weight=w) for s in pool for w in offer.weights_of(s)]
+    series, found = set[tuple[int, int]](), []
+    for row, j in np.argwhere(powers > 1).tolist():
+        rest = powers * (np.arange(offer.clock) != j)
+        if (rest == rest[row]).all(axis=1).sum() > 1 or powers[row, j] > 2:
+            series |= {(j, int(rest[row].argmax()) if rest[row].any() else -1), (j, j)}
+    for j, weight in sorted(series):
+        forms = hidden_forms(offer, fit, own.equation, j, weight)
+        for form in (each for each in offer.forms if each in forms):
+            found += [
+                s._replace(weight=weight) for s in on_grid(form, (j,), offer.extents(points)[j])
+            ]
+    return found
 
 
 def _frequencies(fit: Fit, k: int) -> list[float]:

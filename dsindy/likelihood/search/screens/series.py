@@ -1,4 +1,4 @@
-"""Whether a shape might stand in for a series of powers, in a fit that explains the data.
+"""Which shapes might stand in for a series of powers, in a fit that explains the data.
 
 Most such series are what they seem, so this test must cost far less than a screen. Any smooth
 function of one variable is a short sum of Chebyshev's polynomials. Only those are whitened, and
@@ -31,17 +31,17 @@ _MOST_NODES = 20_000
 _RANGE = 3.4  # about what any coefficient pays for the range that its size might have
 
 
-def might_hide_a_shape(offer: Offer, fit: Collocated, k: int, j: int, weight: int) -> bool:
-    """In equation `k`: one of the variable `j`, times that at `weight` (−1 for none)."""
+def hidden_forms(offer: Offer, fit: Collocated, k: int, j: int, weight: int) -> set[Form]:
+    """In equation `k`: those of the variable `j`, times that at `weight` (−1 for none)."""
     points = offer.points(fit.setting, fit.guess)[:, :_MOST_NODES]
     if (extent := offer.extents(points).get(j)) is None:
-        return False
+        return set()
     spend(4000)
     terms = np.flatnonzero(fit.guess.support[k])
     system = _regression(offer, fit, k, terms, _polynomials(points, j, weight, extent))
     shapes = [each for form in offer.forms for each in _on_grids(offer, form, j, weight, extent)]
     if not shapes:
-        return False
+        return set()
     # (grid point, function and its derivatives by two parameters, row)
     columns = np.concatenate([each.coefficients for each in shapes])
     columns = np.nan_to_num(columns, posinf=0, neginf=0) @ system[:, len(terms) : -1].T
@@ -49,19 +49,21 @@ def might_hide_a_shape(offer: Offer, fit: Collocated, k: int, j: int, weight: in
     unknowns = np.concatenate([np.full(len(each.coefficients), each.unknowns) for each in shapes])
     presence, precision = _costs(fit, k, terms)
     own = _left(system[:, : len(terms)], system[:, -1])
+    is_near = np.zeros(len(columns), dtype=bool)
     for gone in _parts_of_series(offer, terms, j, weight):
         kept = np.delete(system[:, : len(terms)], gone, axis=1)
         change = _misfits(_left(kept, columns), _left(kept, system[:, -1])) - own @ own + costs
         change += (unknowns - len(gone)) * precision[gone].mean() - presence[gone].sum()
-        if np.nanmin(change, initial=np.inf) < CLOSE / 2:
-            return True
-    return False
+        is_near |= change < CLOSE / 2
+    parts = np.split(is_near, np.cumsum([len(each.coefficients) for each in shapes])[:-1])
+    return {each.form for each, own in zip(shapes, parts, strict=True) if own.any()}
 
 
 @dataclass(frozen=True, eq=False)
 class _Grid:
     """Chebyshev's `coefficients` (point, 3, degree) of a shape and of its changes over a cell."""
 
+    form: Form
     coefficients: Floats
     cost: float
     unknowns: int
@@ -117,7 +119,7 @@ def _on_grids(offer: Offer, form: Form, j: int, weight: int, x: Extent) -> Itera
         found[:, 1:] = (found[:, 1:] - found[:, :1]) / _NUDGE
         free = tuple(i < count for i in range(len(knobs)))
         cost = offer.cost(shape._replace(values=(1.0,) * len(knobs), free=free))
-        yield _Grid(found @ _TO_COEFFICIENTS.T, cost, 1 + count)
+        yield _Grid(form, found @ _TO_COEFFICIENTS.T, cost, 1 + count)
 
 
 def _grid(knob: Knob, count: int) -> Floats:
@@ -163,7 +165,7 @@ def _left(kept: Floats, values: Floats) -> Floats:
 def _misfits(columns: Floats, target: Floats) -> Floats:
     """Of each grid point (point, 3, row), after one step of Gauss–Newton within its cell."""
     gram = columns @ columns.transpose(0, 2, 1)
-    gram += np.eye(3) * (1e-14 * gram[:, :1, :1] + 1e-300)
+    gram += np.eye(3) * (1e-14 * gram.max(axis=(1, 2), keepdims=True) + 1e-300)
     solved = np.linalg.solve(gram, columns @ target[:, None])
     best = np.sum(columns * np.nan_to_num(solved / solved[:, :1]).clip(-1, 1), axis=1)
     return target @ target - (best @ target) ** 2 / np.einsum("ij,ij->i", best, best)
