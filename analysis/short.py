@@ -113,7 +113,7 @@ def _as_function(node: Node) -> Callable[[list[float]], float]:
 @cache
 def _fits(bench: Bench) -> pd.DataFrame:
     parts = {study: bench.fits(study, "metrics=analysis.measures.start") for study in STUDIES}
-    return pd.concat([fits.assign(study=study) for study, fits in parts.items()], ignore_index=True)
+    return pd.concat(parts, names=["study"]).copy().reset_index(0).reset_index(drop=True)
 
 
 def optimum(bench: Bench) -> Lines:

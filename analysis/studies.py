@@ -34,7 +34,7 @@ class Bench:
             own = [key for key, each in cells.items() if set(each.dims) == set(cells.status.dims)]
             frames.append(cells[own].assign(error=error).to_dataframe().reset_index())
             frames[-1]["system"] = name
-        fits = pd.concat(frames, ignore_index=True)
+        fits = pd.concat(frames, ignore_index=True).copy()
         return fits.assign(exact=fits.exact_terms == 1, warned=fits.warnings != "")
 
     def suite(self, name: str) -> str:

@@ -131,10 +131,12 @@ def test_every_method_gives_a_model_or_names_the_cause(kind, seed, capfd):
 
 
 @pytest.mark.filterwarnings("ignore::dsindy.FitWarning")
-@pytest.mark.parametrize(("kind", "seed"), [(huge_ranges, 48), (steps, 68), (stiff, 481)])
+@pytest.mark.parametrize(
+    ("kind", "seed"), [(huge_ranges, 48), (steps, 68), (stiff, 481), (huge_ranges, 446)]
+)
 def test_what_longer_runs_have_found(kind, seed):
     t, u, degree = record(kind, seed)
-    model = dsindy.fit(t, u, degree=degree, order=1)
+    model = dsindy.fit(t, u, degree=degree, order=1 if kind is steps else None)
     assert model.summary() and np.isfinite(model.standard_errors).all()
 
 

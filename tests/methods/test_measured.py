@@ -4,6 +4,7 @@ import json
 import shlex
 
 import pytest
+from simulated import terms
 
 import dsindy
 from dsindy.cli.main import main
@@ -157,3 +158,23 @@ def test_pinene_decays_at_its_rate_and_the_total_is_noticed(measured_folder):
     assert (found.loc["y1"] != 0).sum() == 1
     assert found.loc["y1", "y1"].item() == pytest.approx(-8.89e-5, rel=0.1)
     assert found.loc["y2", "y1"].item() == pytest.approx(5.93e-5, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "eyam.csv",
+        "gause_didinium.csv --time Day --states Individuals_Prey,Individuals_Predator",
+        "mesotrione.xlsx --sheet 2",
+    ],
+)
+def test_every_column_that_plainly_moves_gets_an_equation(fitted, command):
+    assert fitted(command, "--order", "1")[0].coefficients.any("term").all()
+
+
+def test_lorenz_is_on_the_ladder_of_his_circuit(fitted):
+    model = fitted("lorenz_circuit.csv --dt 0.01")[0]
+    accepted = {("x'", "x"): 446, ("x'", "x'"): -16.8, ("x'", "x z"): -122}
+    accepted |= {("z", "x^2"): 4.5, ("z", "x x'"): 0.24, ("z", "z"): -3.9, ("x", "x'"): 1}
+    rows = (terms(model.pick(row)) for row in model.ladder.query("size == 6").index)
+    assert pytest.approx(accepted, rel=0.1) in rows

@@ -1,5 +1,6 @@
 """The results of one frame on one scale, and the gates for what evidence cannot decide."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +29,13 @@ class Ranking:
     @property
     def best(self) -> Result:
         return next(iter(self.standings))
+
+    def from_each(self, margin: float) -> Iterator["Ranking"]:
+        """Itself, and then without its best, and so on while the next is within the `margin`."""
+        pairs = list(self.standings.items())
+        for k, (_, standing) in enumerate(pairs):
+            if standing <= pairs[0][1] + margin:
+                yield Ranking(dict(pairs[k:]), self.inflation)
 
     @property
     def is_settled(self) -> bool:

@@ -5,8 +5,8 @@ evidence alone would always raise the order. The gate here is that the equations
 better: they explain the data, or they forecast them far better.
 """
 
-from collections import defaultdict
-from itertools import chain
+from collections import Counter, defaultdict
+from itertools import chain, islice
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from dsindy.likelihood.selection import Rival, Selection
 from dsindy.model.forecasts import score
 
 _FAR_BETTER = 0.4  # of what the forecasts miss
-_WINDOWS = 30
+_WINDOWS, _CONTENDERS = 30, 3  # of each forecast, and the models of an order that are given one
 _PLAUSIBLE = 4.0  # in χ²: an optimum that a 95% interval should hold
 _MOST_OPTIMA = 4
 ROWS, LONGER = 3, 2  # of each size on the ladder, and the sizes that it has above the best
@@ -38,26 +38,38 @@ def selection_of(archive: Archive) -> Selection:
 
 
 def ladder_of(archive: Archive, best: Result) -> list[Rival]:
-    """The likeliest few of each size, with the `best` among them; simplest first. A fit that was
-    left unfinished stands only for a size that has no other."""
+    """The likeliest few of each size, with the `best` among them; simplest first. Each order has
+    its turn before any has a second row. A fit that was left unfinished stands only for a size that
+    has no other."""
     rivals = _against(archive, chosen(archive))
-    own = next(v for r, v in rivals.items() if r.candidate.equations == best.candidate.equations)
-    by_size: dict[int, list[Rival]] = defaultdict(
-        list, {best.fit.size: [own._replace(fit=best.fit)]}
-    )
-    others = (each for each in rivals.values() if each is not own)
-    for rival in sorted(others, key=lambda each: (not each.fit.converged, -each.odds, each.behind)):
+    same = (v for r, v in rivals.items() if r.candidate.equations == best.candidate.equations)
+    # One that was chosen for want of any sound fit is not ranked beside later ones.
+    own = next(same, Rival(best.frame, best.fit, 0.0, 1.0))
+    others = sorted((each for each in rivals.values() if each is not own), key=_likeliest_first)
+    turns, queue = Counter({(best.frame, best.fit.size): 1}), []
+    for rival in others:
+        turn, order = turns[place := (rival.frame, rival.fit.size)], rival.frame.derivatives
+        turns[place] += 1
+        queue.append(((not rival.fit.converged, turn, not rival.odds, order), rival))
+    by_size = defaultdict(list, {best.fit.size: [own._replace(fit=best.fit)]})
+    for _, rival in sorted(queue, key=lambda pair: pair[0]):
         is_near = rival.fit.size <= best.fit.size + LONGER or rival.behind < CLOSE
         if is_near and len(alike := by_size[rival.fit.size]) < (ROWS if rival.fit.converged else 1):
             alike.append(rival)
-    return sorted(chain(*by_size.values()), key=lambda each: (each.fit.size, each.behind))
+    rows = chain(*by_size.values())
+    return sorted(rows, key=lambda each: (each.fit.size, -each.odds, each.behind))
+
+
+def _likeliest_first(rival: Rival) -> tuple[bool, float]:
+    return not rival.fit.converged, rival.behind
 
 
 def chosen(archive: Archive) -> Ranking:
-    """That of the frame which wins."""
+    """That of the frame which wins, from its likeliest result that passes the gate."""
     best, *others = map(archive.ranking, archive.frames)
     for rival in others:
-        best = rival if _is_better(archive, rival, best) else best
+        contenders = islice(rival.from_each(CLOSE), _CONTENDERS)
+        best = next((each for each in contenders if _is_better(archive, each, best)), best)
     return best
 
 
@@ -85,7 +97,8 @@ def _against(archive: Archive, winner: Ranking) -> dict[Result, Rival]:
     """All equations beside the winner's best, likeliest first. Those of a frame that only the gate
     has kept out have no odds."""
     least, found = winner.standings[winner.best], {}
-    for ranking in map(archive.ranking, archive.frames):
+    for frame in archive.frames:
+        ranking = winner if frame is winner.best.frame else archive.ranking(frame)
         behind = {
             each: own - each.standing(ranking.inflation) + each.standing(winner.inflation) - least
             for each, own in ranking.standings.items()
