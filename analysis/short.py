@@ -1,6 +1,7 @@
 """The studies of written equations on short records: python -m analysis.short"""
 
 import operator
+import re
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -21,6 +22,7 @@ from .studies import Bench, Lines, main, percent
 
 STUDIES = "ml_short", "ml_short_unseen"  # the search was tuned on the first
 SAME_OPTIMUM = 0.5  # in −2 log likelihood
+MISFIT = "a term or .* missing"
 EVIDENT = 20  # in χ²
 _OPERATIONS = FUNCTIONS | {"+": operator.add, "-": operator.sub, "*": operator.mul}
 _OPERATIONS |= {"/": operator.truediv, "^": lambda base, power: max(base, 0) ** power}
@@ -128,7 +130,7 @@ def optimum(bench: Bench) -> Lines:
             own.gap < SAME_OPTIMUM,
             covered,
             own.named,
-            own.warnings.str.contains("do not explain"),
+            own.warnings.str.contains(MISFIT),
         )
         yield name, str(len(own)), *(percent(each) if len(each) else "" for each in figures)
 
@@ -157,7 +159,7 @@ def _without_a_compartment(fit: dict) -> dict:
         for text in problem.system.text, LACKING[fit["system"]]:
             model = dsindy.fit(data, equations=text)
             squares.append(_chi_squared(model, problem))
-    warned = any("do not explain" in each for each in model.warnings)
+    warned = any(re.search(MISFIT, each) for each in model.warnings)
     return fit | {"gain": squares[1] - squares[0], "warned": warned}
 
 

@@ -22,7 +22,7 @@ def run(arguments: argparse.Namespace) -> None:
     """Options and outputs are checked first, so that no fit is made in vain.
 
     After Ctrl-C in the search the best model so far is given, and the command then ends as an
-    interrupted one does.
+    interrupted one does. The best is also given before the error if there is no row to pick.
     """
     reading, settings = fit_options.for_read(arguments), fit_options.for_method(arguments)
     check_options(arguments.method, settings)
@@ -36,7 +36,7 @@ def run(arguments: argparse.Namespace) -> None:
     from dsindy.data.files.reading import read
     from dsindy.equations.posing import roles
     from dsindy.methods.fitting import fit
-    from dsindy.model import printing, saving
+    from dsindy.model import ladder, printing, saving
 
     said: list[str] = []
     interrupted = threading.Event()
@@ -46,8 +46,9 @@ def run(arguments: argparse.Namespace) -> None:
         settings |= fit_options.for_equations(arguments, data.names)
         with warnings.catch_warnings(record=True) as doubts, keeping_the_best(interrupted.set):
             model = fit(data, method=arguments.method, **settings)
+            rows = len(ladder.rungs(model))
         messages = [str(doubt.message) for doubt in doubts]
-        if row is not None:
+        if row is not None and row < rows:
             messages = [each for each in messages if each not in model.warnings]
             messages += (model := model.pick(row)).warnings
         if model.estimate.solution is not None:
@@ -80,6 +81,10 @@ def run(arguments: argparse.Namespace) -> None:
             say(f"wrote {path}")
     if interrupted.is_set():
         raise KeyboardInterrupt
+    if row is not None and row >= rows:
+        raise InputError(
+            f"the ladder has no row {row}, so this is the best; its last is {rows - 1}"
+        )
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:

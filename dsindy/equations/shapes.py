@@ -114,10 +114,11 @@ def _step(x: Extent) -> list[Knob]:
 
 
 def _switch(t: Extent) -> list[Knob]:
-    """It takes under a fifth of the record: a slower one could stand in for any curve. A sharper
-    one than the bound would overflow."""
-    middles = np.linspace(t.low, t.high, 14)[1:-1]
-    return [Knob([60 / t.width], 30 / t.width, 600 / t.width), Knob(middles, t.low, t.high)]
+    """It takes under a fifth of the record: a slower one could stand in for any curve. A sudden
+    one has the plain rate, a round number just below that which would overflow."""
+    middles, decade = np.linspace(t.low, t.high, 14)[1:-1], 10 ** np.floor(np.log10(600 / t.width))
+    sudden = float(600 / t.width // decade * decade)
+    return [Knob([60 / t.width], 30 / t.width, sudden, (sudden,)), Knob(middles, t.low, t.high)]
 
 
 def _oscillation(t: Extent) -> list[Knob]:
@@ -150,7 +151,7 @@ FORMS = (
     Form("saturation", "w tanh(k x)", 2, "none", "signed", "k", _growth),
     Form("hill", "w x^n/(K^n + x^n)", 0, "other", "nonnegative", "Kn", _hill),
     Form("hill", "w/(K^n + x^n)", 2, "other", "nonnegative", "Kn", _hill),
-    Form("hill", "w/(K + x^2)", 2, "any", "any", "K", _squared),
+    Form("hill", "w/(K + x^2)", 2, "other", "any", "K", _squared),
     Form("hill", "w x/(K + x^2)", 3, "other", "any", "K", _squared),
     Form("sigmoid", "w/(1 + exp(-k (x - c)))", 1, "none", "any", "kc", _step),
     Form("sigmoid", "w/(1 + exp(k (x - c)))", 1.5, "none", "any", "kc", _step),

@@ -1,6 +1,5 @@
 """One search, from a frame to the user's estimate."""
 
-import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -79,26 +78,38 @@ def best_estimate(
     except OutOfTime:
         cut = f"by its budget of {seconds:g} s; give it more with budget="
     except (KeyboardInterrupt, SystemError) as error:
-        if not (is_interrupt(error) and (tell := on_interrupt.get()) and archive.frames):
-            raise
-        tell()
+        _note_or_raise(error, archive)
         cut = "by Ctrl-C; let it run on"
     if not archive.frames:
         return None
     estimate = as_estimate(selection := selection_of(archive), is_hurried=cut is not None)
-    if cut is not None:
-        message = f"this is only the best model so far, as the search was cut short {cut}"
-        estimate = replace(estimate, warnings=(message, *estimate.warnings))
-    return replace(
-        estimate, ladder=Ladder(partial(_rungs, archive, selection, estimate, is_joint and not cut))
+    remarks = tuple(
+        f"this is only the best model so far, as the search was cut short {how}"
+        for how in filter(None, [cut])
     )
+    estimate = replace(estimate, warnings=remarks + estimate.warnings)
+    rungs = partial(_rungs, archive, selection, estimate, remarks, is_joint and not cut)
+    return replace(estimate, ladder=Ladder(rungs))
 
 
-def _rungs(archive: Archive, selection: Selection, estimate: Estimate, more: bool) -> list[Rung]:
+def _rungs(
+    archive: Archive, selection: Selection, estimate: Estimate, remarks: tuple[str, ...], more: bool
+) -> list[Rung]:
     """Most rungs do not bear on the choice, so they are fitted only when asked for."""
     best, work = chosen(archive).best, archive.budget.work
     below = ladder.Rungs(best, selection.inflation, work + max(work, _LADDER_WORK))
     with one_blas_thread(), np.errstate(all="ignore"):
-        with contextlib.suppress(OutOfTime):
+        try:
             search(archive, [below] if more else [])
-        return as_rungs(selection, estimate, ladder_of(archive, best))
+        except OutOfTime:
+            pass
+        except (KeyboardInterrupt, SystemError) as error:
+            _note_or_raise(error, archive)
+        return as_rungs(selection, estimate, ladder_of(archive, best), remarks)
+
+
+def _note_or_raise(error: BaseException, archive: Archive) -> None:
+    """Ctrl-C ends only the search, if the caller has asked for that and there is a result."""
+    if not (is_interrupt(error) and (tell := on_interrupt.get()) and archive.frames):
+        raise error
+    tell()

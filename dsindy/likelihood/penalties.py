@@ -12,6 +12,7 @@ PROCESS_NOISE = 15.0  # it can stand in for any term, so it costs about as much 
 # The prior of log σ falls toward zero noise as the root of σ, and above a third of the spread as a
 # normal one does: no instrument is perfect, and few people record mostly noise.
 _LOUD = 9.0
+_TOTAL = 5.0  # half of another law's, since it is tried only on counts that never fall
 _NEGATIVE = 2.0  # people write their equations so that the parameters are positive
 
 
@@ -28,6 +29,7 @@ def penalty(frame: Frame, fit: Fit) -> float:
         + CLEAR * frame.derivatives
         + CLEAR * (is_free & np.isfinite(reading.given)).any()  # the user's σ is overruled
         + CLOSE * sum(own != first for own, first in kinds)
+        + _TOTAL * (mesh.sensors.totals & reading.rising).sum()
         + sum(PENALTIES.get(law, 0.0) for law, told in laws if told is None)
         + np.sum(_LOUD * shares**2 - np.log(shares), where=is_free[fit.setting.measured])
     )

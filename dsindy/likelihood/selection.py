@@ -35,6 +35,11 @@ class Selection:
         return 1 / (1 + sum(rival.odds for rival in self.rivals))
 
     def has_its_form(self, rival: Rival) -> bool:
+        """Whether that differs only in its coefficients, and in no value inside a shape."""
+        is_plain = not any(any(shape.free) for shape in self.best.setting.shapes)
+        return is_plain and self.has_its_terms(rival)
+
+    def has_its_terms(self, rival: Rival) -> bool:
         """Whether that differs only in its choice among the same terms and shapes."""
         own, other = self.best.setting.shapes, rival.fit.setting.shapes
         alike = own is other or [*map(form_of, own)] == [*map(form_of, other)]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dsindy.core.arrays import Floats
+from dsindy.core.arrays import Floats, Mask
 from dsindy.core.errors import unknown
 from dsindy.data.measurements import Measurements, Record
 from dsindy.equations.dynamics import Output
@@ -94,6 +94,21 @@ class Run:
             return measured
         signals = np.empty((len(t), 0)) if forcing is None else forcing(t)
         return np.column_stack([measured, dynamics.readings(states, signals, self.values)])
+
+    def as_stated(self, start: Floats, time: float, forcing: "PPoly | None", free: Mask) -> Floats:
+        """`start`, with those that are `free` at the values that the equations state for this time
+        under these inputs."""
+        dynamics, start = self.model.dynamics, start.copy()
+        stated = [
+            each
+            for each in dynamics.conditions
+            if free[each.state] and abs(each.time - time) < 1e-9 * self.record.step
+        ]
+        others = np.append([] if forcing is None else forcing(time), self.values)[None]
+        for _ in stated:  # one may depend on another
+            values = dynamics.library([each.value for each in stated])(start[None], others)
+            start[[each.state for each in stated]] = values[0]
+        return start
 
     def fitted_at(self, t: Floats) -> Floats:
         """The fitted states at any times, by straight lines; beyond the record, at its ends."""

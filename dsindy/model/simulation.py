@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dsindy.core.arrays import Floats
+from dsindy.core.arrays import Floats, Mask
 from dsindy.core.errors import InputError, warn
 from dsindy.data.coercion import as_columns
 from dsindy.data.measurements import Measurements, Record
@@ -112,7 +112,23 @@ def _conditions(
     start = run.fitted_at(t[:1]) if u0 is None else all_states(run, "u0", u0, t[:1])
     if len(start) != 1:
         raise InputError(f"u0 needs one number for each of {listed(model.library.states)}")
-    return start[0], _sampled_inputs(inputs, t, model.data.input_names), not callable(inputs)
+    sampled, given = _sampled_inputs(inputs, t, model.data.input_names), not callable(inputs)
+    if model.dynamics.conditions:
+        free = _left_out(run, u0)
+        return run.as_stated(start[0], t[0], run.forcing(*sampled, given), free), sampled, given
+    return start[0], sampled, given
+
+
+def _left_out(run: Run, u0: Any) -> Mask:
+    """The states to which it gives no value."""
+    states = run.model.library.states
+    if u0 is None:
+        return np.ones(len(states), dtype=bool)
+    try:
+        by_name("u0", u0, states)
+    except InputError:
+        return ~np.isin(states, _given(u0, states, measured_states(run.model)))
+    return np.zeros(len(states), dtype=bool)
 
 
 def _apart_from_settings(model: Fitted, what: str, values: Any, inputs: Any) -> tuple[Any, Any]:

@@ -7,7 +7,7 @@ from collections.abc import Container, Iterable, Sequence
 import numpy as np
 
 from dsindy.core.errors import InputError
-from dsindy.experiments.methods.method import CORRECTIONS
+from dsindy.experiments.methods.method import CORRECTIONS, REBUILT
 from dsindy.experiments.scores.metrics import FAILED
 from dsindy.experiments.systems.known import System
 from dsindy.results.schema import Status
@@ -51,17 +51,24 @@ def notes(others: Iterable[str], refused: Counter[str]) -> list[str]:
 
 def outdated(grid: Grid, store: Store) -> np.ndarray:
     """The cells that were computed before a correction of their method."""
+    return _before(grid, store, CORRECTIONS)
+
+
+def _before(grid: Grid, store: Store, revisions: Iterable[int]) -> np.ndarray:
+    """The cells of an earlier revision than their method's, if that is one of these."""
     current = np.array(_revisions(grid))[:, :, None, None, None]
-    done = grid.status(store) == Status.DONE
-    if current.max() == 1 or not done.any():
+    done = (grid.status(store) == Status.DONE) & np.isin(current, list(revisions))
+    if not done.any():
         return np.zeros_like(done)
     return done & (np.nan_to_num(grid.stored(store, "revision"), nan=1) < current)
 
 
 def of_outdated(grids: Sequence[Grid], store: Store) -> list[str]:
-    """A note on those cells, if there are any."""
-    count, corrected = 0, dict[str, str]()
+    """Notes on those cells, and on those of a method that has been rebuilt since."""
+    count, corrected, rebuilt = 0, dict[str, str](), Counter[str]()
     for grid in grids:
+        earlier = _before(grid, store, [REBUILT]).sum(axis=(0, 2, 3, 4)).tolist()
+        rebuilt += Counter({e.label: n for e, n in zip(grid.entrants, earlier, strict=True)})
         cells, revisions = outdated(grid, store), _revisions(grid)
         count += int(cells.sum())
         for variant, k in np.argwhere(cells.any(axis=(2, 3, 4))):
@@ -70,7 +77,11 @@ def of_outdated(grids: Sequence[Grid], store: Store) -> list[str]:
         f"note: {count:,} stored cells of {', '.join(corrected)} come from an older default "
         f"({'; '.join(set(corrected.values()))}); recompute=true replaces just those"
     )
-    return [said] * bool(count)
+    mixed = (
+        f"note: {rebuilt.total():,} stored cells are from an earlier release of the search, and "
+        f"are kept; recompute=[{','.join(rebuilt)}] gives today's results"
+    )
+    return [said] * bool(count) + [mixed] * bool(rebuilt)
 
 
 def changed_metrics(grid: Grid, store: Store, but: Container[str]) -> set[str]:

@@ -104,7 +104,8 @@ def test_the_command_prints_and_picks_rows(model, tmp_path, capsys):
     assert [list(row) for row in printed["ladder"]] == [KEYS] * len(model.ladder)
     assert printed["ladder"][7]["chosen"] and printed["aic"] == pytest.approx(model.pick(7).aic)
     assert "Misfit against size" in page.read_text()
-    assert main(["fit", str(path), "--pick", "700"]) == 2
+    assert main(["fit", str(path), "--pick", "700", "--save", str(tmp_path / "best.json")]) == 2
+    assert str(dsindy.load(tmp_path / "best.json")) == str(model)
 
 
 @pytest.mark.parametrize("options", [{"equations": "x' = -k x"}, {"only": ["x"]}])
@@ -243,3 +244,7 @@ def test_a_rival_shape_counts_in_probabilities_intervals_and_bands(tmp_path):
     assert model.band([2.8, 0], [0, 1], level=0.999).sel(state="x", time=1).max() > 2.8
     ends = model.intervals(0.999, conditional=False).sel(state="v", term="sin(x)")
     assert ends[0] < -4 and ends[1] == 0
+
+
+def test_an_improbable_row_says_so(model):
+    assert "favour another row" in model.pick(0).warnings[0] and not model.warnings

@@ -165,8 +165,19 @@ def test_a_missing_compartment_is_told_from_a_dozen_samples():
 
 def test_an_arc_that_passes_for_outliers_is_told_too():
     frame = noisy(oral(np.linspace(0, 24, 25), ka=0.9), 0.02)
-    with pytest.warns(dsindy.FitWarning, match="do not explain c"):
-        dsindy.fit(frame, equations="c' = -k c")
+    with warnings.catch_warnings(action="ignore"):
+        assert "do not explain c" in str(dsindy.fit(frame, equations="c' = -k c").warnings)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_misfit_on_a_short_record_passes_neither_for_correlated_noise_nor_for_outliers(seed):
+    def slopes(_, u):
+        return 1.5 * u[0] * (1 - u[0] - u[1]) - 0.5 * u[0], 0.5 * u[0] - 0.05 * u[1]
+
+    frame = noisy(solved(slopes, [0.002, 0], np.linspace(0, 100, 30), "I"), 0.1, seed)
+    with warnings.catch_warnings(action="ignore"):
+        model = dsindy.fit(frame, equations="I' = beta I (1 - I) - gamma I")
+    assert re.search("a term or .* missing", str(model.warnings))
 
 
 def test_white_noise_seldom_passes_for_an_arc():

@@ -59,9 +59,10 @@ def test_a_search_of_terms_agrees_with_the_written_fit():
 
 
 def test_a_rising_curve_with_white_noise_is_none_and_its_misfit_still_warns():
-    frame = noisy(TRUTH[:22], 0.001)
+    frame = noisy(TRUTH[:22], 0.001).round()
     assert (frame.total.diff()[1:] > 0).all()
-    assert dsindy.fit(frame, equations=GROWTH).noise_law == {"total": "gaussian"}
+    model = dsindy.fit(frame, equations=GROWTH)
+    assert model.noise_law == {"total": "gaussian"} and "total never falls" in model.summary()
     with pytest.warns(dsindy.FitWarning, match="do not explain"):
         model = dsindy.fit(frame, equations="total' = r total log(K/total)")
     assert model.noise_law != {"total": "cumulative"}

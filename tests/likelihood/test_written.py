@@ -176,3 +176,17 @@ def test_a_parameter_on_its_bound_has_an_interval_and_a_band_that_holds_the_fit(
     t = np.arange(25)
     band, own = model.band(None, t), model.simulate(None, t)
     assert (band.sel(bound="low") <= own).all() and (own <= band.sel(bound="high")).all()
+
+
+def test_a_simulation_starts_from_the_stated_values_under_its_own_dose():
+    def level(t, dose):
+        return dose / 20 * 1.2 / 1.05 * (np.exp(-0.15 * t) - np.exp(-1.2 * t))
+
+    t = np.array([0.25, 0.5, 1, 2, 3, 5, 8, 12, 18, 24])
+    frame = pd.DataFrame({"t": t, "c": level(t, 400), "Dose": 400})
+    text = "gut' = -ka gut; c' = ka gut/V - ke c; gut(0) = Dose; c(0) = 0; ke < 0.5"
+    model, times = dsindy.fit(frame, equations=text), np.array([0, 2, 9])
+    for start in None, {"c": 0}:
+        found = model.simulate(start, times, {"Dose": 800}).sel(state="c")
+        np.testing.assert_allclose(found, level(times, 800), 1e-4, 1e-9)
+    assert model.simulate([0, 0], times, {"Dose": 800}).max() == 0

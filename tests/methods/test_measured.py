@@ -4,7 +4,7 @@ import json
 import shlex
 
 import pytest
-from simulated import terms
+from simulated import terms as terms_of
 
 import dsindy
 from dsindy.cli.main import main
@@ -176,5 +176,5 @@ def test_lorenz_is_on_the_ladder_of_his_circuit(fitted):
     model = fitted("lorenz_circuit.csv --dt 0.01")[0]
     accepted = {("x'", "x"): 446, ("x'", "x'"): -16.8, ("x'", "x z"): -122}
     accepted |= {("z", "x^2"): 4.5, ("z", "x x'"): 0.24, ("z", "z"): -3.9, ("x", "x'"): 1}
-    rows = (terms(model.pick(row)) for row in model.ladder.query("size == 6").index)
+    rows = (terms_of(model.pick(row)) for row in model.ladder.query("size == 6").index)
     assert pytest.approx(accepted, rel=0.1) in rows

@@ -119,6 +119,15 @@ def test_the_second_format_grows_and_a_figure_keeps_its_name():
 
 
 @made_by(SECOND)
+def test_cells_of_the_earlier_search_are_named_until_they_are_recomputed():
+    before = open_store(STORE)
+    assert "recompute=[dsindy_ml] gives today's results" in sweep("recompute=true").stderr
+    assert_kept(before, open_store(STORE))
+    sweep("recompute=[dsindy_ml]")
+    assert "earlier release of the search" not in sweep().stderr
+
+
+@made_by(SECOND)
 def test_a_script_resumes_its_store():
     before = open_store("results/script.zarr")
     done = subprocess.run([sys.executable, "script.py", "3"], capture_output=True, text=True)

@@ -29,6 +29,7 @@ STRUCTURE, DYNAMICS = option_names("structure"), option_names("dynamics")
 _COMMON = {*option_names(), *ABOUT}
 _ITERATION = ("alpha", "max_iterations", "check_divergence")
 CORRECTIONS = {2: "IterPSDN's default noise level stopped it early, which spoilt the derivatives"}
+REBUILT = 3  # the revision of dsindy_ml, whose earlier results are not wrong, only not today's
 
 
 def default_settings(function: Any, role: Any = None) -> dict[str, Any]:
@@ -133,7 +134,9 @@ class Method:
         return {} if self.is_plugin else {key: self.options.get(key) for key in DYNAMICS}
 
     def revision(self, n_states: int) -> int:
-        """It rises when a correction changes the method's results under these options."""
+        """It rises when a release changes the method's results under these options."""
+        if self.function == "dsindy_ml":
+            return REBUILT
         options, sigma = self.options, self.options.get("sigma")
         iterates = options.get("denoiser", self.function) == "iter_psdn" and not self.is_plugin
         by_state = isinstance(sigma, list | Mapping)

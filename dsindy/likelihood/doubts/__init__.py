@@ -11,7 +11,7 @@ def doubts(
     """`other` has the odds and the equations of the likeliest rival of another form."""
     best = selection.best
     found = [
-        misfit.outliers(best),
+        misfit.outliers(selection.frame, best),
         misfit.noisier(selection.frame, best),
         misfit.unexplained(selection),
         choice.few_levels(best),

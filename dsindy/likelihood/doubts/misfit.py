@@ -53,12 +53,13 @@ def unexplained(selection: Selection) -> str | None:
     return None
 
 
-def outliers(fit: Fit) -> str | None:
-    """A few at random are only listed."""
+def outliers(frame: Frame, fit: Fit) -> str | None:
+    """A few at random are only listed. On a short record two in a row may be a whole peak."""
     sensors = fit.guess.mesh.sensors
     flagged = sensors.outliers
     many = flagged.sum(axis=0) > 2 + _MOST_OUTLIERS * sensors.ordinary.sum(axis=0)
-    in_runs = (flagged[1:] & flagged[:-1]).sum(axis=0) > 2 + 0.3 * flagged.sum(axis=0)
+    by_chance = 0 if frame.is_short else 2 + 0.3 * flagged.sum(axis=0)
+    in_runs = (flagged[1:] & flagged[:-1]).sum(axis=0) > by_chance
     if not (doubtful := many | in_runs).any():
         return None
     return (

@@ -10,10 +10,9 @@ from scipy.ndimage import median_filter
 from scipy.special import gammaln
 
 from dsindy.core.arrays import Floats, Integers, Mask
-from dsindy.likelihood.observations.sensors import COUNTS, CUMULATIVE, GAUSSIAN, LOGNORMAL, RELATIVE
+from dsindy.likelihood.observations.sensors import COUNTS, GAUSSIAN, LOGNORMAL, RELATIVE
 
-PENALTIES = {RELATIVE: 10.0, LOGNORMAL: 11.0, COUNTS: 10.0, CUMULATIVE: 10.0}  # on the scale of χ²
-_GROWING = RELATIVE, LOGNORMAL, COUNTS
+PENALTIES = {RELATIVE: 10.0, LOGNORMAL: 11.0, COUNTS: 10.0}  # on the scale of χ²
 _FIRST_OUTLIER = 4.0  # the prior penalty of there being any
 _WILD = 10.0  # spreads, over which an outlier may lie
 _SLIGHTEST = 1e-3  # spreads; a smaller error is no outlier
@@ -54,7 +53,7 @@ def best_law(channel: Channel, told: str | None, inflation: float) -> Verdict:
     plain = _judged(channel, GAUSSIAN, 0.0)
     if not _grows(channel):
         return plain
-    laws = [law for law in _GROWING if law != COUNTS or channel.u.min() >= 0]
+    laws = [law for law in PENALTIES if law != COUNTS or channel.u.min() >= 0]
     rivals = [_with_best_floor(channel, law) for law in laws]
     best = min(rivals, key=lambda each: each.deviance + PENALTIES[each.law])
     return best if (plain.deviance - best.deviance) / inflation > PENALTIES[best.law] else plain
@@ -117,7 +116,7 @@ def _grows(channel: Channel) -> bool:
 
 
 def _with_best_floor(channel: Channel, law: str) -> Verdict:
-    if law not in _GROWING:
+    if law not in PENALTIES:
         return _judged(channel, law, 0.0)
     sizes = np.abs(channel.u[channel.u != 0])
     usual = float(sizes.mean()) if len(sizes) else 1.0
@@ -135,7 +134,7 @@ def _judged(channel: Channel, law: str, floor: float) -> Verdict:
     values, variances, changes = working(law, floor, u, fitted)
     variances = variances * channel.weights
     errors, logs = (values - fitted) / np.sqrt(variances), np.log(variances) + changes
-    if law in _GROWING and (zero := u == 0).any() and not zero.all():
+    if law in PENALTIES and (zero := u == 0).any() and not zero.all():
         logs[zero] = np.log(channel.weights[zero] * variances[~zero].mean())  # often set, not read
     suspects = np.flatnonzero(np.abs(errors) > 4.5 * np.median(np.abs(errors)))
     if len(suspects):

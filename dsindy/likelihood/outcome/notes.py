@@ -12,6 +12,11 @@ from dsindy.likelihood.inference.separate import Separate
 def notes(frame: Frame, fit: Fit, other: tuple[float, str] | None) -> list[str]:
     """`other` has the odds and the equations of a rival of another form."""
     found = [*_on_the_order(frame), *_on_the_sensors(fit)]
+    for k in np.flatnonzero(frame.reading.rising & ~fit.guess.mesh.sensors.totals):
+        found.append(
+            f"{frame.channels.names[k]} never falls; if it is a running total, the errors are too "
+            'small, and noise_law="cumulative" mends them'
+        )
     if isinstance(fit, Separate):
         found.append(
             "With so many states each equation was fitted by itself, and the states are "

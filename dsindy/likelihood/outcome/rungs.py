@@ -6,13 +6,22 @@ import numpy as np
 
 from dsindy.likelihood.inference.collocation.refinement import Collocated
 from dsindy.likelihood.inference.fit import Fit
+from dsindy.likelihood.margins import CLOSE
 from dsindy.likelihood.outcome.estimates import as_estimate
 from dsindy.likelihood.penalties import penalty
 from dsindy.likelihood.selection import Rival, Selection
 from dsindy.model.estimate import Estimate, Rung
 
+_IMPROBABLE = (
+    "the data favour another row of the ladder by far; the errors and probabilities of this one "
+    "hold only given its terms"
+)
 
-def as_rungs(selection: Selection, chosen: Estimate, rows: list[Rival]) -> list[Rung]:
+
+def as_rungs(
+    selection: Selection, chosen: Estimate, rows: list[Rival], of_all: tuple[str, ...]
+) -> list[Rung]:
+    """The warnings `of_all` hold for every row."""
     best, inflation = selection.best, selection.inflation
     own = next(row for row in rows if row.fit is best)
     constant = np.isfinite(selection.frame.data.u).sum() * np.log(2 * np.pi) / inflation
@@ -25,7 +34,12 @@ def as_rungs(selection: Selection, chosen: Estimate, rows: list[Rival]) -> list[
             odds = row.odds / (own.odds or 1)
             note = f"Picked from the ladder, and {odds:.2g} times as probable as the best"
             notes = [note, *estimate.diagnostics["notes"]]
-            estimate = replace(estimate, diagnostics=estimate.diagnostics | {"notes": notes})
+            doubts = [_IMPROBABLE] * bool(odds < np.exp(-CLOSE / 2))
+            estimate = replace(
+                estimate,
+                warnings=(*of_all, *doubts, *estimate.warnings),
+                diagnostics=estimate.diagnostics | {"notes": notes},
+            )
         evidence = float(-(least + row.behind) / 2)
         rungs.append(Rung(estimate, fit.size, _misfit(fit), evidence, row.odds / total, row is own))
     return rungs

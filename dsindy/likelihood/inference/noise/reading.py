@@ -104,12 +104,12 @@ class Reading:
 
     @cached_property
     def rising(self) -> Mask:
-        """The channels that never fall, and of whose noise nothing is known."""
+        """The channels of whole numbers that never fall, and of whose noise nothing is known."""
         found = self.measured & np.isnan(self.given) & [law is None for law in self.told]
         for k in np.flatnonzero(found):
             seen = np.isfinite(self._u[:, k])
             gains = increments(self._u[seen, k], self._owners[seen])
-            found[k] = (gains >= 0).all() and (gains > 0).sum() >= _FEWEST
+            found[k] = ((gains >= 0) & (gains % 1 == 0)).all() and (gains > 0).sum() >= _FEWEST
         return found & ~self._limits.any(axis=0)
 
     def _with_law(self, sensors: Sensors, k: int, fitted: Floats, fit: Fit) -> Sensors:

@@ -84,6 +84,7 @@ def correlated_noise(archive: Archive) -> Iterator[Proposal]:
                 yield Proposal(Line.after(line.leader, replaces=(line,)), "tuned", fit)
                 return
         is_hopeful = ranking.inflation > 1 if best.fit.exact else ranking.inflation < _SMOOTH
+        is_hopeful &= not frame.is_short  # where errors that look white prove nothing
         if sensors.memory.any() or not (told.any() or (channels.any() and is_hopeful)):
             continue
         if archive.is_first(correlated_noise, frame, bool(best.candidate.shapes)):
@@ -94,7 +95,7 @@ def correlated_noise(archive: Archive) -> Iterator[Proposal]:
 
 
 def running_totals(archive: Archive) -> Iterator[Proposal]:
-    """A column that never falls may add up its noise. Among open terms, process noise does that."""
+    """Counts that never fall may add up their noise. Among open terms, process noise does that."""
     for frame in (each for each in archive.frames if not each.is_open):
         if (reading := frame.reading).rising.any() and archive.is_first(running_totals, frame):
             best, pairs = (
