@@ -45,7 +45,7 @@ class Network:
             for turn, weight in enumerate((a, b, -a - b)):
                 own, first, second = np.roll(triple, turn)
                 slopes[own] += f" {weight:+.2f} u{first + 1} u{second + 1}"
-        return Network(f"a random network, {size} states", slopes, share=0.3)
+        return Network(f"a random network, {size} states", slopes)
 
     @staticmethod
     def oscillators(size: int) -> "Network":
@@ -99,7 +99,7 @@ def _unordered(terms: list[str]) -> set[frozenset[str]]:
 NETWORKS = (
     Network.ring(40),
     replace(Network.ring(40), title="the same at degree 3", options={"degree": 3}),
-    replace(Network.ring(128), dt=0.025, share=0.1),
+    replace(Network.ring(128), dt=0.025, share=0.3),
     Network.triads(39),
     Network.oscillators(30),
 )

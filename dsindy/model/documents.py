@@ -106,9 +106,9 @@ def _parameter(entry: Any) -> Parameter:
 
 
 def _index(value: Any, least: int, count: int) -> int:
-    if not isinstance(value, int) or not least <= value < count:
+    if value not in range(least, count):
         raise ValueError(f"{value!r} is the number of no state or input")
-    return value
+    return int(value)
 
 
 def array_of(what: str, values: Any, *shape: int, finite: bool = False) -> Floats:

@@ -88,7 +88,7 @@ def _with_ladder(model: Model, document: dict[str, Any]) -> Model:
     for row, entry in zip(document["ladder"], document["ladder_models"], strict=True):
         estimate = model.estimate if entry is None else _other(entry, document, model.data)
         numbers = array_of("ladder", [row[key] for key in Rung._fields[2:5]], 3).tolist()
-        size = check_integer("a size on the ladder", row["size"], 0)
+        size = check_integer("a size on the ladder", _whole(row["size"]), 0)
         rungs.append(Rung._make((estimate, size, *numbers, entry is None)))
     if sum(each.chosen for each in rungs) != 1:
         raise ValueError("its ladder does not have one chosen row")
@@ -177,3 +177,8 @@ def model_of(document: dict[str, Any], data: Measurements) -> Model:
         ),
     )
     return Model(str(document["method"]), library, data, estimate)
+
+
+def _whole(value: Any) -> Any:
+    """Some writers of JSON give every number a point."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -54,10 +54,14 @@ def is_sound(guess: Guess, smoothed: Smoothed) -> bool:
 
 
 def update_variances(
-    setting: Setting, guess: Guess, smoothed: Smoothed, exact: bool
+    setting: Setting, guess: Guess, smoothed: Smoothed, exact: bool, falls: Floats
 ) -> tuple[Guess, float]:
     """One step of MacKay's fixed point: scale each variance by what was found over what was
-    expected. Also returns about how much deviance that gains."""
+    expected. Also returns about how much deviance that gains.
+
+    A process noise of zero is approached only geometrically. So it is hurried on the way down, the
+    more the more `falls` it has had in a row.
+    """
     mesh = guess.mesh
     spare = _spare(setting, guess)
     freedom = guess.noise * smoothed.noise_expected * spare
@@ -72,8 +76,8 @@ def update_variances(
         * spare[: len(guess.process_noise)]
     )
     ratio = _ratio(guess.process_noise * (mesh.paces @ smoothed.process_found), freedom)
-    # A process noise of zero is approached only geometrically, so it is hurried on the way down.
-    process = guess.process_noise * np.where(ratio < 1, np.maximum(ratio**2, 0.01), ratio)
+    hurried = np.maximum(ratio, 0.1) ** (2 ** falls.clip(1, 3))
+    process = guess.process_noise * np.where(ratio < 1, hurried, ratio)
     gain += (freedom * setting.perturbed) @ ((ratio - 1) * np.log(ratio))
     return replace(
         updated,

@@ -65,6 +65,11 @@ class Archive:
                     if self.remember((place, leader.standing() // 2), lambda: line) is line:  # noqa: B023
                         yield leader
 
+    def climbers(self) -> Iterator[Result]:
+        """The leaders, but for those whose process noise has come to nothing: the same terms
+        without it will go on for them."""
+        return (each for each in self.leaders() if not each.is_all_but_exact)
+
     def is_within(self, reach: float, result: Result) -> bool:
         """Whether it is no further behind the best leader of its frame."""
         if reach == np.inf:

@@ -10,6 +10,7 @@ import numpy as np
 from dsindy.likelihood.candidates.candidate import Candidate
 from dsindy.likelihood.candidates.setting import Guess, Setting
 from dsindy.likelihood.frame import Frame
+from dsindy.likelihood.inference.collocation.refinement import Collocated
 from dsindy.likelihood.inference.evaluation import as_one_solution
 from dsindy.likelihood.inference.fit import Fit
 from dsindy.likelihood.inference.twins import simplest
@@ -54,12 +55,9 @@ class Result:
         return self.fit.misfit + sign_penalty(self.fit)
 
     @cached_property
-    def inflation(self) -> float:
-        """Errors that repeat in spite of process noise are misfit, of which that hides the slow
-        part. Where one solution follows the whole record, its errors show all of it."""
-        fit = self.fit
-        whole = as_one_solution(fit) if fit.inflation > 1 else None
-        return max(fit.inflation, whole.inflation if whole else 1.0)
+    def one_solution(self) -> Fit | None:
+        """Its terms without process noise, if that follows the whole record."""
+        return self.fit if self.fit.exact else as_one_solution(self.fit)
 
     @cached_property
     def is_suspect(self) -> bool:
@@ -69,6 +67,14 @@ class Result:
         fit = self.fit
         is_free = fit.noise_shares.max() > _ALL_NOISE if self.line.climbs else not fit.exact
         return bool(is_free and not fit.converged)
+
+    @cached_property
+    def is_all_but_exact(self) -> bool:
+        """Whether its process noise spends under two degrees of freedom for each state."""
+        fit = self.fit
+        if not isinstance(fit, Collocated) or fit.exact or self.frame.is_short:
+            return False
+        return bool(fit.converged and fit.freedom.max() < 2)
 
     @cached_property
     def _penalty(self) -> float:

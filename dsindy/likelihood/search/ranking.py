@@ -53,7 +53,7 @@ def ranked(lines: list[Line]) -> Ranking:
     results = _admitted(results) or results
     best = min(results, key=Result.standing)
     for _ in range(2):
-        inflation = best.line.leader.inflation
+        inflation = _inflation(best.line.leader, results)
         standings = {each: each.standing(inflation) for each in results}
         if plain := [each for each in results if not each.candidate.shapes]:
             size = min(plain, key=standings.__getitem__).fit.size
@@ -65,6 +65,16 @@ def ranked(lines: list[Line]) -> Ranking:
     for each in sorted(standings, key=standings.__getitem__):
         distinct.setdefault(each.candidate.equations, each)
     return Ranking({each: standings[each] for each in distinct.values()}, inflation)
+
+
+def _inflation(leader: Result, results: list[Result]) -> float:
+    """Errors that repeat in spite of process noise are misfit, of which that hides the slow part.
+    One solution over the whole record shows all of it, and decides among those that have one."""
+    own = leader.fit.inflation
+    if own > 1 and (whole := leader.one_solution) and whole.inflation > own:
+        shorter = min(results, key=lambda each: each.standing(whole.inflation))
+        return whole.inflation if shorter.one_solution else own
+    return own
 
 
 def follows(fit: Fit) -> bool:

@@ -85,7 +85,7 @@ def refine(
     and has converged once the deviance changes by less than `tolerance`.
     """
     fit, share, retreats, ceiling = None, 1.0, 0, np.inf
-    pace, before = 1.0, np.inf
+    pace, before, falls = 1.0, np.inf, np.zeros(len(guess.states))
     tolerance = tolerance or (0.1 if exact else 1.0)
     retreat: Callable[[float], Guess] | None = None
     for iteration in range(iterations):
@@ -102,7 +102,8 @@ def refine(
         shift = step.smoothed.states
         variances = (guess.noise * guess.mesh.sensors.weights)[:, : shift.shape[1]]
         unsettled = float(np.sum(shift[guess.mesh.samples] ** 2 / variances))
-        origin, gain = update_variances(setting, guess, step.smoothed, exact)
+        origin, gain = update_variances(setting, guess, step.smoothed, exact, falls)
+        falls = (falls + 1) * (origin.process_noise < guess.process_noise / 2)
 
         # Where the residuals are large, full steps go to and fro across the optimum.
         is_rising = iteration >= _SETTLING and step.here > before + tolerance

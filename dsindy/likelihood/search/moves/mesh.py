@@ -14,7 +14,7 @@ _MOST = 12  # refinements of one candidate, each of which may cut the error to a
 def finer_mesh(archive: Archive) -> Iterator[Proposal]:
     """Of any leader. The fits on the coarser mesh are retired, since they may have gained by it."""
     written = (archive.ranking(frame).best for frame in archive.frames if not frame.is_open)
-    for leader in (*archive.leaders(), *written):
+    for leader in (*archive.climbers(), *written):
         fit = leader.fit
         if not isinstance(fit, Collocated) or not archive.is_first(finer_mesh, leader):
             continue

@@ -83,7 +83,8 @@ def correlated_noise(archive: Archive) -> Iterator[Proposal]:
                 fit = partial(_tuned, line.leader.fit, reading, channels, told)
                 yield Proposal(Line.after(line.leader, replaces=(line,)), "tuned", fit)
                 return
-        is_hopeful = ranking.inflation > 1 if best.fit.exact else ranking.inflation < _SMOOTH
+        best = best.line.leader  # which has not lost terms to the effective sample size
+        is_hopeful = best.fit.inflation > 1 if best.fit.exact else best.fit.inflation < _SMOOTH
         is_hopeful &= not frame.is_short  # where errors that look white prove nothing
         if sensors.memory.any() or not (told.any() or (channels.any() and is_hopeful)):
             continue

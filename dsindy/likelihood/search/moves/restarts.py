@@ -101,7 +101,7 @@ class _Restarts:
         starts and still be false; but on a long record, collocation is then the better bet."""
         count, most = _count(self.shot, "drawn"), _FEWEST if self.is_long else _MOST
         is_met = self._explains(self.shot) and self._is_met(self.shot, count)
-        if self.shoots and count < most and not is_met:
+        if self.shoots and count < most and not (is_met or self._seems_chaotic):
             yield self._drawn_shot()
 
     def _hops(self) -> Iterator[Proposal]:
@@ -185,8 +185,18 @@ class _Restarts:
         best = self.shot.results[0].fit if self.shot.results else None
         if not isinstance(best, Shot) or not best.optimum.root.size or self._is_sure(self.shot):
             return None
+        if self._seems_chaotic and not _follows(self.shot):
+            return None
         before = (key[1] for key in self.shot.tried if key[0] == kind)
         return best.optimum if all(misfit > best.misfit + CLEAR for misfit in before) else None
+
+    @property
+    def _seems_chaotic(self) -> bool:
+        """No kind of shot has followed a long record, and collocation has not failed it too."""
+        drawn = [result for key, result in self.shot.tried.items() if key[0] == "drawn"]
+        is_lost = len(drawn) >= len(_GAINS) and not any(r and follows(r.fit) for r in drawn)
+        is_hopeful = len(self.loose.tried) < _HITS or self._explains(self.shot)
+        return self.is_long and is_lost and is_hopeful
 
     @property
     def _needs_collocation(self) -> bool:

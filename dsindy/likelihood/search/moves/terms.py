@@ -38,7 +38,7 @@ def better_terms(archive: Archive) -> list[Proposal]:
         for line in archive.lines
         if line.start and not (line.results or line.is_retired)
     )
-    for line, leader in chain(new, ((each.line, each) for each in archive.leaders())):
+    for line, leader in chain(new, ((each.line, each) for each in archive.climbers())):
         is_close = not line.process_noise and (leader is None or leader.fit.inflation == 1)
         if proposals := _proposals(line, _Step(leader, margin=CLOSE * is_close)):
             return proposals
