@@ -57,6 +57,7 @@ MOVES: tuple[Move, ...] = (
     starts.further_starts,
     shapes.without_unused_shapes,
     terms.runners_up,
+    process_noise.rivals_without_it,
     inputs.input_kinds,
     noise.laws_and_outliers,
     noise.running_totals,

@@ -71,3 +71,8 @@ def test_a_true_term_that_is_not_offered_warns(state, term):
     sample = load_system("duffing_ps2").sample(0.01, 1000)
     with pytest.warns(dsindy.FitWarning):
         dsindy.fit(sample.t, sample.u, degree=3, exclude={state: term})
+
+
+def test_terms_that_were_only_met_with_process_noise_are_tried_without():
+    model, true = fit_and_truth("rossler", 2, 1, 1000, replicate=56)
+    assert np.array_equal(model.coefficients != 0, true != 0)

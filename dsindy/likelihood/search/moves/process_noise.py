@@ -8,6 +8,7 @@ from dsindy.core.arrays import Floats
 from dsindy.likelihood.inference.collocation.refinement import refine
 from dsindy.likelihood.inference.variances import without_process_noise
 from dsindy.likelihood.margins import CLEAR, HOPELESS
+from dsindy.likelihood.penalties import PROCESS_NOISE
 from dsindy.likelihood.search.archive import Archive
 from dsindy.likelihood.search.lines import Line, Proposal, Result
 
@@ -32,6 +33,26 @@ def exact_or_not(archive: Archive) -> Iterator[Line | Proposal]:
                 leader, process_noise=False, start=start, ceiling=fit.deviance + HOPELESS
             )
         return
+
+
+def rivals_without_it(archive: Archive) -> Iterator[Proposal]:
+    """Terms that fit more closely than an exact best may be behind it only for their process
+    noise."""
+    for ranking in map(archive.ranking, archive.frames if archive.seeds[0].frame.is_open else ()):
+        best = ranking.best
+        for result, standing in ranking.standings.items() if best.fit.explains else ():
+            fit, is_near = result.fit, standing < ranking.standings[best] + PROCESS_NOISE + CLEAR
+            is_closer = (
+                not fit.exact and fit.deviance < best.fit.deviance and fit.size <= best.fit.size
+            )
+            if is_near and is_closer and archive.is_first(rivals_without_it, result.candidate):
+                start, line = (
+                    without_process_noise(fit.setting, fit.guess),
+                    Line.after(result, process_noise=False, reach=0.0),
+                )
+                yield Proposal(
+                    line, start.support.tobytes(), partial(refine, fit.setting, start, True)
+                )
 
 
 def latest_process_noise(result: Result) -> Floats:
