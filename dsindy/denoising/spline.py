@@ -37,10 +37,10 @@ def smoothing_spline(steps: Floats, x: Floats, bandwidth: float | None = None) -
     freedom = max(seen.sum() - 2 * starts.sum(), 1)
 
     def filter_for(log_bandwidth: float) -> tuple[Filter, float]:
-        drift = np.zeros((len(x), 2))
-        drift[:, 1], drift[starts] = h * np.exp(-4 * log_bandwidth), 1e10
-        kalman, column = build_filter(transitions, drift, noise), np.zeros((len(x), 2, 1))
-        whiten(*kalman[:3], measured, column, np.zeros((2, 1)), drift)
+        process = np.zeros((len(x), 2))
+        process[:, 1], process[starts] = h * np.exp(-4 * log_bandwidth), 1e10
+        kalman, column = build_filter(transitions, process, noise), np.zeros((len(x), 2, 1))
+        whiten(*kalman[:3], measured, column, np.zeros((2, 1)), process)
         return kalman, max(float(np.vdot(column, column)) / freedom, 1e-300)
 
     def deviance(log_bandwidth: float) -> float:

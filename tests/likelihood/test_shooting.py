@@ -240,3 +240,15 @@ def test_a_valley_that_is_curved_in_the_logarithms_is_followed_in_few_steps(prob
     problem = problem_of(frame, text, sigma=0.05)
     best = descend(problem, np.array([1.5, 1.25, 10]), most_solutions=40)
     assert best.converged and best.values == pytest.approx([0.5, 0.25, 10], rel=2e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_peaks_that_one_sample_catches_are_no_outliers(seed):
+    def slopes(_, u):
+        return u[0] * (1 - 0.08 * u[1]), u[1] * (0.06 * u[0] - 0.85)
+
+    frame = noisy(solved(slopes, [1, 0.15], np.arange(17), "x y"), 0.15, seed)
+    with warnings.catch_warnings(action="ignore"):
+        model = dsindy.fit(frame, equations="x' = a x - b x y; y' = c x y - d y")
+    assert not len(model.outliers)
+    assert_parameters(model, 0.3, a=1, b=0.08, c=0.06, d=0.85)

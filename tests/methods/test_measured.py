@@ -172,6 +172,12 @@ def test_every_column_that_plainly_moves_gets_an_equation(fitted, command):
     assert fitted(command, "--order", "1")[0].coefficients.any("term").all()
 
 
+def test_didinium_needs_no_process_noise(fitted):
+    model, printed = fitted(WRITTEN[-1][0], "--equations", WRITTEN[-1][1])
+    assert printed["parameters"] == pytest.approx(WRITTEN[-1][2], rel=0.15)
+    assert "process noise" not in str(model)
+
+
 def test_lorenz_is_on_the_ladder_of_his_circuit(fitted):
     model = fitted("lorenz_circuit.csv --dt 0.01")[0]
     accepted = {("x'", "x"): 446, ("x'", "x'"): -16.8, ("x'", "x z"): -122}

@@ -22,9 +22,8 @@ from dsindy.likelihood.candidates.setting import Guess, Setting
 from dsindy.solvers.subsets import ColumnPrior
 
 # On the scale of χ²: being a shape at all, having a weight, and each parameter's being free or
-# plain.
-# A free one costs about what one more polynomial term does, and then pays for its precision.
-_SHAPE, _WEIGHT, _FREE, _PLAIN = 8.0, 2.25, 5.0, 3.0
+# plain. A free one costs about what one more polynomial term does, and then pays for its precision.
+_SHAPE, _WEIGHT, _FREE, _PLAIN = 8.0, 4.5, 5.0, 3.0
 MOST_VARIABLES = 6  # beyond which only the shapes without parameters are on offer
 _MOST_ANGLES = 64
 _MULTIPLE = 3.0  # more for an angle's function with a rate other than 1, and for its weight

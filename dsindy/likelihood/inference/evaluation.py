@@ -56,6 +56,15 @@ def from_values(
     return shot_at(problem, descend(problem, values, hopeless=hopeless))
 
 
+def from_loose(problem: Shooting, guess: Guess) -> Fit | None:
+    """By shooting, from where collocation takes a fit as it loses its process noise.
+
+    Where all grows from a seed that the noise hides, only the later samples tell how small that is.
+    """
+    tight = refine(problem.setting, without_process_noise(problem.setting, guess), True)
+    return tight and from_values(problem, problem.values_of(tight.guess))
+
+
 def as_one_solution(fit: Fit) -> Fit | None:
     """Its terms without its process noise, if one solution of them follows the whole record."""
     setting, guess = fit.setting, fit.guess

@@ -101,10 +101,11 @@ def floor_of_growing_noise(u: Floats) -> float | None:
     return min(np.geomspace(0.02, 1, 6) * np.abs(u).mean(), key=deviance)
 
 
-def outliers_offset(count: Integers | int, among: int, spread: float) -> Floats:
-    """Of saying which they are, and where each lies."""
+def outliers_offset(count: Integers | int, u: Floats, spread: float) -> Floats:
+    """Of saying which of the values they are, and where each lies: as far as any does, each way."""
+    among, width = len(u), max(_WILD * spread, 2 * np.ptp(u))
     which = gammaln(among + 1) - gammaln(count + 1) - gammaln(among - count + 1)
-    where = np.log((_WILD * spread) ** 2 / (2 * np.pi))
+    where = 2 * np.log(width) - np.log(2 * np.pi)
     return 2 * which + count * where + _FIRST_OUTLIER * (np.asarray(count) > 0)
 
 
@@ -150,7 +151,7 @@ def _judged(channel: Channel, law: str, floor: float) -> Verdict:
     aside = np.arange(len(suspects) + 1)
     levels = np.log(of_the_rest(errors**2) / (n - aside) + 1e-300)
     fixed = np.minimum(channel.unknowns, n - aside)  # errors that the fit could have made small
-    offsets = outliers_offset(aside, n, channel.spread)
+    offsets = outliers_offset(aside, u, channel.spread)
     deviances = (
         (n - aside - fixed) * levels + fixed * levels[0] - aside + of_the_rest(logs) + offsets
     )

@@ -54,7 +54,7 @@ class Reading:
                 outliers[own, k] = defects.gross_errors(values[own, k])
             if outliers[:, k].any():
                 spread = u[~outliers[rows, k]].std()
-                offset += float(outliers_offset(int(outliers[:, k].sum()), len(u), spread))
+                offset += float(outliers_offset(int(outliers[:, k].sum()), u, spread))
             law, floor = self.told[k], None
             if law not in (None, GAUSSIAN, CORRELATED, CUMULATIVE) and u.any():
                 floor = 0.05 * np.abs(u).mean()

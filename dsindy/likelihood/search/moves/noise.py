@@ -56,7 +56,8 @@ def fresh_seeds(archive: Archive) -> Iterator[Seed]:
             yield replace(best.line.seed, data=mesh.data, sensors=mesh.sensors, trusting=False)
             return
         is_kept_out = (seeds[0].sensors.outliers & mesh.sensors.outliers).any()
-        if is_kept_out and not _are_errors(best.fit) and archive.is_first("spikes", frame):
+        is_in_doubt = is_kept_out and (frame.is_short or not _are_errors(best.fit))
+        if is_in_doubt and archive.is_first("spikes", frame):
             yield Seed.of(frame, keeps_spikes=True)
             return
 

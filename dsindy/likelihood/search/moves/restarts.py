@@ -13,7 +13,7 @@ from dsindy.core.progress import tick
 from dsindy.likelihood.budget import Budget
 from dsindy.likelihood.candidates.setting import Guess
 from dsindy.likelihood.inference.collocation.refinement import refine
-from dsindy.likelihood.inference.evaluation import from_paths, from_values
+from dsindy.likelihood.inference.evaluation import from_loose, from_paths, from_values
 from dsindy.likelihood.inference.residuals import runs
 from dsindy.likelihood.inference.shooting.descent import Optimum
 from dsindy.likelihood.inference.shooting.problem import Shooting
@@ -148,6 +148,8 @@ class _Restarts:
                 )
             elif not self.shot.results or (self.is_long and not self._explains(self.shot)):
                 yield self._tightened(key, guess)
+            elif not self._explains(self.shot):
+                yield Proposal(self.shot, ("pulled", last), partial(from_loose, problem, guess))
 
     def _while_time_lasts(self) -> Iterator[Proposal]:
         lines = [self.collocated, self.loose] if self._needs_collocation else [self.shot]
