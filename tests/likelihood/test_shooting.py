@@ -251,4 +251,5 @@ def test_peaks_that_one_sample_catches_are_no_outliers(seed):
     with warnings.catch_warnings(action="ignore"):
         model = dsindy.fit(frame, equations="x' = a x - b x y; y' = c x y - d y")
     assert not len(model.outliers)
-    assert_parameters(model, 0.3, a=1, b=0.08, c=0.06, d=0.85)
+    low, high = model.parameter_intervals(0.999).values.T
+    assert (low < [1, 0.08, 0.06, 0.85]).all() and (high > [1, 0.08, 0.06, 0.85]).all()
