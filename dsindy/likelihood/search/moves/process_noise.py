@@ -38,21 +38,17 @@ def exact_or_not(archive: Archive) -> Iterator[Line | Proposal]:
 def rivals_without_it(archive: Archive) -> Iterator[Proposal]:
     """Terms that fit more closely than an exact best may be behind it only for their process
     noise."""
-    for ranking in map(archive.ranking, archive.frames if archive.seeds[0].frame.is_open else ()):
-        best = ranking.best
-        for result, standing in ranking.standings.items() if best.fit.explains else ():
-            fit, is_near = result.fit, standing < ranking.standings[best] + PROCESS_NOISE + CLEAR
-            is_closer = (
-                not fit.exact and fit.deviance < best.fit.deviance and fit.size <= best.fit.size
-            )
-            if is_near and is_closer and archive.is_first(rivals_without_it, result.candidate):
-                start, line = (
-                    without_process_noise(fit.setting, fit.guess),
-                    Line.after(result, process_noise=False, reach=0.0),
-                )
-                yield Proposal(
-                    line, start.support.tobytes(), partial(refine, fit.setting, start, True)
-                )
+    for ranking in (archive.ranking(frame) for frame in archive.frames if frame.is_open):
+        best, reach = ranking.best.fit, ranking.standings[ranking.best] + PROCESS_NOISE + CLEAR
+        near = (each for each, standing in ranking.standings.items() if standing < reach)
+        for result in near if best.explains else ():
+            fit = result.fit
+            is_closer = not fit.exact and fit.deviance < best.deviance and fit.size <= best.size
+            if is_closer and archive.is_first(rivals_without_it, result.candidate):
+                start = without_process_noise(fit.setting, fit.guess)
+                evaluate = partial(refine, fit.setting, start, True)
+                line = Line.after(result, process_noise=False, reach=0.0)
+                yield Proposal(line, start.support.tobytes(), evaluate)
 
 
 def latest_process_noise(result: Result) -> Floats:
