@@ -191,7 +191,7 @@ def test_the_result_is_the_same_on_one_core_and_on_two(monkeypatch):
 
 
 _WAITS = """
-import sys, time
+import signal, sys, time
 from dsindy.cli.main import main
 from dsindy.core.progress import listener
 
@@ -200,6 +200,7 @@ def wait(stage):
         print("waiting", flush=True)
         time.sleep(600)
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 listener.set(wait)
 sys.exit(main(sys.argv[1:]))
 """

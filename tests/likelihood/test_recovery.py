@@ -74,5 +74,6 @@ def test_a_true_term_that_is_not_offered_warns(state, term):
 
 
 def test_terms_that_were_only_met_with_process_noise_are_tried_without():
-    model, true = fit_and_truth("rossler", 2, 1, 1000, replicate=56)
+    with warnings.catch_warnings(action="ignore"):
+        model, true = fit_and_truth("rossler", 2, 1, 1000, replicate=56)
     assert np.array_equal(model.coefficients != 0, true != 0)

@@ -59,7 +59,8 @@ def test_a_cells_model_is_the_one_that_was_fitted(name, tmp_path):
 
     cell = swept(name, metrics=keep)
     fitted, stored = dsindy.load(tmp_path / "fitted.json"), stores.load_model(cell)
-    assert stored.summary() == fitted.summary() and cell.exact_terms == 1
+    without_ladder = fitted.summary().partition("\n\nFrom the ladder")[0]
+    assert stored.summary() == without_ladder and cell.exact_terms == 1
     for part in "coefficients", "parameters", "alternatives":
         xr.testing.assert_equal(getattr(stored, part), getattr(fitted, part))
     xr.testing.assert_allclose(

@@ -40,7 +40,7 @@ def selection_of(archive: Archive) -> Selection:
 def ladder_of(archive: Archive, best: Result) -> list[Rival]:
     """The likeliest few of each size, with the `best` among them; simplest first. Each order has
     its turn before any has a second row. A fit that was left unfinished stands only for a size that
-    has no other."""
+    has fewer than two others."""
     rivals = _against(archive, chosen(archive))
     same = (v for r, v in rivals.items() if r.candidate.equations == best.candidate.equations)
     # One that was chosen for want of any sound fit is not ranked beside later ones.
@@ -54,7 +54,7 @@ def ladder_of(archive: Archive, best: Result) -> list[Rival]:
     by_size = defaultdict(list, {best.fit.size: [own._replace(fit=best.fit)]})
     for _, rival in sorted(queue, key=lambda pair: pair[0]):
         is_near = rival.fit.size <= best.fit.size + LONGER or rival.behind < CLOSE
-        if is_near and len(alike := by_size[rival.fit.size]) < (ROWS if rival.fit.converged else 1):
+        if is_near and len(alike := by_size[rival.fit.size]) < ROWS - (not rival.fit.converged):
             alike.append(rival)
     rows = chain(*by_size.values())
     return sorted(rows, key=lambda each: (each.fit.size, -each.odds, each.behind))
