@@ -35,9 +35,14 @@ class Selection:
         return 1 / (1 + sum(rival.odds for rival in self.rivals))
 
     def has_its_form(self, rival: Rival) -> bool:
-        """Whether that differs only in its coefficients, and in no value inside a shape."""
-        is_plain = not any(any(shape.free) for shape in self.best.setting.shapes)
-        return is_plain and self.has_its_terms(rival)
+        """Whether the best's shapes can stand for its own: they have the same values inside, to
+        within a standard error."""
+        if not self.has_its_terms(rival):
+            return False
+        best, count = self.best, sum(sum(shape.free) for shape in self.best.setting.shapes)
+        inside = slice(len(best.guess.parameters) - count, None)
+        apart = abs(rival.fit.guess.parameters[inside] - best.guess.parameters[inside])
+        return bool((apart <= best.errors[inside]).all())
 
     def has_its_terms(self, rival: Rival) -> bool:
         """Whether that differs only in its choice among the same terms and shapes."""

@@ -17,6 +17,7 @@ from dsindy.data.repairs import unwrapped
 from dsindy.equations.library import MAX_DEGREE, Library
 from dsindy.equations.posing import recast
 from dsindy.model.documents import describe, listed_terms, solution_of
+from dsindy.model.estimate import OtherForm
 from dsindy.model.fitted import Fitted, noise_laws
 from dsindy.model.loading import model_of
 from dsindy.model.model import Model
@@ -52,6 +53,11 @@ def abridged(model: Fitted, anchored: bool) -> dict[str, Any]:
         found = [[k, j, solution.found[k, j]] for k, j in np.argwhere(solution.found)]
         brief = {"terms": [], "found": found, "covariance": _lower(solution.covariance)}
         document["solution"] = describe(replace(solution, terms=solution.terms.subset(()))) | brief
+    if estimate.other_forms:
+        rivals = [(model.as_for(each), odds) for each, odds in estimate.other_forms]
+        document["rivals"] = [
+            [abridged(rival, rival.library.states != data.names), odds] for rival, odds in rivals
+        ]
     if anchored:
         table = data.split(np.column_stack([data.t, estimate.states]))
         document["anchors"] = [packed(each[anchor_rows(len(each))]) for each in table]
@@ -88,7 +94,11 @@ def restored(brief: dict[str, Any], measured: Measurements) -> Model:
         document["solution"]["covariance"] = _symmetric(brief["solution"]["covariance"])
         solution = solution_of(document["solution"], states, inputs, len(data.records))
         document["terms"] = [{"name": name} for name in solution.vector_field().library.terms]
-    return following(model_of(document, data), anchors)
+    model = following(model_of(document, data), anchors)
+    forms = tuple(
+        OtherForm(restored(rival, data).estimate, odds) for rival, odds in brief.get("rivals", ())
+    )
+    return replace(model, estimate=replace(model.estimate, other_forms=forms))
 
 
 def following(model: Model, anchors: list[Floats]) -> Model:
