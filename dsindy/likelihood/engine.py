@@ -84,10 +84,8 @@ def best_estimate(
     if not archive.frames:
         return None
     estimate = as_estimate(selection := selection_of(archive), is_hurried=cut is not None)
-    remarks = tuple(
-        f"this is only the best model so far, as the search was cut short {how}"
-        for how in filter(None, [cut])
-    )
+    message = f"this is only the best model so far, as the search was cut short {cut}"
+    remarks = (message,) if cut else ()
     estimate = replace(estimate, warnings=remarks + estimate.warnings)
     rungs = partial(_rungs, archive, selection, estimate, remarks, is_joint and not cut)
     return replace(estimate, ladder=Ladder(rungs))

@@ -76,8 +76,7 @@ class Frame:
     @cached_property
     def motion(self) -> Floats:
         """By channel, the share of its variance within the trajectories that is plainly signal."""
-        records, found = self.channels.records, []
-        owners = np.repeat(np.arange(len(records)), [len(record.t) for record in records])
+        records, owners, found = self.channels.records, self.reading.owners, []
         times = np.concatenate([record.t - record.t[0] for record in records])
         for column in self.channels.u.T:
             u, own = column[seen := np.isfinite(column)], owners[seen]

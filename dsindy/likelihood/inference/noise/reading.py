@@ -108,7 +108,7 @@ class Reading:
         found = self.measured & np.isnan(self.given) & [law is None for law in self.told]
         for k in np.flatnonzero(found):
             seen = np.isfinite(self._u[:, k])
-            gains = increments(self._u[seen, k], self._owners[seen])
+            gains = increments(self._u[seen, k], self.owners[seen])
             found[k] = ((gains >= 0) & (gains % 1 == 0)).all() and (gains > 0).sum() >= _FEWEST
         return found & ~self._limits.any(axis=0)
 
@@ -135,7 +135,7 @@ class Reading:
 
     def _as_total(self, sensors: Sensors, k: int, fitted: Floats, fit: Fit) -> Sensors:
         seen = np.isfinite(self._u[:, k])
-        u, own = (increments(x[seen], self._owners[seen]) for x in (self._u[:, k], fitted))
+        u, own = (increments(x[seen], self.owners[seen]) for x in (self._u[:, k], fitted))
         channel = Channel(u, own, np.ones(len(u)), fit.setting.spread[k], 0, fallible=False)
         variances = variances_of_increments(channel, self._steps[k])
         sensors.weights[seen, k], sensors.sides[:, k] = variances / variances.mean(), 0
@@ -158,7 +158,7 @@ class Reading:
                     sides[rows] = side
 
     def _by_trajectory(self, rows: Integers) -> list[Integers]:
-        parts = np.split(rows, 1 + np.flatnonzero(np.diff(self._owners[rows])))
+        parts = np.split(rows, 1 + np.flatnonzero(np.diff(self.owners[rows])))
         return [own for own in parts if len(own) > 2]
 
     @cached_property
@@ -166,7 +166,7 @@ class Reading:
         return self.data.u
 
     @cached_property
-    def _owners(self) -> Integers:
+    def owners(self) -> Integers:
         """The trajectory of each row."""
         return np.repeat(np.arange(len(self.data.records)), [len(r.t) for r in self.data.records])
 

@@ -32,8 +32,7 @@ class Choices:
         self._prior = columns._replace(cost=columns.cost + np.log(inflation))
         q = len(guess.parameters)  # these come first, so the rest has them eliminated
         spend(guess.work(q + allowed.sum()))
-        self._regression = Regression(setting, guess, allowed)
-        self._system = self._regression.system[q:, q:] / np.sqrt(inflation)
+        self._system = Regression(setting, guess, allowed).system[q:, q:] / np.sqrt(inflation)
         self._system[:, -1] += self._system[:, :-1] @ guess.coefficients[allowed]
         self._is_usable = allowed.any() and np.isfinite(np.square(self._system).sum())
         self._required, self._own = setting.structure.required[allowed], guess.support[allowed]
