@@ -17,7 +17,7 @@ from dsindy.solvers.subsets import ColumnPrior, column_prior
 # A major term, one that makes up a fair share of its state's rate, costs about what its frequency
 # in textbook models warrants; that falls with the degree only beyond the second. A minor one is
 # more often chance or misfit, and costs more.
-_MAJOR, _MINOR_SHAPE = 3.0, 5.0
+_MAJOR, _BEYOND_SECOND, _MINOR_SHAPE = 3.0, 4.5, 5.0
 _PER_TERM, _PER_DEGREE = 1.0, 2.25
 # Most states grow, decay or are damped. So a major u in u′ is free, and a minor one costs this.
 _OWN_RATE = 3.0
@@ -87,7 +87,7 @@ def build_prior(
     signs = np.where(structure.required, 0.0, structure.signs)
     of_equations = max(allowed.any(axis=1).sum(), 1)
     usual = _MAJOR + 2 * np.log(np.maximum(rivals / of_equations, 1))
-    usual += _PER_DEGREE * np.maximum(degree - 2, 0)
+    usual += _BEYOND_SECOND * np.maximum(degree - 2, 0)
     usual = np.minimum(np.where(own, 0.0, usual), cost)
     columns = column_prior(usual, least, _MOST * largest, signs)
     columns = columns._replace(major=np.log(_LEAST * typical), minor=cost - usual)
