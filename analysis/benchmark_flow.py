@@ -7,10 +7,13 @@ as a search through many models would have to.
 import operator
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from dsindy.equations.dynamics import Dynamics, Parameter
+from dsindy.equations.experiments import Protocol
 from dsindy.equations.expressions import Node, parse
 from dsindy.equations.flow.flow import Flow
 
@@ -84,10 +87,14 @@ Solver = Callable[[], np.ndarray]  # (time, state, jet), by the logarithms of th
 
 def ours(problem: Problem, sides: list[Node], scale: np.ndarray, tolerance: float) -> Solver:
     values, m = problem.values, len(sides)
-    flow = Flow.of(sides, m + len(values))
+    parameters = tuple(map(Parameter, problem.parameters))
+    dynamics = replace(
+        Dynamics.plain((*problem.states,), ()), sides=(*sides,), parameters=parameters
+    )
+    flow = Flow.of(dynamics, [Protocol(problem.t[0])], [problem.t], scale)
     directions = np.vstack([np.zeros((m, len(values))), np.diag(values)])
     variables = np.column_stack([np.append(problem.start, values), directions])
-    return lambda: flow.solve(variables, problem.t, scale, (), tolerance, 10**6).jets
+    return lambda: flow.solve(variables[None], tolerance, 10**6).jets
 
 
 def sundials(problem: Problem, sides: list[Node], scale: np.ndarray, tolerance: float) -> Solver:

@@ -69,3 +69,9 @@ def rebuilt(model, t: np.ndarray, truth: np.ndarray) -> float:
     with warnings.catch_warnings(action="ignore"):  # of a blow-up
         found = model.simulate(dict(zip(names, truth[0], strict=True)), t).sel(state=names).values
     return float(1 - np.sum((found - truth) ** 2) / np.sum((truth - truth.mean(axis=0)) ** 2))
+
+
+def ends(model) -> dict[str, float]:
+    """Of each parameter's 95% interval, as large numbers where they are infinite."""
+    intervals = model.parameter_intervals().clip(-1e300, 1e300).to_series()
+    return {f"{bound}_{name}": value for (name, bound), value in intervals.items()}

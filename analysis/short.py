@@ -14,8 +14,8 @@ from scipy.integrate import odeint
 from scipy.optimize import least_squares
 
 import dsindy
+from dsindy.equations.experiments import initial_states
 from dsindy.equations.expressions import FUNCTIONS, Node
-from dsindy.likelihood.inference.shooting.problem import initial_states
 
 from .shooting import Shooting
 from .studies import Bench, Lines, main, percent
@@ -77,7 +77,9 @@ class Reference(Shooting):
         dynamics = self.system.solution.dynamics
         own = {output.name: output.formula for output in dynamics.outputs}
         own |= {name: Node("variable", (), k) for k, name in enumerate(dynamics.states)}
-        parts = initial_states(dynamics), dynamics.sides, [own[x] for x in self.sample.data.names]
+        stated = initial_states(dynamics)
+        starts = [stated.get(k, Node("variable", (), k)) for k in range(len(dynamics.states))]
+        parts = starts, dynamics.sides, [own[x] for x in self.sample.data.names]
         return [[*map(_as_function, formulas)] for formulas in parts]
 
     def _errors(self, values: np.ndarray) -> np.ndarray:

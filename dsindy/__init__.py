@@ -13,17 +13,29 @@ from dsindy.moved import Forwarder
 
 if TYPE_CHECKING:
     from dsindy.data.files.reading import read
+    from dsindy.methods.comparing import compare
     from dsindy.methods.estimator import Estimator
     from dsindy.methods.fitting import denoise, fit
     from dsindy.model.loading import load
     from dsindy.model.model import Model
 
-__all__ = ["Estimator", "FitWarning", "InputError", "Model", "denoise", "fit", "load", "read"]
+__all__ = [
+    "Estimator",
+    "FitWarning",
+    "InputError",
+    "Model",
+    "compare",
+    "denoise",
+    "fit",
+    "load",
+    "read",
+]
 
 # Each of these loads on first use, so that importing the package stays quick.
 _HOMES = {
     "Estimator": "dsindy.methods.estimator",
     "Model": "dsindy.model.model",
+    "compare": "dsindy.methods.comparing",
     "denoise": "dsindy.methods.fitting",
     "fit": "dsindy.methods.fitting",
     "load": "dsindy.model.loading",

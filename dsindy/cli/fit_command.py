@@ -8,6 +8,7 @@ import threading
 import warnings
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from dsindy.cli import fit_options
 from dsindy.cli.messages import remarks, say, spelt
@@ -25,6 +26,7 @@ def run(arguments: argparse.Namespace) -> None:
     interrupted one does. The best is also given before the error if there is no row to pick.
     """
     reading, settings = fit_options.for_read(arguments), fit_options.for_method(arguments)
+    rivals = fit_options.rivals(arguments)
     check_options(arguments.method, settings)
     if arguments.plot == "":
         arguments.plot = f"{Path(arguments.files[0]).stem}_fit.png"
@@ -35,19 +37,32 @@ def run(arguments: argparse.Namespace) -> None:
 
     from dsindy.data.files.reading import read
     from dsindy.equations.posing import roles
+    from dsindy.methods import comparing
     from dsindy.methods.fitting import fit
-    from dsindy.model import ladder, printing, saving
+    from dsindy.model import ladder, outlook, printing, saving
 
     said: list[str] = []
+    compared: list[Any] = []
     interrupted = threading.Event()
     with remarks(said) as log:
         data = read(arguments.files, **reading)
         log.info(f"fitting {printing.data_note(data)}")
+        end = arguments.forecast and outlook.time_of(arguments.forecast, data)
         settings |= fit_options.for_equations(arguments, data.names)
         with warnings.catch_warnings(record=True) as doubts, keeping_the_best(interrupted.set):
-            model = fit(data, method=arguments.method, **settings)
+            if len(rivals) > 1:
+                models = comparing.fit_rivals(data, rivals, settings | {"method": arguments.method})
+                ranking = comparing.ranked(models)
+                model, compared = models[ranking.index[0]], ranking.reset_index().to_dict("records")
+            else:
+                model = fit(
+                    data,
+                    method=arguments.method,
+                    equations=next(iter(rivals.values()), None),
+                    **settings,
+                )
             rows = len(ladder.rungs(model))
-        messages = [str(doubt.message) for doubt in doubts]
+        messages = [*(str(doubt.message) for doubt in doubts), *model.warnings]
         if row is not None and row < rows:
             messages = [each for each in messages if each not in model.warnings]
             messages += (model := model.pick(row)).warnings
@@ -55,12 +70,17 @@ def run(arguments: argparse.Namespace) -> None:
             log.info(roles(data, model.dynamics))
         for note in model.diagnostics.get("notes", ()) if arguments.json or arguments.latex else ():
             log.info(note)
+        ahead = outlook.outlooks(model, end) if arguments.forecast else []
+    sections = printing.further_tables(compared, ahead)
     if arguments.json:
-        print(json.dumps(saving.results(model), indent=2))
+        further = {"comparison": compared, "forecast": [*map(outlook.as_plain, ahead)]}
+        further = saving.plain({key: value for key, value in further.items() if value})
+        print(json.dumps(saving.results(model) | further, indent=2))
     elif arguments.latex:
         print(model.to_latex())
     else:
-        print(model, printing.summary_details(model, 0.95), sep="\n\n")
+        tables = (f"{title}:\n{printing.aligned(table)}" for title, table in sections)
+        print(model, printing.summary_details(model, 0.95), *tables, sep="\n\n")
     sys.stdout.flush()
     for message in dict.fromkeys(messages):
         say(f"warning: {message}")  # below the result, where the reader's eye is
@@ -69,9 +89,14 @@ def run(arguments: argparse.Namespace) -> None:
         from dsindy.report.fit_page import write_fit_page
 
         title = ", ".join(Path(file).name for file in arguments.files)
-        write_fit_page(model, path, title, [*map(spelt, said)], spelt)
+        write_fit_page(model, path, title, [*map(spelt, said)], spelt, sections, ahead)
 
-    writers: list[Callable[[str], object]] = [model.save, model.plot, report]
+    def plot(path: str) -> None:
+        from dsindy.model import plotting
+
+        plotting.plot(model, path, None, ahead)
+
+    writers: list[Callable[[str], object]] = [model.save, plot, report]
     for path, write in zip(
         (arguments.save, arguments.plot, arguments.report), writers, strict=True
     ):

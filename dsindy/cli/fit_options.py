@@ -4,12 +4,14 @@ import argparse
 import contextlib
 import json
 import os
+import re
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 from dsindy.core.errors import InputError, check_integer, unknown
 from dsindy.equations.expressions import spellings
-from dsindy.equations.statements import MAX_CHARACTERS
+from dsindy.equations.language.statements import MAX_CHARACTERS, items
 from dsindy.methods import METHODS, default_options
 from dsindy.methods.options import FitOptions
 
@@ -40,7 +42,9 @@ def declare(parser: argparse.ArgumentParser) -> None:
     def group(title: str, *flags: tuple[str, str, str]) -> Any:
         section = parser.add_argument_group(title)
         for flag, value, text in flags:
-            repeats = value in ("LIST", "TERMS", "RELATION") or "=" in value
+            repeats = (
+                value in ("LIST", "TERMS", "RELATION") or "=" in value or flag == "--equations"
+            )
             section.add_argument(
                 flag, metavar=value, help=text, action="append" if repeats else "store"
             )
@@ -67,7 +71,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     )
     equations = group(
         "equations",
-        ("--equations", "TEXT", "written equations: a file, or lines parted by ;"),
+        ("--equations", "TEXT", "written equations: a file, or lines parted by ;. Twice compares"),
         ("--order", "LIST", "search for x'' with 2, or by state as in x=2,z=1"),
         ("--shapes", "LIST", "true, false, or families such as hill,power (default: true)"),
         ("--degree", "N", "of the monomials (default: up to 3, as the data allow)"),
@@ -94,6 +98,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     output = group(
         "output",
         ("--pick", "ROW", "give that row of the ladder in place of the best model"),
+        ("--forecast", "TIME", "print and draw the band up to this time or date"),
         ("--save", "FILE", "write the model as JSON, for dsindy.load"),
     )
     output.add_argument(
@@ -141,9 +146,16 @@ def for_method(arguments: argparse.Namespace) -> dict[str, Any]:
             "shapes": _by_name("--shapes", arguments.shapes),
             "budget": _value(arguments.budget),
             "discrete": arguments.discrete or None,
-            "equations": _equations(arguments.equations),
         }
     )
+
+
+def rivals(arguments: argparse.Namespace) -> dict[str, str]:
+    """Each text of equations, by the name of its file or else by its number."""
+    texts = arguments.equations or []
+    names = [Path(text).stem if _is_file(text) else str(k) for k, text in enumerate(texts, 1)]
+    names = names if len(set(names)) == len(names) else [str(k + 1) for k in range(len(names))]
+    return dict(zip(names, map(_equations, texts), strict=True))
 
 
 def picked_row(arguments: argparse.Namespace) -> int | None:
@@ -164,17 +176,7 @@ def for_equations(arguments: argparse.Namespace, states: Sequence[str]) -> dict[
 
 
 def _items(texts: Iterable[str]) -> list[str]:
-    """The items of lists, split at those commas that are not within brackets."""
-    items = []
-    for text in texts:
-        depth = start = 0
-        for index, sign in enumerate(text):
-            depth += (sign in "([") - (sign in ")]")
-            if sign == "," and depth <= 0:
-                items.append(text[start:index])
-                start = index + 1
-        items.append(text[start:])
-    return [item.strip() for item in items if item.strip()]
+    return [item for text in texts for item in items(text) if item]
 
 
 def _pairs(flag: str, texts: Iterable[str] | None) -> list[tuple[str, str]]:
@@ -205,9 +207,13 @@ def _fraction(text: str | None) -> Any:
     return top / bottom if divides else _value(text)
 
 
-def _equations(text: str | None) -> str | None:
+def _is_file(text: str) -> bool:
+    return os.path.isfile(text) or not re.search(r"=|->|<-|~|→|⇌", text)
+
+
+def _equations(text: str) -> str:
     """The text itself if it is an equation, and else what the file of that name holds."""
-    if text is None or ("=" in text and not os.path.isfile(text)):
+    if not _is_file(text):
         return text
     try:
         with open(os.path.expanduser(text), "rb") as file:
@@ -224,10 +230,10 @@ def _equations(text: str | None) -> str | None:
 
 def _by_name(flag: str, texts: list[str] | None) -> Any:
     """One value, a list of them, or one for each name."""
-    items = _items(texts or ())
-    if any("=" in item for item in items):
-        return {state: _value(text) for state, text in _pairs(flag, items)}
-    values = [_value(item) for item in items]
+    given = _items(texts or ())
+    if any("=" in item for item in given):
+        return {state: _value(text) for state, text in _pairs(flag, given)}
+    values = [_value(item) for item in given]
     return values if len(values) > 1 else next(iter(values), None)
 
 

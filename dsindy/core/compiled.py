@@ -21,6 +21,7 @@ Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 # A kernel is inlined into those that call it. Otherwise a process holds several copies of it,
 # which round differently, and which one runs depends on what was compiled and what was loaded.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "forceinline": True, "nogil": True}
+_IN_PLACE: dict[str, Any] = {"_nrt": False, "forceinline": False, "no_cfunc_wrapper": True}
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^(?:from|import) (dsindy[\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
 
@@ -98,13 +99,25 @@ def compiled_strictly(function: Kernel) -> Kernel:
     return _compile(function)
 
 
+def compiled_in_place(function: Kernel) -> Kernel:
+    """As `compiled_strictly`, for a loop that makes no array. It counts no references, so that
+    passing it many arrays is cheap; and as all its copies round alike, it need not be inlined."""
+    return _compile(function, **_IN_PLACE)
+
+
+def inner(function: Kernel) -> Kernel:
+    """A part of such a loop, which Python never calls. That saves most of its compiling."""
+    options: Any = _OPTIONS | _IN_PLACE | {"no_cpython_wrapper": True}
+    return cast(Kernel, numba.njit(**options)(function))
+
+
 def _compile(function: Kernel, **options: Any) -> Kernel:
     # Numba names its files after the function, and notices a change only in that one's own file.
     function.__qualname__ += f"_{_built_from(function.__module__)}"
     try:
-        return cast(Kernel, numba.njit(cache=True, **_OPTIONS, **options)(function))
+        return cast(Kernel, numba.njit(cache=True, **_OPTIONS | options)(function))
     except RuntimeError:  # no writable folder for the cache
-        return cast(Kernel, numba.njit(**_OPTIONS, **options)(function))
+        return cast(Kernel, numba.njit(**_OPTIONS | options)(function))
 
 
 @cache

@@ -1,7 +1,7 @@
 """Measurements, as every method receives them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError
+from dsindy.data.units import SECONDS
 
 # Times printed with few digits still make an even grid, if none is off by more of a step than this.
 _GRID_TOLERANCE = 0.01
@@ -30,7 +31,8 @@ def no_details(shape: tuple[int, ...]) -> Details:
 class Record:
     """One trajectory: increasing times (N,), states (N, m) and inputs (N, q).
 
-    NaN marks a missing state; times and inputs are complete.
+    NaN marks a missing state; times and inputs are complete. The `tags` are its labels in those
+    columns of its table that are no measurements.
     """
 
     t: Floats
@@ -38,12 +40,13 @@ class Record:
     inputs: Floats
     label: str = ""
     details: Details | None = None
+    tags: Mapping[str, str] = field(default_factory=dict)
 
     def part(self, rows: Any = slice(None), states: Any = slice(None)) -> "Record":
         """Some of its rows, or of its states."""
         details = None if self.details is None else self.details[rows][:, states]
         u = np.ascontiguousarray(self.u[rows][:, states])
-        return Record(self.t[rows], u, self.inputs[rows], self.label, details)
+        return replace(self, t=self.t[rows], u=u, inputs=self.inputs[rows], details=details)
 
     @property
     def step(self) -> float:
@@ -97,6 +100,33 @@ class Measurements:
         return np.concatenate(
             [no_details(r.u.shape) if r.details is None else r.details for r in self.records]
         )
+
+    def time_of(self, date: str) -> float:
+        """On the clock of `t`."""
+        import pandas as pd
+
+        if self.time_origin is None or self.time_unit is None:
+            raise InputError(f"the times are not dates, so write a number in the place of {date}")
+        try:
+            since = pd.Timestamp(date) - pd.Timestamp(self.time_origin)
+            return float(since.total_seconds() / SECONDS[self.time_unit])
+        except (ValueError, TypeError, OverflowError):
+            raise InputError(f"{date} is no date such as 2021-03-31") from None
+
+    def time_text(self, time: float, resolution: str = "s") -> str:
+        """As a date if the times were dates."""
+        import pandas as pd
+
+        if (
+            self.time_origin is None
+            or self.time_unit is None
+            or not abs(time) * SECONDS[self.time_unit] < 3e9
+        ):
+            return f"{time:.6g}"
+        stamp = pd.Timestamp(self.time_origin) + pd.Timedelta(
+            seconds=time * SECONDS[self.time_unit]
+        )
+        return stamp.round(resolution).isoformat(" ").removesuffix(" 00:00:00").removesuffix(":00")
 
     def split(self, values: NDArray[Any]) -> list[NDArray[Any]]:
         """`values` at the rows of `u`, by trajectory."""

@@ -48,6 +48,8 @@ def apply(op: int, a: float, b: float) -> tuple[float, float, float]:
         return np.sign(a), 0.0, 0.0
     if op == tape.STEP:
         return 1.0 * (a >= 0), 0.0, 0.0
+    if op == tape.GATE:
+        return (b, 0.0, 1.0) if a != 0 else (0.0, 0.0, 0.0)
     return (b, 0.0, 1.0) if (b < a if op == tape.MIN else b > a) else (a, 1.0, 0.0)
 
 
@@ -133,9 +135,10 @@ def gradients(
                         to_b[i] += weight[i] * a[i]
                 elif op > tape.MULTIPLY:
                     for i in range(count):
-                        _, by_a, by_b = apply(op, a[i], b[i])
-                        to_a[i] += weight[i] * by_a
-                        to_b[i] += weight[i] * by_b
+                        if weight[i] != 0:  # a branch that is not taken may be NaN
+                            _, by_a, by_b = apply(op, a[i], b[i])
+                            to_a[i] += weight[i] * by_a
+                            to_b[i] += weight[i] * by_b
                 elif s < width:
                     target = jacobian[k, s, start:]
                     for i in range(count):

@@ -61,6 +61,12 @@ def clock() -> "PPoly":
     return PPoly(np.array([[0.0], [0], [1], [0]]), [0, 1])
 
 
+def constant(value: float) -> "PPoly":
+    from scipy.interpolate import PPoly
+
+    return PPoly(np.array([[0.0], [0], [0], [value]]), [0, 1])
+
+
 def delayed(signal: "PPoly", lag: float) -> "PPoly":
     return signal.construct_fast(signal.c, signal.x + lag)
 

@@ -11,19 +11,22 @@ from dsindy.core.errors import InputError, check_integer, unknown
 from dsindy.data.measurements import Measurements
 from dsindy.data.tables.table import listed
 from dsindy.equations.dynamics import TIME, Dynamics
+from dsindy.equations.experiments import as_amounts, matched, without_uncounted
 from dsindy.equations.expressions import FUNCTIONS, words
 from dsindy.equations.field import whole_steps
-from dsindy.equations.statements import MAX_ORDER, Statement, statements
+from dsindy.equations.language.dates import on_the_clock
+from dsindy.equations.language.statements import MAX_ORDER, Statement, statements
+from dsindy.equations.language.written import read_dynamics
 from dsindy.equations.structure import state_index
-from dsindy.equations.written import read_dynamics
 
 
 def choose_dynamics(
     data: Measurements, terms: Sequence[str], order: Any, discrete: Any, equations: Any
 ) -> Dynamics | None:
     """None for first-order equations of the measured states, with no parameter in any term."""
+    equations = on_the_clock(equations, data)
     dynamics = declare(data.names, data.input_names, terms, order, discrete, equations)
-    return dynamics and replace(dynamics, step=dynamics.step and _map_step(data))
+    return dynamics and matched(replace(dynamics, step=dynamics.step and _map_step(data)), data)
 
 
 def declare(
@@ -41,7 +44,7 @@ def declare(
     if equations is not None:
         if order is not None or discrete:
             raise InputError("written equations state their own order, and whether they are a map")
-        lines = statements(equations)
+        lines = statements(equations, columns)
     else:
         orders, kind = _orders(order, names), "map" if discrete else "equation"
         if (
@@ -59,6 +62,10 @@ def declare(
     for output in dynamics.outputs:
         if output.name in inputs:
             raise InputError(f"{output.name} is given as an input, so it can have no formula")
+    for name in {each.name for each in dynamics.spreads} - set(names):
+        raise InputError(
+            f"{name} is not measured, so it can have no sd; write {name}' = … + s noise"
+        )
     if equations is None:
         _check_terms(dynamics, terms)
     if not _measured(dynamics, columns):
@@ -68,7 +75,10 @@ def declare(
 
 def select_columns(data: Measurements, dynamics: Dynamics) -> Measurements:
     """The measured states, then the measured formulas; and the inputs."""
-    return recast(data, _measured(dynamics, data.names + data.input_names), dynamics.inputs)
+    names = _measured(dynamics, data.names + data.input_names)
+    return without_uncounted(
+        recast(as_amounts(data, dynamics.doses), names, dynamics.inputs), dynamics
+    )
 
 
 def recast(data: Measurements, names: tuple[str, ...], inputs: tuple[str, ...]) -> Measurements:
@@ -89,12 +99,14 @@ def recast(data: Measurements, names: tuple[str, ...], inputs: tuple[str, ...]) 
 def roles(data: Measurements, dynamics: Dynamics) -> str:
     """Which name took which role, in one line."""
     measured = _measured(dynamics, columns := data.names + data.input_names)
+    by = tuple(each.by for each in dynamics.parameters)
     parts = {
         "measured": measured,
         "unmeasured": [name for name in dynamics.states if name not in measured],
-        "inputs": dynamics.inputs,
+        "inputs": [name for name in dynamics.inputs if name not in dynamics.doses],
+        "doses": dynamics.doses,
         "parameters": [each.name for each in dynamics.parameters],
-        "left out": [name for name in columns if name not in measured + dynamics.inputs],
+        "left out": [name for name in columns if name not in measured + dynamics.inputs + by],
     }
     return "; ".join(f"{role}: {listed(names, 30)}" for role, names in parts.items() if names)
 

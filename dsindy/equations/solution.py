@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,12 +15,32 @@ from dsindy.equations.field import VectorField
 from dsindy.equations.library import Library
 
 
+class Origins(NamedTuple):
+    """By trajectory: the time at which it starts, and its `states` before any rest or jump.
+
+    Their asinh(state / knee) changes by `spreads` (trajectory, state, column) times the change of
+    its parameters, and then of so many standard normal numbers as there are states.
+    """
+
+    times: Floats
+    states: Floats
+    knees: Floats
+    spreads: Floats
+
+    def drawn(self, trajectory: int, change: Floats, random: np.random.Generator) -> Floats:
+        states, knees, spread = (own[trajectory] for own in self[1:])
+        moved = spread @ np.append(change, random.standard_normal(len(states)))
+        return knees * np.sinh(np.arcsinh(states / knees) + moved)
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """`found` (state, term) are the coefficients of the candidate `terms`, and `values` those of
     the parameters, by slot. `covariance` is that of the values and then the nonzero coefficients.
 
     A slot's profile has two rows: values, and how many standard deviations each is from the best.
+    The `origins` are known where each trajectory was fitted as one solution. Where the
+    trajectories' formulas differ, each has one of the `variants`, in the same variables.
     """
 
     dynamics: Dynamics
@@ -29,6 +50,8 @@ class Solution:
     values: Floats
     covariance: Floats
     profiles: dict[int, Floats] = field(default_factory=dict)
+    origins: Origins | None = None
+    variants: tuple[Dynamics, ...] = ()
 
     @staticmethod
     def known(dynamics: Dynamics, values: Sequence[float]) -> "Solution":
@@ -45,16 +68,21 @@ class Solution:
     @cached_property
     def used(self) -> list[int]:
         """The parameters that matter: not those of a candidate that was left out."""
-        return self.dynamics.used(
-            [self.terms.formulas[j] for j in np.flatnonzero(self.found.any(axis=0))]
-        )
+        terms = [self.terms.formulas[j] for j in np.flatnonzero(self.found.any(axis=0))]
+        return sorted({j for each in (self.dynamics, *self.variants) for j in each.used(terms)})
 
     def of(self, trajectory: int) -> list[float]:
         """The value of each parameter."""
         return self.values[self.slots[:, trajectory]].tolist()
 
+    def dynamics_of(self, trajectory: int) -> Dynamics:
+        return self.variants[trajectory] if self.variants else self.dynamics
+
     def vector_field(self, trajectory: int = 0) -> VectorField:
         """The equations as sums of terms: the candidates, and then those of the written parts."""
+        if self.variants and trajectory:
+            own = replace(self, dynamics=self.variants[trajectory], variants=())
+            return own.vector_field(trajectory)
         symbolic = self.symbolic(trajectory)
         return replace(
             symbolic, library=self.dynamics.with_values(symbolic.library, self.of(trajectory))

@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from dsindy.core.arrays import Floats, Integers
-from dsindy.equations.expressions import Node
+from dsindy.equations.expressions import IF, Node
 
 OPERATIONS = (
     *("variable", "number", "*", "+", "-", "/", "^", "sin", "cos", "tan", "atan"),
-    *("sinh", "cosh", "tanh", "exp", "log", "sqrt", "abs", "sign", "step", "min", "max"),
+    *("sinh", "cosh", "tanh", "exp", "log", "sqrt", "abs", "sign", "step", "min", "max", "gate"),
 )
 VARIABLE, NUMBER, MULTIPLY, ADD, SUBTRACT, DIVIDE, POWER, SIN, COS, TAN = range(10)
-ATAN, SINH, COSH, TANH, EXP, LOG, SQRT, ABS, SIGN, STEP, MIN, MAX = range(10, len(OPERATIONS))
+ATAN, SINH, COSH, TANH, EXP, LOG, SQRT, ABS, SIGN, STEP, MIN, MAX = range(10, 22)
+GATE = 22  # its right argument where the left is not zero, and else zero even for NaN
 
 
 class Tape(NamedTuple):
@@ -40,6 +41,11 @@ def record(formulas: Sequence[Node], n_variables: int) -> Tape:
             return int(node.value)
         if node.op == "number":
             return emit(NUMBER, 0, 0, node.value)
+        if node.op == IF:
+            holds, first, second = map(visit, node.args)
+            one = emit(NUMBER, 0, 0, 1.0)
+            fails = emit(SUBTRACT, one, emit(GATE, holds, one))
+            return emit(ADD, emit(GATE, holds, first), emit(GATE, fails, second))
         slot, last = visit(node.args[0]), node.args[-1]
         if node.op == "^" and last.op == "number" and last.value in range(1, 21):
             base = slot

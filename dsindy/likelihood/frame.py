@@ -16,7 +16,7 @@ from dsindy.likelihood.inference.noise.reading import Reading
 from dsindy.likelihood.inference.residuals import smoothness
 from dsindy.likelihood.observations.channels import by_channel, in_channels
 from dsindy.likelihood.observations.gaps import cut_at_gaps
-from dsindy.likelihood.observations.sensors import LOGNORMAL, RELATIVE
+from dsindy.likelihood.observations.sensors import LOGNORMAL, RELATIVE, STATED
 
 _SHORT = 100  # values of a column, among which misfit may pass for noise
 
@@ -67,11 +67,18 @@ class Frame:
     def reading(self) -> Reading:
         data, channels = self.data, self.channels
         laws = dict(zip(data.names, self.laws, strict=False))
+        laws |= {each.name: STATED for each in self.dynamics.spreads}
         # Under these laws a σ that is given is a share of the signal.
         shares = [laws.get(name) in (RELATIVE, LOGNORMAL) for name in data.names]
         sigma = self.sigma * np.where(shares, np.sqrt(np.nanmean(data.u**2, axis=0)), 1)
         told, measured = tuple(map(laws.get, channels.names)), np.isin(channels.names, data.names)
-        return Reading(channels, told, by_channel(sigma, data, channels), measured)
+        return Reading(
+            channels,
+            told,
+            by_channel(sigma, data, channels),
+            measured,
+            np.isin(channels.names, self.dynamics.counted),
+        )
 
     @cached_property
     def motion(self) -> Floats:
@@ -88,10 +95,15 @@ class Frame:
     @cached_property
     def _laid_out(self) -> tuple[Measurements, Integers, Integers]:
         """At first a setting is held between its samples, and so is every input of a map."""
-        records = tuple(map(on_steady_clock, self.data.records))
+        dynamics, records = self.dynamics, self.data.records
+        records = records if dynamics.has_events else tuple(map(on_steady_clock, records))
         kinds = tuple(
-            HELD if self.dynamics.step or all(is_held(r.inputs[:, k]) for r in records) else SMOOTH
-            for k in range(len(self.data.input_names))
+            HELD
+            if dynamics.step
+            or name in dynamics.doses
+            or all(is_held(r.inputs[:, k]) for r in records)
+            else SMOOTH
+            for k, name in enumerate(self.data.input_names)
         )
         pieces, kept = cut_at_gaps(
             replace(self.data, records=records, input_kinds=kinds), self.dynamics

@@ -6,7 +6,7 @@ from dsindy.likelihood.candidates.prior import IDLE
 from dsindy.likelihood.frame import Frame
 from dsindy.likelihood.inference.fit import Fit
 from dsindy.likelihood.margins import CLEAR, CLOSE
-from dsindy.likelihood.observations.laws import PENALTIES
+from dsindy.likelihood.observations.laws import law_penalty
 
 PROCESS_NOISE = 15.0  # it can stand in for any term, so it costs about as much as one
 # The prior of log σ falls toward zero noise as the root of σ, and above a third of the spread as a
@@ -18,7 +18,7 @@ _NEGATIVE = 2.0  # people write their equations so that the parameters are posit
 
 def penalty(frame: Frame, fit: Fit) -> float:
     mesh, reading = fit.guess.mesh, frame.reading
-    laws = zip(mesh.sensors.laws, reading.told, strict=True)
+    laws = zip(mesh.sensors.laws, reading.told, reading.usual, strict=True)
     kinds = zip(mesh.input_kinds, frame.channels.input_kinds, strict=True)
     is_free, shares = np.isnan(fit.setting.given), fit.noise_shares.clip(max=1)
     motion = frame.motion[fit.setting.measured] * frame.is_open
@@ -30,7 +30,7 @@ def penalty(frame: Frame, fit: Fit) -> float:
         + CLEAR * (is_free & np.isfinite(reading.given)).any()  # the user's σ is overruled
         + CLOSE * sum(own != first for own, first in kinds)
         + _TOTAL * (mesh.sensors.totals & reading.rising).sum()
-        + sum(PENALTIES.get(law, 0.0) for law, told in laws if told is None)
+        + sum(law_penalty(law, usual) for law, told, usual in laws if told is None)
         + np.sum(_LOUD * shares**2 - np.log(shares), where=is_free[fit.setting.measured])
     )
 

@@ -4,15 +4,20 @@ States and coefficients are fitted together under the equations, and the terms a
 their Bayesian evidence. See docs/likelihood.md.
 """
 
+import re
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
+from itertools import count
 
 import numpy as np
 
 from dsindy.core.errors import InputError
-from dsindy.equations.dynamics import Dynamics
+from dsindy.equations.dynamics import Dynamics, Output, Parameter
+from dsindy.equations.expressions import number, variable
 from dsindy.likelihood.engine import best_estimate
 from dsindy.likelihood.frame import Frame
+from dsindy.likelihood.observations.sensors import CORRELATED, GAUSSIAN
 from dsindy.methods.problem import Problem
 from dsindy.model.estimate import Estimate
 
@@ -27,7 +32,12 @@ def dsindy_ml(problem: Problem) -> Estimate:
     reframe = problem.with_orders and partial(_with_orders, problem.with_orders)
     if (estimate := best_estimate(_frame(problem), reframe, problem.budget)) is not None:
         return estimate
-    if dynamics is not None and dynamics.parameters:
+    if dynamics is not None and dynamics.rest is not None:
+        raise InputError(
+            "the equations came to no rest from any start: look for a state that keeps growing or "
+            "swinging, and state its initial value, as in x(0) = 1"
+        )
+    if dynamics is not None and (dynamics.parameters or dynamics.needs_shooting):
         raise InputError(
             "the equations could not be evaluated from any start: look for a logarithm, root or "
             "pole near the measurements, or give bounds or a guess, such as k ~ 0.5"
@@ -44,8 +54,40 @@ def _frame(problem: Problem) -> Frame:
     check(problem)
     data = problem.data
     dynamics = problem.dynamics or Dynamics.plain(data.names, data.input_names)
-    known = problem.structure, problem.sigma, problem.laws
-    return Frame(data, dynamics, problem.library, *known, problem.families)
+    dynamics = _with_stated_noise(problem, dynamics) if dynamics.needs_shooting else dynamics
+    stated = np.isin(data.names, [each.name for each in dynamics.spreads])
+    known = problem.structure, np.where(stated, np.nan, problem.sigma), problem.laws
+    library = replace(problem.library, inputs=dynamics.variables[len(dynamics.states) :])
+    return Frame(
+        data, dynamics, library if stated.any() else problem.library, *known, problem.families
+    )
+
+
+def _with_stated_noise(problem: Problem, dynamics: Dynamics) -> Dynamics:
+    """Beside process noise, each column's own is a parameter like any other."""
+    data, stated = problem.data, [each.name for each in dynamics.spreads]
+    own = np.isfinite(data.details["sigma"]).any(axis=0)
+    for name, sigma, law, has_own in zip(data.names, problem.sigma, problem.laws, own, strict=True):
+        if name in stated and (law not in (None, GAUSSIAN) or sigma >= 0 or has_own):
+            raise InputError(
+                f"the equations state sd({name}), so give it no sigma and no noise_law"
+            )
+        if law == CORRELATED or (dynamics.noises and (law not in (None, GAUSSIAN) or has_own)):
+            what = f"noise_law={law!r}" if law else "a σ for each value"
+            raise InputError(
+                f"these equations cannot go with {what}; "
+                f"write the noise in them, as in sd({name}) = a + b {name}, or x' = … + s noise"
+            )
+        if dynamics.noises and name not in stated:
+            size = number(sigma) if sigma >= 0 else variable(len(dynamics.variables))
+            word = "sd_" + re.sub(r"\W+", "_", name).strip("_")
+            word = next(w for k in count() if (w := word + "_" * k) not in dynamics.variables)
+            dynamics = replace(
+                dynamics,
+                parameters=dynamics.parameters + (Parameter(word, 0.0),) * (size.op == "variable"),
+                spreads=(*dynamics.spreads, Output(name, size)),
+            )
+    return dynamics
 
 
 def _with_orders(pose: Callable[[dict[str, int]], Problem], orders: dict[str, int]) -> Frame | None:
@@ -71,11 +113,11 @@ def check(problem: Problem, method: str = "dsindy_ml") -> None:
     if problem.dynamics is not None:
         _check_dynamics(problem, problem.dynamics)
         return
-    for name, count in zip(data.names, counts, strict=True):
-        if count < len(data.records) + 3:
+    for name, own in zip(data.names, counts, strict=True):
+        if own < len(data.records) + 3:
             raise InputError(
                 f"dsindy_ml needs at least {len(data.records) + 3} measurements of each state, "
-                f"but {name} has {count}"
+                f"but {name} has {own}"
             )
     unknowns = int(structure.required.sum()) + len(counts) * len(data.records)
     if counts.sum() <= unknowns:
@@ -93,8 +135,9 @@ def _check_dynamics(problem: Problem, dynamics: Dynamics) -> None:
         raise InputError(
             f"the parameters have {values} values in all, above the limit of {MAX_VALUES}"
         )
-    free = max(len(dynamics.states) - len(dynamics.conditions), 0) * len(data.records)
-    if counts.sum() <= (unknowns := int(problem.structure.required.sum()) + values + free):
+    priors = sum(each.prior is not None for each in dynamics.parameters)
+    free = dynamics.n_free * len(data.records)
+    if counts.sum() <= (unknowns := int(problem.structure.required.sum()) + values + free - priors):
         raise InputError(
             f"{counts.sum()} measurements cannot determine {unknowns} parameters and initial "
             "states; fix some, as in k = 2 or x(0) = 1, or lower the order"

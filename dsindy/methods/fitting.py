@@ -97,6 +97,15 @@ def fit_with(
     t: Any, u: Any, options: dict[str, Any], denoised: Denoised | None = None, literal: bool = False
 ) -> Model:
     """`fit`. If `literal`, it keeps to the states and the terms that the options name or imply."""
+    model = fit_quietly(t, u, options, denoised, literal)
+    for message in model.warnings:
+        warn(message)
+    return model
+
+
+def fit_quietly(
+    t: Any, u: Any, options: dict[str, Any], denoised: Denoised | None = None, literal: bool = False
+) -> Model:
     # Trial values may overflow, and are dropped for it; it is the result that is checked.
     with one_blas_thread(), np.errstate(all="ignore"), shown_if_long():
         data, given, own = _pose(t, u, **options)
@@ -105,10 +114,7 @@ def fit_with(
         found: dict[str, Any] = {}
         if general and not given.discrete:
             data, found = recognised(data, free and given.inputs is None)
-        model = _solve(pose(data, given, free), given.method, own, denoised, found)
-    for message in model.warnings:
-        warn(message)
-    return model
+        return _solve(pose(data, given, free), given.method, own, denoised, found)
 
 
 def check(data: Measurements, method: str, **options: Any) -> None:

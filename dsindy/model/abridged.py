@@ -14,6 +14,7 @@ import numpy as np
 from dsindy.core.arrays import Floats
 from dsindy.data.measurements import Measurements
 from dsindy.data.repairs import unwrapped
+from dsindy.equations.experiments import as_amounts
 from dsindy.equations.library import MAX_DEGREE, Library
 from dsindy.equations.posing import recast
 from dsindy.model.documents import describe, listed_terms, solution_of
@@ -23,6 +24,7 @@ from dsindy.model.loading import model_of
 from dsindy.model.model import Model
 from dsindy.model.running import Run
 from dsindy.model.saving import by_name, plain
+from dsindy.model.tracing import Trace
 
 _ANCHORS = 9  # in a trajectory
 
@@ -53,6 +55,8 @@ def abridged(model: Fitted, anchored: bool) -> dict[str, Any]:
         found = [[k, j, solution.found[k, j]] for k, j in np.argwhere(solution.found)]
         brief = {"terms": [], "found": found, "covariance": _lower(solution.covariance)}
         document["solution"] = describe(replace(solution, terms=solution.terms.subset(()))) | brief
+    if model.dynamics.doses:
+        document["doses"] = model.dynamics.doses
     if estimate.other_forms:
         rivals = [(model.as_for(each), odds) for each, odds in estimate.other_forms]
         document["rivals"] = [
@@ -67,6 +71,7 @@ def abridged(model: Fitted, anchored: bool) -> dict[str, Any]:
 def restored(brief: dict[str, Any], measured: Measurements) -> Model:
     """The model again, given the measurements that the method got."""
     states, columns, inputs = (tuple(brief[key]) for key in ("states", "columns", "inputs"))
+    measured = as_amounts(measured, brief.get("doses", ()))
     data = unwrapped(recast(measured, columns, inputs), brief["diagnostics"].get("turns", {}))
     data = replace(data, input_kinds=tuple(brief["input_kinds"]))
     anchors = [unpacked(each).reshape(-1, 1 + len(states)) for each in brief.get("anchors", ())]
@@ -109,6 +114,11 @@ def following(model: Model, anchors: list[Floats]) -> Model:
         run = Run(model, k)
         forcing = run.forcing(record.t, record.inputs) if model.library.inputs else None
         own = anchors[k] if anchors else np.empty((0, 1))
+        if run.dynamics.has_events:
+            own = own[:0]
+            if not run.dynamics.noises:
+                path = Trace.as_recorded(run, record.t).solve().states[:, : u.shape[1]]
+                u[:] = np.where(np.isnan(path), u, path)
         for (time, *start), end in zip(own, [*own[1:, 0], np.inf], strict=False):
             rows = np.flatnonzero((record.t > time) & (record.t < end))
             if len(rows) and np.isfinite(start).all():

@@ -1,19 +1,41 @@
 """Parts of a saved model: written as plain data, and checked when they are read."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from dsindy.core.arrays import Floats
-from dsindy.equations.dynamics import Condition, Delay, Dynamics, Output, Parameter
-from dsindy.equations.expressions import Node, parse, to_text
+from dsindy.equations.dynamics import (
+    Belief,
+    Condition,
+    Delay,
+    Dynamics,
+    Jump,
+    Output,
+    Parameter,
+    Rest,
+)
+from dsindy.equations.expressions import IF, Node, parse, parts_of, to_text
 from dsindy.equations.library import Library
-from dsindy.equations.solution import Solution
+from dsindy.equations.solution import Origins, Solution
 
-_LISTS = ("delays", "parameters", "outputs", "conditions")
+_ALWAYS = (
+    "delays",
+    "parameters",
+    "outputs",
+    "conditions",
+    "open",
+    "parents",
+    "timed",
+    "step",
+    "sides",
+)
+_IF_ANY = "memories", "jumps", "zeros", "rest", "spreads", "noises"
+_OPTIONAL = "prior", "by", "labels"
+_TIMINGS = {"at": range(1, 10**4), "every": (2, 3), "dose": (2,), "when": (1,)}  # formulas
 
 
 def stand_ins(count: int) -> list[str]:
@@ -30,22 +52,42 @@ def listed_terms(library: Library, first: int = 0) -> list[dict[str, str]]:
 
 def describe(solution: Solution) -> dict[str, Any]:
     """Formulas are in stand-ins for the states, the inputs, the time if `timed`, the delayed inputs
-    and the parameters."""
-    dynamics, slots = solution.dynamics, stand_ins(len(solution.dynamics.variables))
-
-    def plain(record: Any) -> dict[str, Any]:
-        return {
-            k: to_text(v, slots) if isinstance(v, Node) else v for k, v in record._asdict().items()
-        }
-
-    lists = {key: list(map(plain, getattr(dynamics, key))) for key in _LISTS}
-    flags = {key: getattr(dynamics, key) for key in ("open", "parents", "timed", "step")}
-    formulas = {
-        "sides": [to_text(side, slots) for side in dynamics.sides],
-        "terms": listed_terms(solution.terms),
-    }
+    and states, and the parameters. What only format 3 has is left out where it says nothing."""
     numbers = {key: getattr(solution, key) for key in ("found", "values", "covariance", "profiles")}
-    return lists | flags | formulas | numbers
+    document = _described(solution.dynamics) | {"terms": listed_terms(solution.terms)} | numbers
+    if solution.origins is not None:
+        document["origins"] = solution.origins._asdict()
+    if solution.variants:
+        shared = _described(solution.dynamics)
+        document["variants"] = [
+            {key: own.get(key) for key in {**shared, **own} if own.get(key) != shared.get(key)}
+            for own in map(_described, solution.variants)
+        ]
+    return document
+
+
+def needs_format_3(solution: Solution) -> bool:
+    dynamics = solution.dynamics
+    is_new = any(each.by for each in dynamics.parameters) or bool(solution.variants)
+    formulas = dynamics.formulas + solution.terms.formulas
+    return is_new or dynamics.needs_shooting or any(any(parts_of(f, IF)) for f in formulas)
+
+
+def _described(dynamics: Dynamics) -> dict[str, Any]:
+    slots = stand_ins(len(dynamics.variables))
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Node):
+            return to_text(value, slots)
+        if hasattr(value, "_asdict"):
+            usual = {k: v for k, v in value._field_defaults.items() if k in _OPTIONAL}
+            items = value._asdict().items()
+            return {k: plain(v) for k, v in items if k not in usual or v != usual[k]}
+        return [*map(plain, value)] if isinstance(value, tuple) else value
+
+    return {key: plain(getattr(dynamics, key)) for key in _ALWAYS} | {
+        key: plain(own) for key in _IF_ANY if (own := getattr(dynamics, key))
+    }
 
 
 def solution_of(
@@ -53,7 +95,8 @@ def solution_of(
 ) -> Solution:
     """What `describe` wrote."""
     m, others = len(states), len(entry["delays"]) + len(entry["parameters"]) + bool(entry["timed"])
-    formula = partial(parse, variables=stand_ins(m + len(inputs) + others), roomy=True)
+    slots = stand_ins(m + len(inputs) + others + len(entry.get("memories", ())))
+    formula = partial(parse, variables=slots, roomy=True, changes=True)
     dynamics = _dynamics(entry, states, inputs, formula)
     names = texts_of("terms", [term["name"] for term in entry["terms"]])
     formulas = tuple(formula(term["formula"]) for term in entry["terms"])
@@ -67,7 +110,20 @@ def solution_of(
         int(slot): array_of("a profile", rows, 2, len(rows[0]))
         for slot, rows in entry["profiles"].items()
     }
-    return Solution(dynamics, terms, found, trajectories, values, covariance, profiles)
+    variants = tuple(
+        _dynamics(entry | own, states, inputs, formula) for own in entry.get("variants", ())
+    )
+    origins = None
+    if (own := entry.get("origins")) is not None and len(own["times"]) == trajectories:
+        shapes = (), (m,), (m,), (m, len(dynamics.parameters) + m)
+        pairs = zip(Origins._fields, shapes, strict=True)
+        origins = Origins(*(array_of(key, own[key], trajectories, *shape) for key, shape in pairs))
+    counts = {len(each) for each in (variants, *(p.labels for p in dynamics.parameters))}
+    if counts - {0, trajectories}:
+        raise ValueError("its groups do not match its trajectories")
+    return Solution(
+        dynamics, terms, found, trajectories, values, covariance, profiles, origins, variants
+    )
 
 
 def _dynamics(
@@ -78,6 +134,32 @@ def _dynamics(
     complete = len(parents) == len(entry["sides"]) == len(entry["open"]) == m
     if not complete or any(parent >= k for k, parent in enumerate(parents)):
         raise ValueError("its equations do not match its states")
+
+    def formulas(texts: Any, counts: Container[int]) -> tuple[Node, ...]:
+        if len(texts) not in counts:
+            raise ValueError("its equations do not match its states")
+        return tuple(map(formula, texts))
+
+    def delays(key: str, count: int) -> tuple[Delay, ...]:
+        own = entry.get(key) or ()
+        return tuple(
+            Delay(str(d["name"]), _index(d["source"], 0, count), formula(d["lag"])) for d in own
+        )
+
+    def columns(key: str) -> tuple[Output, ...]:
+        return tuple(Output(str(o["name"]), formula(o["formula"])) for o in entry.get(key) or ())
+
+    def jump(own: Any) -> Jump:
+        changed, timing = own["states"], formulas(own["timing"], _TIMINGS[own["kind"]])
+        if own["kind"] == "dose":
+            _index(timing[0].value - m if timing[0].op == "variable" else -1, 0, len(inputs))
+        targets, values = (
+            tuple(_index(k, 0, m) for k in changed),
+            formulas(own["values"], [len(changed)]),
+        )
+        return Jump(own["kind"], timing, targets, values, bool(own["is_armed"]))
+
+    rest = entry.get("rest")
     return Dynamics(
         states,
         sides=tuple(map(formula, entry["sides"])),
@@ -85,24 +167,31 @@ def _dynamics(
         parents=parents,
         inputs=inputs,
         timed=bool(entry["timed"]),
-        delays=tuple(
-            Delay(str(d["name"]), _index(d["source"], 0, len(inputs)), formula(d["lag"]))
-            for d in entry["delays"]
-        ),
+        delays=delays("delays", len(inputs)),
         parameters=tuple(map(_parameter, entry["parameters"])),
-        outputs=tuple(Output(str(o["name"]), formula(o["formula"])) for o in entry["outputs"]),
+        outputs=columns("outputs"),
         conditions=tuple(
             Condition(_index(c["state"], 0, m), float(c["time"]), formula(c["value"]))
             for c in entry["conditions"]
         ),
         step=entry["step"] and float(entry["step"]),
+        memories=delays("memories", m),
+        jumps=tuple(map(jump, entry.get("jumps") or ())),
+        zeros=tuple(_index(k, 0, m) for k in entry.get("zeros") or ()),
+        rest=rest and Rest(formulas(rest["sides"], [m]), str(rest["text"])),
+        spreads=columns("spreads"),
+        noises=formulas(entry.get("noises") or (), (0, m)),
     )
 
 
 def _parameter(entry: Any) -> Parameter:
     """JSON has null for an infinite bound."""
     bounds = {end: float(entry[end]) for end in ("low", "high") if entry[end] is not None}
-    return Parameter(str(entry["name"]), **bounds, guess=entry["guess"], each=bool(entry["each"]))
+    return Parameter(
+        str(entry["name"]), **bounds, guess=entry["guess"], each=bool(entry["each"]),
+        prior=entry.get("prior") and Belief(**entry["prior"]), by=str(entry.get("by", "")),
+        labels=texts_of("labels", entry.get("labels", [])),
+    )  # fmt: skip
 
 
 def _index(value: Any, least: int, count: int) -> int:

@@ -69,7 +69,7 @@ def intervals(model: Fitted, level: float) -> Floats:
 
 
 class Value(NamedTuple):
-    """Of a parameter: in one trajectory, or for None in all."""
+    """Of a parameter: in one trajectory or group of them, or for None in all."""
 
     name: str
     trajectory: str | None
@@ -84,8 +84,9 @@ def parameter_values(model: Fitted, level: float = 0.95) -> list[Value]:
     for j in solution.used if solution else ():
         assert solution is not None
         parameter = solution.dynamics.parameters[j]
-        labels = [record.label for record in model.data.records] if parameter.each else [None]
-        for label, slot in zip(labels, solution.slots[j].tolist(), strict=False):
+        own = parameter.labels or [record.label for record in model.data.records]
+        slots = dict(zip(solution.slots[j].tolist(), own, strict=False))
+        for slot, label in slots.items() if parameter.each else [(int(solution.slots[j, 0]), None)]:
             value, error = (
                 float(solution.values[slot]),
                 float(np.sqrt(solution.covariance[slot, slot])),
@@ -105,7 +106,7 @@ def reach_of(model: Fitted, level: float) -> float:
     data, estimate, dynamics = model.data, model.estimate, model.dynamics
     covariance = estimate.solution.covariance if estimate.solution else estimate.covariance
     unknowns = 0 if covariance is None else np.count_nonzero(covariance.diagonal())
-    unknowns += (len(dynamics.states) - len(dynamics.conditions)) * len(data.records)
+    unknowns += dynamics.n_free * len(data.records)
     return float(stdtrit(max(1, np.count_nonzero(~np.isnan(data.u)) - unknowns), (1 + level) / 2))
 
 

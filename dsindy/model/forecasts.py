@@ -5,7 +5,7 @@ about the equations. So the record is cut into windows of about one oscillation,
 simulated from the initial state that suits it best.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,9 +18,11 @@ from dsindy.data.measurements import Measurements, Record
 from dsindy.data.repairs import unwrapped
 from dsindy.data.tables.clock import SECONDS
 from dsindy.data.tables.table import listed
+from dsindy.equations.experiments import Protocol, doses_in, marks_in, origin_of
 from dsindy.equations.posing import recast
 from dsindy.model.fitted import Fitted
-from dsindy.model.running import Run, measured_states, typical_sizes
+from dsindy.model.running import Run, Scenario, measured_states, typical_sizes
+from dsindy.model.tracing import Trace
 
 _LEAST_SAMPLES = 8  # in a window, where the record has as many
 _LOOKALIKES = 8
@@ -39,6 +41,11 @@ def score(model: Fitted, data: Measurements, horizon: float | None, most: int = 
     labels = [record.label for record in model.data.records]
     for record in data.records:
         run = Run(model, labels.index(record.label) if record.label in labels else 0)
+        if run.dynamics.has_events and not run.dynamics.noises:
+            measured = np.ma.masked_invalid(record.u / spread)
+            total += np.square(measured.anom(axis=0).filled(0)).sum(axis=0)
+            missed += np.square(_whole_errors(run, record, spread)).sum(axis=0)
+            continue
         history = run.forcing(record.t, record.inputs) if model.estimate.solution else None
         windows = list(_windows(record, spread, horizon))
         for window in windows[:: 1 + len(windows) * len(data.records) // most if most else 1]:
@@ -134,19 +141,46 @@ def _memory(u: Floats) -> int:
     return len(u)
 
 
+def _whole_errors(run: Run, record: Record, spread: Floats) -> Floats:
+    """With jumps or a past, a window could not begin anywhere: the record is one forecast."""
+    dynamics, m, count = run.dynamics, len(run.scale), len(measured_states(run.model))
+    marks = marks_in(dynamics, run.model.data, record)
+    curves, doses = run.curves(record.t, record.inputs), doses_in(dynamics, record.t, record.inputs)
+    protocol = Protocol(origin_of(dynamics, record.t, marks), curves, doses, marks)
+    trace = replace(Trace.as_recorded(run, record.t), protocol=protocol)
+
+    def forecast(start: Floats) -> Floats:
+        return np.delete(trace.solve(run.values, start).states, slice(count, m), axis=1)
+
+    first = np.where(np.isnan(record.u[0, :count]), trace.start[:count], record.u[0, :count])
+    starts = [trace.start, np.append(first, trace.start[count:])]
+    return _least_errors(forecast, starts, run, record.u, spread)
+
+
 def _errors(run: Run, window: Record, forcing: Any, spread: Floats) -> Floats:
+    def forecast(start: Floats) -> Floats:
+        if not run.dynamics.has_events:
+            return run.columns(window.t, run.follow(start, window.t, forcing).states, forcing)
+        scenario = Scenario(window.t, start, np.ones(len(start), bool), (window.t, window.inputs))
+        hidden = slice(len(measured_states(run.model)), len(start))
+        return np.delete(Trace.of(run, scenario).solve(run.values).states, hidden, axis=1)
+
+    return _least_errors(forecast, _starts(run, window, spread), run, window.u, spread)
+
+
+def _least_errors(
+    forecast: Callable[[Floats], Floats], starts: list[Floats], run: Run, u: Floats, spread: Floats
+) -> Floats:
     """Forecast minus measurement in units of `spread`, from the best initial state."""
     from scipy.optimize import least_squares
 
-    present, n = ~np.isnan(window.u), len(measured_states(run.model))
+    present, n = ~np.isnan(u), len(measured_states(run.model))
     unit = np.append(spread[:n], run.scale[n:] / 2)
 
     def errors_from(start: Floats) -> Floats:
-        forecast = run.columns(window.t, run.follow(start, window.t, forcing).states, forcing)
-        error = np.nan_to_num((forecast - window.u) / spread, nan=_WORST).clip(-_WORST, _WORST)
+        error = np.nan_to_num((forecast(start) - u) / spread, nan=_WORST).clip(-_WORST, _WORST)
         return np.where(present, error, 0.0).ravel()
 
-    starts = _starts(run, window, spread)
     guess = (
         starts[0]
         if len(starts) == 1
@@ -163,7 +197,7 @@ def _errors(run: Run, window: Record, forcing: Any, spread: Floats) -> Floats:
         )
 
     best = least_squares(errors, np.zeros(len(guess)), slopes, ftol=1e-6, max_nfev=30)
-    return best.fun.reshape(window.u.shape)
+    return best.fun.reshape(u.shape)
 
 
 def _starts(run: Run, window: Record, spread: Floats) -> list[Floats]:

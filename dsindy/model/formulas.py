@@ -1,11 +1,13 @@
 """A model's equations as text. No coefficient is ever rounded to zero."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from dsindy.core.arrays import Floats
-from dsindy.equations.expressions import Node, to_text
+from dsindy.equations.calculus import ZERO
+from dsindy.equations.dynamics import Dynamics, Jump
+from dsindy.equations.expressions import Node, condition_text, to_text, variable
 from dsindy.equations.library import Library
 from dsindy.equations.solution import Solution
 from dsindy.model.fitted import Fitted, parameter_values
@@ -50,7 +52,7 @@ def right_sides(model: Fitted, digits: int = 4) -> dict[str, str]:
 def equation_lines(model: Fitted) -> list[str]:
     """One for each equation, and then for each written parameter."""
     dynamics, solution = model.dynamics, model.estimate.solution
-    if solution is not None and (dynamics.used(()) or dynamics.outputs):
+    if solution is not None and (dynamics.used(()) or dynamics.outputs or dynamics.needs_shooting):
         return [*_as_written(solution), *_values(model)]
     sides = list(right_sides(model).values())
     return [f"{head} = {sides[k]}" for k, head in dynamics.heads.items()]
@@ -71,19 +73,52 @@ def _as_written(solution: Solution) -> list[str]:
                 if side == "0"
                 else f"{side} + {found}".replace(f" + {found}", f" - {found[1:]}", found[0] == "-")
             )
+        noise = dynamics.noises[k] if dynamics.noises else ZERO
+        if noise != ZERO:
+            side += f" + {to_text(noise, dynamics.variables, 2, 8)} noise"
         lines.append(f"{head} = {side}")
     lines += [f"{output.name} = {text(output.formula)}" for output in dynamics.outputs]
-    return lines + [
+    lines += [
         f"{dynamics.states[c.state]}({c.time:.10g}) = {text(c.value)}" for c in dynamics.conditions
     ]
+    return lines + further_lines(dynamics, dynamics.variables)
+
+
+def further_lines(dynamics: Dynamics, names: Sequence[str]) -> list[str]:
+    """Of the start, the jumps and the noise, in the language's own words."""
+    lines = [
+        f"start: steady{f' with {r.text}' * bool(r.text)}" for r in filter(None, [dynamics.rest])
+    ]
+    lines += [jump_text(jump, names) for jump in dynamics.jumps]
+    return lines + [f"sd({name}) = {to_text(f, names, digits=8)}" for name, f in dynamics.spreads]
+
+
+def jump_text(jump: Jump, names: Sequence[str]) -> str:
+    def text(formula: Node) -> str:
+        return to_text(formula, names, digits=8)
+
+    def change(state: int, value: Node) -> str:
+        if value.op in ("+", "-") and value.args[0] == variable(state):
+            return f"{names[state]} {value.op}= {text(value.args[1])}"
+        return f"{names[state]} = {text(value)}"
+
+    changes, timing = ", ".join(map(change, jump.states, jump.values)), [*map(text, jump.timing)]
+    if jump.kind == "dose":
+        return changes + f" after {timing[1]}" * (jump.timing[1] != ZERO)
+    if jump.kind == "when":
+        return f"when {condition_text(jump.timing[0], names, 8)}: {changes}"
+    words = ("every", "from", "to") if jump.kind == "every" else ("at", *[","] * len(timing))
+    when = " ".join(f"{word} {time}" for word, time in zip(words, timing, strict=False))
+    return f"{when.replace(' , ', ', ')}: {changes}"
 
 
 def _values(model: Fitted) -> list[str]:
     values: dict[str, list[float]] = {}
+    groups = {each.name: each.by for each in model.dynamics.parameters}
     for each in parameter_values(model):
         values.setdefault(each.name, []).append(each.value)
     return [
         f"{name} = {number_text(min(own))}"
-        + f" to {number_text(max(own))}, by trajectory" * (len(own) > 1)
+        + f" to {number_text(max(own))}, by {groups[name] or 'trajectory'}" * (len(own) > 1)
         for name, own in values.items()
     ]

@@ -15,13 +15,14 @@ from dsindy.core.arrays import Floats
 from dsindy.core.errors import check_integer, check_number
 from dsindy.equations.inputs import SMOOTH
 from dsindy.model import (
-    exports,
     forecasts,
     formulas,
     ladder,
+    latex,
     printing,
     saving,
     simulation,
+    symbolic,
     uncertainty,
 )
 from dsindy.model.fitted import (
@@ -173,7 +174,13 @@ class Model(Fitted):
         return self.estimate.diagnostics
 
     def simulate(
-        self, u0: Any, t: Any, inputs: Any = None, *, trajectory: Any = None
+        self,
+        u0: Any,
+        t: Any,
+        inputs: Any = None,
+        *,
+        trajectory: Any = None,
+        seed: int | None = None,
     ) -> xr.DataArray:
         """Solve the equations from `u0` at `t[0]`; NaN after a blow-up, with a warning.
 
@@ -181,8 +188,11 @@ class Model(Fitted):
         constants, or a function of time. Labelled states and inputs are matched by name.
         Unmeasured states that `u0` leaves out, or all for None, are as fitted at `t[0]` in the
         `trajectory` with that label, by default the first; its parameters apply.
+
+        `u0` holds before any jump at `t[0]`. Equations with events take the trajectory's own
+        inputs and doses by default. Written process noise is drawn only with a `seed`.
         """
-        return simulation.simulate(self, u0, t, inputs, trajectory)
+        return simulation.simulate(self, u0, t, inputs, trajectory, seed)
 
     def band(
         self, u0: Any, t: Any, inputs: Any = None, *, trajectory: Any = None, level: float = 0.95
@@ -190,7 +200,8 @@ class Model(Fitted):
         """The band around `simulate` that the uncertainty of the equations leaves, (time, state,
         bound).
 
-        It takes `u0` as exact, and is infinite where too many plausible equations blow up.
+        It takes `u0` as exact, and is infinite where too many plausible equations blow up. For
+        written equations it includes any process noise and, for None, the uncertain start.
         """
         return simulation.band(self, u0, t, inputs, trajectory, level)
 
@@ -250,16 +261,14 @@ class Model(Fitted):
 
     def to_latex(self, digits: int = 4) -> str:
         """The equations as an `aligned` environment, which needs amsmath."""
-        return exports.to_latex(
-            self.field,
-            check_integer("digits", digits, 1, 17),
-            self.dynamics.heads,
-            Run(self).outputs,
-        )
+        run = Run(self)
+        digits = check_integer("digits", digits, 1, 17)
+        return latex.to_latex(self.field, digits, self.dynamics, run.values)
 
     def to_sympy(self) -> dict[Any, Any]:
-        """Each state's SymPy symbol with the right-hand side of its equation."""
-        return exports.to_sympy(self.field, Run(self).outputs)
+        """Each state's SymPy symbol with the right-hand side of its equation. A jump adds its
+        impulse, `DiracDelta`; docs/equations.md has the rest."""
+        return symbolic.to_sympy(self.field, self.dynamics, Run(self).values)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model and its measurements as JSON, for `dsindy.load`."""
@@ -278,12 +287,20 @@ class Model(Fitted):
             return xr.DataArray(
                 np.array([*found.values()]), {"parameter": np.array(names, dtype=str)}
             )
-        labels = [record.label for record in self.data.records]
+        labels, known = (
+            [r.label for r in self.data.records],
+            {p.name: p for p in self.dynamics.parameters},
+        )
         values = [
-            [found.get((name, label), found.get((name, None))) for label in labels]
+            [
+                found.get((name, own), found.get((name, None)))
+                for own in known[name].labels or labels
+            ]
             for name in names
         ]
-        return xr.DataArray(values, {"parameter": names, "trajectory": labels})
+        groups = {p.by: ("trajectory", list(p.labels)) for p in known.values() if p.labels}
+        coords = groups | {"parameter": names, "trajectory": labels}
+        return xr.DataArray(values, coords, ("parameter", "trajectory"))
 
     def _by_term(self, values: ArrayLike) -> xr.DataArray:
         labels = {"state": list(self.library.states), "term": list(self.library.terms)}

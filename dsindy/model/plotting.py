@@ -19,10 +19,13 @@ from dsindy.core.errors import InputError
 from dsindy.core.files import write_whole
 from dsindy.data.measurements import Measurements
 from dsindy.data.tables.roles import as_list
+from dsindy.equations.experiments import marks_in
 from dsindy.equations.structure import state_index
+from dsindy.model.bands import solved, spread_of
 from dsindy.model.fitted import Fitted, outliers
-from dsindy.model.running import Run, measured_states
-from dsindy.model.simulation import follow, spread_of
+from dsindy.model.outlook import Outlook
+from dsindy.model.running import Run, Scenario, measured_states
+from dsindy.model.tracing import Trace
 
 _MOST_STATES = 20
 _MOST_POINTS = 20_000  # of one trajectory; more would only darken the picture
@@ -36,6 +39,7 @@ _FEW_FIT: dict[str, Any] = {"linestyle": "none", "marker": "+", "markersize": 7}
 _BAND_POINTS = 1500
 _BAND: dict[str, Any] = {"alpha": 0.15, "linewidth": 0}
 _OUTLIER: dict[str, Any] = {"linestyle": "none", "marker": "x", "color": "black", "markersize": 4}
+_FORECAST: dict[str, Any] = {"linewidth": 1.5}
 _SIMULATION: dict[str, Any] = {"linewidth": 1.1, "linestyle": "--"}
 
 
@@ -48,17 +52,24 @@ def image_format(path: str | os.PathLike[str]) -> str:
 
 
 def plot(
-    model: Fitted, path: str | os.PathLike[str] | None, states: Sequence[str] | None
+    model: Fitted,
+    path: str | os.PathLike[str] | None,
+    states: Sequence[str] | None,
+    outlooks: Sequence[Outlook] = (),
 ) -> Figure:
     if path is None:
-        return drawn(model, states)
-    figure = drawn(model, states, picture := io.BytesIO(), image_format(path))
+        return drawn(model, states, outlooks=outlooks)
+    figure = drawn(model, states, picture := io.BytesIO(), image_format(path), outlooks)
     write_whole(path, picture.getvalue())
     return figure
 
 
 def drawn(
-    model: Fitted, states: Sequence[str] | None, picture: io.BytesIO | None = None, kind: str = ""
+    model: Fitted,
+    states: Sequence[str] | None,
+    picture: io.BytesIO | None = None,
+    kind: str = "",
+    outlooks: Sequence[Outlook] = (),
 ) -> Figure:
     """Into a `picture` of this kind, or else through pyplot."""
     names = _panels(model)
@@ -72,7 +83,9 @@ def drawn(
         figure = new_figure(figsize=(11, 1.2 + 2.1 * len(shown)), layout="constrained")
         axes = figure.subplots(len(shown), 2, sharex="col", squeeze=False, width_ratios=[2, 1])
         _draw(model, axes, shown)
-        _legend(figure, model)
+        for outlook in outlooks:
+            _draw_ahead(outlook, axes[:, 0], shown)
+        _legend(figure, model, bool(outlooks))
         if not chosen and len(shown) < len(names):
             figure.suptitle(f"The first {len(shown)} of {len(names)} states")
         if picture is not None:
@@ -124,6 +137,20 @@ def _draw(model: Fitted, axes: Any, shown: list[int]) -> None:
         )
 
 
+def _draw_ahead(outlook: Outlook, panels: Any, shown: list[int]) -> None:
+    """The panels grow to hold the forecast, and its band as far as that is of the same size."""
+    run, t = outlook.run, outlook.t
+    best, ends = _by_panel(run, outlook.best), _by_panel(run, outlook.ends)
+    colour = _colours(len(run.model.data.records), run.index)[1]
+    for panel, k in zip(panels, shown, strict=True):
+        limits = np.append(panel.get_ylim(), best[np.isfinite(best[:, k]), k])
+        reach = limits.min() - np.ptp(limits), limits.max() + np.ptp(limits)
+        low, high = np.nan_to_num(ends[:, :, k], nan=limits[0]).clip(*reach)
+        panel.plot(t, best[:, k], color=colour, **_FORECAST)
+        panel.fill_between(t, low, high, color=colour, **_BAND)
+        panel.set_ylim(min(limits.min(), low.min()), max(limits.max(), high.max()))
+
+
 def _fit_style(data: Measurements) -> dict[str, Any]:
     return _FEW_FIT if max(len(record.t) for record in data.records) < _FEW else _FIT
 
@@ -137,30 +164,53 @@ def _broken(t: Floats, values: Floats) -> tuple[Floats, Floats]:
 
 def _curves(run: Run) -> tuple[Floats, Floats, Floats]:
     """For each panel the fit; and enough times to look smooth, with the simulation at those."""
-    record, forcing = run.record, run.forcing(run.record.t, run.record.inputs)
-
-    def by_panel(t: Floats, states: Floats) -> Floats:
-        hidden = states[:, len(measured_states(run.model)) :]
-        return np.column_stack([run.columns(t, states, forcing), hidden])
-
-    fitted = by_panel(record.t, run.fitted)
+    record, dynamics = run.record, run.dynamics
+    if dynamics.counted or (dynamics.has_events and not dynamics.noises):
+        fitted = _by_panel(run, Trace.as_recorded(run, record.t).solve().states)
+    else:
+        columns = run.columns(record.t, run.fitted, run.forcing(record.t, record.inputs))
+        fitted = np.column_stack([columns, run.fitted[:, len(measured_states(run.model)) :]])
     if not np.isfinite(run.fitted[0]).all():
         return fitted, record.t, np.full_like(fitted, np.nan)
     t = np.linspace(record.t[0], record.t[-1], np.clip(3 * len(record.t), 1000, _MOST_POINTS))
-    t = record.t if run.field.step else np.union1d(t, record.t[:100])
-    return fitted, t, by_panel(t, follow(run.model, record, run.fitted[0], t).states)
+    t = (
+        _marked(run)
+        if dynamics.counted
+        else record.t
+        if run.field.step
+        else np.union1d(t, record.t[:100])
+    )
+    return (
+        fitted,
+        t,
+        _by_panel(
+            run,
+            solved(
+                run, Scenario.as_recorded(run, t), most_steps=100_000 + 20 * len(record.t)
+            ).states,
+        ),
+    )
 
 
 def _band(run: Run, t: Floats) -> tuple[Floats, Floats] | None:
     """Times, and the 95% band (2, time, panel) around the simulation."""
-    model, record = run.model, run.record
-    if model.estimate.covariance is None or not np.isfinite(run.fitted[0]).all():
+    if run.model.estimate.covariance is None or not np.isfinite(run.fitted[0]).all():
         return None
-    t, m, measured = t[:: 1 + len(t) // _BAND_POINTS], len(run.scale), len(measured_states(model))
-    ends = spread_of(run, run.fitted[0], t, (record.t, record.inputs), True, 0.95)
-    ends = ends[:, :, np.r_[:measured, m : ends.shape[2], measured:m]]
-    far = 100 * np.abs(ends[np.isfinite(ends)]).max()
+    t = t if run.dynamics.counted else t[:: 1 + len(t) // _BAND_POINTS]
+    ends = _by_panel(run, spread_of(run, Scenario.as_recorded(run, t), 0.95))
+    far = 100 * np.abs(ends[np.isfinite(ends)]).max(initial=0)
     return t, ends.clip(-far, far)
+
+
+def _marked(run: Run) -> Floats:
+    """The times of the samples of the first column that counts changes."""
+    return marks_in(run.dynamics, run.model.data, run.record)[run.dynamics.counted[0]][1:]
+
+
+def _by_panel(run: Run, values: Floats) -> Floats:
+    """From the states and then the measured formulas, along the last axis."""
+    m, measured = len(run.scale), len(measured_states(run.model))
+    return values[..., np.r_[:measured, m : values.shape[-1], measured:m]]
 
 
 def _frame(left: Axes, right: Axes, model: Fitted, k: int, values: Floats) -> None:
@@ -180,7 +230,7 @@ def _frame(left: Axes, right: Axes, model: Fitted, k: int, values: Floats) -> No
         panel.spines[["top", "right"]].set_visible(False)
 
 
-def _legend(figure: Figure, model: Fitted) -> None:
+def _legend(figure: Figure, model: Fitted, looks_ahead: bool) -> None:
     data, count = model.data, len(model.data.records)
     colours = _colours(1, 0) if count == 1 else ("0.45",) * 3
     styles = (_DATA, _fit_style(data), _SIMULATION)
@@ -189,6 +239,9 @@ def _legend(figure: Figure, model: Fitted) -> None:
     if model.estimate.covariance is not None:
         handles.append(Line2D([], [], color=colours[2], alpha=_BAND["alpha"], linewidth=8))
         labels.append("its 95% band")
+    if looks_ahead:
+        handles.append(Line2D([], [], color=colours[1], **_FORECAST))
+        labels.append("forecast")
     if model.estimate.outliers:
         handles.append(Line2D([], [], **_OUTLIER))
         labels.append("outlier")

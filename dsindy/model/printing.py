@@ -2,13 +2,14 @@
 
 import html
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from dsindy.data.measurements import Measurements
 from dsindy.data.tables.table import listed
-from dsindy.model import ladder
+from dsindy.model import ladder, outlook
 from dsindy.model.fitted import (
     Fitted,
     intervals,
@@ -63,12 +64,12 @@ def summary_details(model: Fitted, level: float) -> str:
     blocks = [
         f"{model.method}, {f'{count} candidate terms, ' * bool(count)}{data_note(model.data)}"
     ]
-    blocks += [_aligned(rows) for rows in tables(model, level)]
+    blocks += [aligned(rows) for rows in tables(model, level)]
     blocks.append("\n".join(notes(model)))
     if lines := runners_up(model):
         blocks.append("\n".join(["Runners-up:", *(f"  {line}" for line in lines)]))
     if rows := ladder_table(model, _RUNGS, _WIDEST):
-        blocks.append(f"From the ladder of the best models of each size:\n{_aligned(rows)}")
+        blocks.append(f"From the ladder of the best models of each size:\n{aligned(rows)}")
     return "\n\n".join(blocks)
 
 
@@ -144,6 +145,20 @@ def ladder_table(model: Fitted, most: int = 0, width: int = 0) -> list[list[str]
     return table
 
 
+def further_tables(
+    compared: Sequence[Mapping[str, Any]], ahead: Sequence[outlook.Outlook]
+) -> list[tuple[str, list[list[str]]]]:
+    """With their titles: of the rivals that were `compared`, and of each forecast."""
+    figures = "log_likelihood", "aic", "bic", "log_evidence"
+    rows = [["name", "size", "misfit", *figures, "probability", "equations"]]
+    for row in compared:
+        numbers = str(row["size"]), f"{row['misfit']:.3g}", *(f"{row[key]:.1f}" for key in figures)
+        text = textwrap.shorten(row["equations"], _WIDEST, placeholder=" ...")
+        rows.append([row["name"], *numbers, _percent(row["probability"]), text])
+    rivals = [("The rivals, best first", rows)] * bool(compared)
+    return rivals + [(outlook.title(each), outlook.table(each)) for each in ahead]
+
+
 def _percent(chance: float) -> str:
     """The search does not fit every faint runner-up, so it cannot tell the last percent."""
     return ">99%" if chance > 0.99 else "<1%" if chance < 0.01 else f"{100 * chance:.0f}%"
@@ -208,7 +223,7 @@ def runners_up(model: Fitted) -> list[str]:
     return lines
 
 
-def _aligned(rows: Sequence[Sequence[str]]) -> str:
+def aligned(rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     padded = (map(str.ljust, row, widths) for row in rows)
     return "\n".join("  ".join(cells).rstrip() for cells in padded)

@@ -10,7 +10,7 @@ import numpy as np
 from dsindy.core.arrays import Floats, Mask
 from dsindy.core.errors import unknown
 from dsindy.data.measurements import Measurements, Record
-from dsindy.equations.dynamics import Output
+from dsindy.equations.dynamics import Dynamics, Output
 from dsindy.equations.field import Status, Trajectory, VectorField
 from dsindy.equations.inputs import curves
 from dsindy.equations.solution import Solution
@@ -18,6 +18,24 @@ from dsindy.model.fitted import Fitted
 
 if TYPE_CHECKING:
     from scipy.interpolate import PPoly
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """What is to be simulated: the times `t`, and the states at the first, of which the user has
+    `given` some. The `inputs` are times and the values at them, and are `sampled` as the measured
+    ones were, or else smooth."""
+
+    t: Floats
+    start: Floats
+    given: Mask
+    inputs: tuple[Floats, Floats]
+    sampled: bool = True
+
+    @staticmethod
+    def as_recorded(run: "Run", t: Floats) -> "Scenario":
+        start, record = run.fitted_at(t[:1])[0], run.record
+        return Scenario(t, start, np.zeros(len(start), dtype=bool), (record.t, record.inputs))
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +53,11 @@ class Run:
         return Run(model, 0 if label is None else labels.index(str(label)))
 
     @cached_property
+    def dynamics(self) -> Dynamics:
+        solution = self.model.estimate.solution
+        return solution.dynamics_of(self.index) if solution else self.model.dynamics
+
+    @cached_property
     def values(self) -> list[float]:
         solution = self.model.estimate.solution
         return [] if solution is None else solution.of(self.index)
@@ -47,7 +70,7 @@ class Run:
     @property
     def outputs(self) -> list[Output]:
         """The measured formulas, with numbers for their parameters."""
-        dynamics = self.model.dynamics
+        dynamics = self.dynamics
         return [
             Output(name, dynamics.filled(formula, self.values))
             for name, formula in dynamics.outputs
@@ -76,10 +99,11 @@ class Run:
     ) -> "PPoly | None":
         """What drives the states over the times `t`, given the inputs at those. Unless they are
         `sampled` as the measured ones were, they are taken as smooth."""
-        signals = curves(
-            t, inputs, self.model.data.input_kinds if sampled or self.field.step else ()
-        )
-        return self.model.dynamics.forcing(signals, values or self.values, t[0], t[-1])
+        signals = self.curves(t, inputs, sampled) + past(self.dynamics, self.record.t, self.fitted)
+        return self.dynamics.forcing(signals, values or self.values, t[0], t[-1])
+
+    def curves(self, t: Floats, inputs: Floats, sampled: bool = True) -> list["PPoly"]:
+        return curves(t, inputs, self.model.data.input_kinds if sampled or self.field.step else ())
 
     def follow(
         self, start: Floats, t: Floats, forcing: "PPoly | None", steps: int | None = None
@@ -135,15 +159,21 @@ def solve(
     return min(stiff, found, key=lambda each: np.isnan(each.states).sum())
 
 
+def past(dynamics: Dynamics, t: Floats, states: Floats) -> list["PPoly"]:
+    """Each state that is delayed, as a curve through these rows."""
+    return curves(t, np.nan_to_num(states[:, [delay.source for delay in dynamics.memories]]), ())
+
+
 def derivatives_at(
     data: Measurements, states: Floats, field: VectorField, solution: Solution | None
 ) -> Floats:
     """What the equations give at these states, one row for each sample."""
     if solution is None:
         return field(states, data.inputs)
-    parts, own = [], any(parameter.each for parameter in solution.dynamics.parameters)
+    parts, own = [], solution.variants or any(each.each for each in solution.dynamics.parameters)
     for k, (record, x) in enumerate(zip(data.records, data.split(states), strict=True)):
         inputs, t = curves(record.t, record.inputs, data.input_kinds), record.t
+        inputs += past(solution.dynamics, t, x)
         forcing = solution.dynamics.forcing(inputs, solution.of(k), t[0], t[-1] + record.step)
         field = solution.vector_field(k) if own else field
         parts.append(field(x, None if forcing is None else forcing(t)))

@@ -14,7 +14,7 @@ from dsindy.core.errors import InputError
 from dsindy.core.files import write_whole
 from dsindy.data.measurements import Record, no_details
 from dsindy.model import ladder
-from dsindy.model.documents import describe, listed_terms
+from dsindy.model.documents import describe, listed_terms, needs_format_3
 from dsindy.model.estimate import Criteria
 from dsindy.model.fitted import (
     Fitted,
@@ -28,7 +28,7 @@ from dsindy.model.fitted import (
 from dsindy.model.uncertainty import probabilities
 
 FORMAT = "dsindy-model"
-FORMAT_VERSION = 2  # a model that version 1 can hold is saved in that, for older readers
+FORMAT_VERSION = 3  # a model is saved in the lowest that can hold it, for older readers
 _DIGITS = 6
 
 
@@ -112,7 +112,7 @@ def save(model: Fitted, path: str | os.PathLike[str]) -> None:
             None if each.chosen else _other(model.as_for(each.estimate), terms)
             for each in estimate.ladder.rungs
         ]
-    version = FORMAT_VERSION if estimate.solution else 1
+    version = 1 if estimate.solution is None else 2 + needs_format_3(estimate.solution)
     document = {"format": FORMAT, "format_version": version} | results(model)
     document |= _details(model, terms) | plain(rest)
     lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items())

@@ -1,6 +1,7 @@
 """Running a model forward, from states, times and inputs in the forms that users have them."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,115 +9,96 @@ import pandas as pd
 import xarray as xr
 
 from dsindy.core.arrays import Floats, Mask
-from dsindy.core.errors import InputError, warn
+from dsindy.core.errors import InputError, check_integer, warn
 from dsindy.data.coercion import as_columns
 from dsindy.data.measurements import Measurements, Record
 from dsindy.data.tables.clock import elapsed, read_times
 from dsindy.data.tables.frames import as_cells
 from dsindy.data.tables.numerals import read_numbers
 from dsindy.data.tables.table import Cells, Table, count_from_zero, listed
+from dsindy.equations.dynamics import Dynamics
 from dsindy.equations.expressions import spellings
 from dsindy.equations.field import Status, Trajectory
-from dsindy.model.fitted import Fitted, reach_of
-from dsindy.model.running import Run, measured_states, solve, typical_sizes  # noqa: F401  (released here)
-from dsindy.model.uncertainty import forms, plausible
+from dsindy.model.bands import solved, spread_of
+from dsindy.model.fitted import Fitted
+from dsindy.model.running import Run, Scenario, measured_states, past, solve, typical_sizes  # noqa: F401  (released here)
+from dsindy.model.tracing import MAX_STEPS
 
-MAX_STEPS = 2_000_000  # a few seconds
-_MOST_DRAWS, _BAND_NUMBERS = 400, 2**22
 _INPUT_SAMPLES = 20_000  # of an input given as a function
 
 
-def simulate(model: Fitted, u0: Any, t: Any, inputs: Any, trajectory: Any = None) -> xr.DataArray:
+def simulate(
+    model: Fitted, u0: Any, t: Any, inputs: Any, trajectory: Any = None, seed: Any = None
+) -> xr.DataArray:
     run, (stamps, times) = Run.labelled(model, trajectory), _clock(t, model.data)
-    start, sampled, given = _conditions(run, u0, times, inputs)
-    forcing = run.forcing(*sampled, given)
-    result = run.follow(start, times, forcing, MAX_STEPS + len(times))
+    random = None if seed is None else np.random.default_rng(check_integer("seed", seed, 0))
+    result = solved(run, _scenario(run, u0, times, inputs), random)
     if result.status is not Status.FINISHED:
-        reached = stamps[np.isfinite(result.states[:, 0])][-1]
+        reached = stamps[max(np.isfinite(result.states[:, 0]).sum() - 1, 0)]
+        cure = "simulate a shorter time" + ", or look for jumps that never end" * bool(
+            model.dynamics.jumps
+        )
         warn(
             f"the simulation blew up after t = {reached}, and is NaN from there; "
             "start nearer the measured states, or fit with a lower degree"
             if result.status is Status.BLEW_UP
             else f"the simulation was given up after t = {reached} and {MAX_STEPS:,} steps, and "
-            "is NaN from there; simulate a shorter time"
+            f"is NaN from there; {cure}"
         )
-    return _labelled(model, stamps, _with_outputs(run, times, result.states, forcing, run.values))
+    return _labelled(model, stamps, result.states)
 
 
 def band(
     model: Fitted, u0: Any, t: Any, inputs: Any, trajectory: Any, level: float
 ) -> xr.DataArray:
     run, (stamps, times) = Run.labelled(model, trajectory), _clock(t, model.data)
-    start, sampled, given = _conditions(run, u0, times, inputs)
-    paths = spread_of(run, start, times, sampled, given, level)
+    paths = spread_of(run, _scenario(run, u0, times, inputs), level)
     ends = [_labelled(model, stamps, each) for each in paths]
     return xr.concat(ends, "bound").assign_coords(bound=["low", "high"]).transpose(..., "bound")
 
 
-def spread_of(
-    run: Run, start: Floats, t: Floats, inputs: tuple[Floats, Floats], sampled: bool, level: float
-) -> Floats:
-    """The central quantiles (2, time, state) of plausible equations' solutions, from their `inputs`
-    at some times. One that has blown up counts against both ends. Where the best equations lie on a
-    bound, all others are to one side of them, so the band is widened to hold their own solution."""
-    reach_of(run.model, level)
-    draws = int(np.clip(_BAND_NUMBERS // (len(t) * len(start)), 40, _MOST_DRAWS))
-    paths, first, states = (
-        _drawn(run, start, t, inputs, sampled, draws),
-        0,
-        run.model.library.states,
-    )
-    # Another form takes over its share of the draws, in the states that the two have in common.
-    for other, chance in forms(run.model)[1:]:
-        rival, shared = (
-            Run(other, run.index),
-            [name for name in states if name in other.library.states],
-        )
-        own, theirs = ([names.index(n) for n in shared] for names in (states, other.library.states))
-        begin = rival.fitted_at(t[:1])[0]
-        begin[theirs] = start[own]
-        taken = paths[first : first + round(chance * draws)]
-        for path, drawn in zip(
-            taken, _drawn(rival, begin, t, inputs, sampled, len(taken)), strict=False
-        ):
-            path[:, own] = drawn[:, theirs]
-        first += len(taken)
-    tail = min(round((1 - level) / 2 * (len(paths) + 1)) or 1, len(paths)) - 1
-    ends = [
-        np.sort(np.where(np.isnan(paths), -np.inf, side * np.array(paths)), axis=0)[tail]
-        for side in (1, -1)
-    ]
-    forcing = run.forcing(*inputs, sampled)
-    best = _with_outputs(run, t, run.follow(start, t, forcing).states, forcing, run.values)
-    return np.array([np.fmin(ends[0], best), np.fmax(-ends[1], best)])
-
-
-def _drawn(
-    run: Run, start: Floats, t: Floats, inputs: tuple[Floats, Floats], sampled: bool, count: int
-) -> list[Floats]:
-    paths, forcing = [], run.forcing(*inputs, sampled)
-    for field, values in plausible(run, count):
-        forcing = run.forcing(*inputs, sampled, values) if run.model.dynamics.delays else forcing
-        states = solve(field, start, t, forcing, run.scale, 1e-6).states
-        paths.append(_with_outputs(run, t, states, forcing, values))
-    return paths
-
-
-def _conditions(
-    run: Run, u0: Any, t: Floats, inputs: Any
-) -> tuple[Floats, tuple[Floats, Floats], bool]:
-    """The initial state; times and the inputs at them; and whether the user gave those as
-    samples."""
-    model = run.model
+def _scenario(run: Run, u0: Any, t: Floats, inputs: Any) -> Scenario:
+    model, dynamics = run.model, run.dynamics
     u0, inputs = _apart_from_settings(model, "u0", u0, inputs)
     start = run.fitted_at(t[:1]) if u0 is None else all_states(run, "u0", u0, t[:1])
     if len(start) != 1:
         raise InputError(f"u0 needs one number for each of {listed(model.library.states)}")
-    sampled, given = _sampled_inputs(inputs, t, model.data.input_names), not callable(inputs)
-    if model.dynamics.conditions:
-        free = _left_out(run, u0)
-        return run.as_stated(start[0], t[0], run.forcing(*sampled, given), free), sampled, given
-    return start[0], sampled, given
+    if inputs is None and dynamics.has_events:
+        sampled = run.record.t, run.record.inputs
+    else:
+        sampled = _with_doses(dynamics, inputs, *_sampled_inputs(inputs, t, model.data.input_names))
+    scenario = Scenario(t, start[0], ~_left_out(run, u0), sampled, not callable(inputs))
+    if dynamics.conditions and not dynamics.has_events:
+        forcing = run.forcing(*sampled, scenario.sampled)
+        return replace(scenario, start=run.as_stated(start[0], t[0], forcing, ~scenario.given))
+    if dynamics.has_events and not scenario.given.any():
+        _check_not_early(run, t[0])
+    return scenario
+
+
+def _with_doses(dynamics: Dynamics, inputs: Any, t: Floats, rows: Floats) -> tuple[Floats, Floats]:
+    """A single amount is one dose, at the first time."""
+    if dynamics.doses and callable(inputs):
+        raise InputError(
+            f"give {dynamics.doses[0]} as its amounts at the times t, not as a function"
+        )
+    rows = rows.copy()
+    for name in dynamics.doses:
+        is_single = isinstance(inputs, Mapping) and np.size(inputs.get(name, ())) == 1
+        if is_single or len(by_name("inputs", inputs, dynamics.inputs)) == 1:
+            rows[1:, dynamics.inputs.index(name)] = 0.0
+    return t, rows
+
+
+def _check_not_early(run: Run, time: float) -> None:
+    """Unless the equations say what was before their start."""
+    solution, dynamics = run.model.estimate.solution, run.dynamics
+    is_known = dynamics.rest or dynamics.memories or len(dynamics.zeros) == len(dynamics.states)
+    origin = solution.origins.times[run.index] if solution and solution.origins else -np.inf
+    if not is_known and time < origin - 1e-9 * run.record.step:
+        raise InputError(
+            f"the fitted solution starts at t = {origin:g}; simulate from there, or give u0"
+        )
 
 
 def _left_out(run: Run, u0: Any) -> Mask:
@@ -154,13 +136,6 @@ def _apart_from_settings(model: Fitted, what: str, values: Any, inputs: Any) -> 
     return {name: named[name] for name in data.names}, inputs
 
 
-def _with_outputs(run: Run, t: Floats, states: Floats, forcing: Any, values: list[float]) -> Floats:
-    if not (dynamics := run.model.dynamics).outputs:
-        return states
-    signals = np.empty((len(t), 0)) if forcing is None else forcing(t)
-    return np.column_stack([states, dynamics.readings(states, signals, values)])
-
-
 def _labelled(model: Fitted, stamps: Cells, values: Floats) -> xr.DataArray:
     unit, outputs = model.data.time_unit, [output.name for output in model.dynamics.outputs]
     time = xr.Variable("time", stamps, {"units": unit} if unit and stamps.dtype.kind == "f" else {})
@@ -191,11 +166,15 @@ def predict(model: Fitted, u: Any, inputs: Any) -> xr.DataArray:
             raise InputError(
                 "these equations depend on the time, so u needs a coordinate of increasing times"
             )
-        signals = forcing(t) if (forcing := run.forcing(t, signals)) else signals
+        curves = run.curves(t, signals) + past(run.dynamics, t, states)
+        forcing = run.dynamics.forcing(curves, run.values, t[0], t[-1])
+        signals = forcing(t) if forcing else signals
     return xr.DataArray(run.field(states, signals), coords, ("time", "state"))
 
 
 def right_hand_side(model: Fitted, t: float, u: Any, inputs: Any) -> Floats:
+    if model.dynamics.jumps or model.dynamics.memories:
+        raise InputError("a right-hand side cannot hold jumps or delayed states; use simulate")
     run, u = Run(model), np.atleast_1d(np.asarray(u, dtype=float))
     states, names = u.reshape(len(u), -1).T, model.data.input_names  # columns, when vectorised
     columns = model.estimate.diagnostics.get("columns", ())

@@ -48,9 +48,11 @@ def averaged_intervals(model: Fitted, level: float) -> Floats:
     return bounds
 
 
-def plausible(run: Run, count: int) -> Iterator[tuple[VectorField, list[float]]]:
-    """Equations and their parameters, drawn as the data allow. A model always gives the same
-    ones."""
+def plausible(
+    run: Run, count: int, fields: bool = True
+) -> Iterator[tuple[VectorField, list[float]]]:
+    """Equations and their parameters, drawn as the data allow; without `fields`, only the latter
+    vary. A model always gives the same ones."""
     model, random = run.model, np.random.default_rng(0)
     (models, chances), solution = _contenders(model), model.estimate.solution
     widening = reach_of(model, 0.95) / 1.96
@@ -67,7 +69,7 @@ def plausible(run: Run, count: int) -> Iterator[tuple[VectorField, list[float]]]
             found[found != 0] += change
             drawn = replace(solution, values=values, found=found)
             try:
-                yield drawn.vector_field(run.index), drawn.of(run.index)
+                yield drawn.vector_field(run.index) if fields else run.field, drawn.of(run.index)
             except InputError:  # such as the root of a negative parameter
                 continue
         else:

@@ -9,6 +9,7 @@ from pathlib import Path
 from dsindy.data.tables.table import listed
 from dsindy.model import printing
 from dsindy.model.fitted import Fitted, outliers
+from dsindy.model.outlook import Outlook
 from dsindy.model.plotting import drawn
 from dsindy.report.files import write_text
 from dsindy.report.ladder import misfit_against_size
@@ -23,10 +24,12 @@ def write_fit_page(
     title: str,
     reading: Sequence[str],
     spelt: Callable[[str], str],
+    sections: Sequence[tuple[str, list[list[str]]]] = (),
+    ahead: Sequence[Outlook] = (),
 ) -> None:
     """`reading` tells how the files were read, and `spelt` puts a remedy in the user's terms."""
     picture, aside = io.BytesIO(), outliers(model)
-    drawn(model, None, picture, "png")
+    drawn(model, None, picture, "png", ahead)
     rows = [[o.row, o.trajectory, f"{o.time:g}", o.state, f"{o.value:g}"] for o in aside]
     rungs = printing.ladder_table(model)
     page = rendered(
@@ -39,7 +42,8 @@ def write_fit_page(
         tables=[
             ("Parameters" if table[0][0] == "parameter" else "Terms", table)
             for table in printing.tables(model, 0.95)
-        ],
+        ]
+        + [*sections],
         unmeasured=listed(name for name in model.library.states if name not in model.data.names),
         picture=_inline(picture.getvalue()),
         ladder=rungs,

@@ -2,10 +2,10 @@
 more than the work. Zeros are passed over, so a banded matrix is cheap."""
 
 from dsindy.core.arrays import Floats, Integers
-from dsindy.core.compiled import compiled_strictly
+from dsindy.core.compiled import compiled_in_place
 
 
-@compiled_strictly
+@compiled_in_place
 def factorise(matrix: Floats, pivots: Integers) -> None:
     """Into L and U in place, with the reciprocals of U's diagonal."""
     m = len(matrix)
@@ -24,7 +24,7 @@ def factorise(matrix: Floats, pivots: Integers) -> None:
                     matrix[i, j] -= share * matrix[k, j]
 
 
-@compiled_strictly
+@compiled_in_place
 def substitute(factors: Floats, pivots: Integers, sides: Floats, width: int) -> None:
     """Solve in place for the first `width` columns of `sides`."""
     m = len(factors)

@@ -1,11 +1,16 @@
 """Solutions and their derivatives, against closed forms, SciPy and the theory of the methods."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 from dsindy.equations import inputs
+from dsindy.equations.dynamics import Delay, Dynamics, Parameter
+from dsindy.equations.experiments import Protocol
 from dsindy.equations.expressions import FUNCTIONS, parse
 from dsindy.equations.field import Status
 from dsindy.equations.flow import tableaus
@@ -13,8 +18,27 @@ from dsindy.equations.flow.flow import Flow
 from dsindy.solvers.elimination import factorise, substitute
 
 
-def flow_of(sides, names):
-    return Flow.of([parse(side, names.split()) for side in sides], len(names.split()))
+class Equations:
+    """`names` are those of the states, then of any inputs, then of the parameters. The row of an
+    input is the jet of its delay."""
+
+    def __init__(self, sides, names):
+        self.sides, self.names = sides, names.split()
+
+    def solve(self, jets, t, scale, curves=(), tolerance=1e-6, max_steps=5000):
+        m, count = len(self.sides), len(curves)
+        states, inputs = self.names[:m], self.names[m : m + count]
+        variables = [*states, *(f"_{x}" for x in inputs), *inputs]
+        parameters = [*(f"lag_{x}" for x in inputs), *self.names[m + count :]]
+        formula = partial(parse, variables=variables + parameters)
+        dynamics = replace(
+            Dynamics.plain(tuple(states), tuple(variables[m : m + count])),
+            sides=tuple(map(formula, self.sides)),
+            delays=tuple(Delay(x, k, formula(f"lag_{x}")) for k, x in enumerate(inputs)),
+            parameters=tuple(map(Parameter, parameters)),
+        )
+        flow = Flow.of(dynamics, [Protocol(t[0], curves)], [t], scale)
+        return flow.solve(jets[None], tolerance, max_steps)
 
 
 def jets_of(values, relative=True):
@@ -61,7 +85,7 @@ def test_elimination_solves_a_matrix_that_needs_pivots():
 
 @pytest.mark.parametrize("fast", [3, 1e3, 1e8])
 def test_a_chain_and_its_derivatives_cost_about_the_same_however_stiff(fast):
-    flow, t = flow_of(["-k x", "k x - q y"], "x y k q"), np.linspace(0, 10, 21)
+    flow, t = Equations(["-k x", "k x - q y"], "x y k q"), np.linspace(0, 10, 21)
     jets = jets_of([2, 0.5, fast, 0.4])
 
     def exact(values):
@@ -75,7 +99,7 @@ def test_a_chain_and_its_derivatives_cost_about_the_same_however_stiff(fast):
 
 
 def test_robertsons_reactions_over_ten_decades():
-    flow = flow_of(["-p a + q b c", "p a - q b c - r b^2", "r b^2"], "a b c p q r")
+    flow = Equations(["-p a + q b c", "p a - q b c - r b^2", "r b^2"], "a b c p q r")
     t, scale = np.r_[0, np.geomspace(1e-5, 1e5, 21)], np.array([1, 1e-5, 1])
     jets = jets_of([1, 0, 0, 0.04, 1e4, 3e7])[:, [0, 4, 5, 6]]
 
@@ -94,7 +118,7 @@ def test_robertsons_reactions_over_ten_decades():
 
 
 def test_a_relaxation_oscillator_changes_its_method_back_and_forth():
-    flow, t = flow_of(["v", "mu (1 - x^2) v - x"], "x v mu"), np.linspace(0, 450, 10)
+    flow, t = Equations(["v", "mu (1 - x^2) v - x"], "x v mu"), np.linspace(0, 450, 10)
     path = flow.solve(np.array([[2.0], [0], [100]]), t, np.ones(2))
     reference = solve_ivp(
         lambda _, u: (u[1], 100 * (1 - u[0] ** 2) * u[1] - u[0]),
@@ -105,7 +129,7 @@ def test_a_relaxation_oscillator_changes_its_method_back_and_forth():
 
 
 def test_the_error_falls_with_the_tolerance_between_the_steps_too():
-    flow, t = flow_of(["v", "-x"], "x v"), np.linspace(0, 20, 1001)
+    flow, t = Equations(["v", "-x"], "x v"), np.linspace(0, 20, 1001)
     for tolerance in 1e-4, 1e-7, 1e-10:
         path = flow.solve(jets_of([1, 0]), t, np.ones(2), tolerance=tolerance)
         assert abs(path.jets[:, 0] - np.c_[np.cos(t), np.cos(t), np.sin(t)]).max() < 20 * tolerance
@@ -114,14 +138,14 @@ def test_the_error_falls_with_the_tolerance_between_the_steps_too():
 
 def test_derivatives_are_followed_where_the_states_rest():
     matrix, t = np.array([[-0.1, 2], [-2, -0.1]]), np.linspace(0, 10, 6)
-    path = flow_of(["2 y - 0.1 x", "-2 x - 0.1 y"], "x y").solve(jets_of([0, 0]), t, np.ones(2))
+    path = Equations(["2 y - 0.1 x", "-2 x - 0.1 y"], "x y").solve(jets_of([0, 0]), t, np.ones(2))
     np.testing.assert_allclose(path.jets[..., 1:], expm(t[:, None, None] * matrix), atol=3e-4)
 
 
 @pytest.mark.parametrize("function", [*FUNCTIONS, "^", "/"])
 def test_every_function_passes_its_derivatives_on(function):
     two = {"min": "min(a x, b)", "max": "max(b, a x)", "^": "(a x)^b", "/": "a/(b + x x)"}
-    flow = flow_of([two.get(function, f"{function}(a x + b)") + " - 2 x"], "x a b")
+    flow = Equations([two.get(function, f"{function}(a x + b)") + " - 2 x"], "x a b")
     t, jets = np.linspace(0, 0.3, 4), jets_of([0.5, 0.7, 0.6])
 
     def solution(values):
@@ -136,7 +160,7 @@ def test_every_function_passes_its_derivatives_on(function):
 def test_the_delays_of_inputs_have_derivatives_even_where_those_jump(kind, rate):
     t = np.linspace(0, 10, 21)
     curves = [inputs.curve(t, values, kind) for values in (1.0 * (t > 2), 1 + np.sin(t // 2))]
-    flow = flow_of(["k (u w - x)", "x - y"], "x y u w k")
+    flow = Equations(["k (u w - x)", "x - y"], "x y u w k")
     jets = jets_of([0.2, 0.1, 1.3, 0.2, rate])
 
     def solved(jets, tolerance):
@@ -147,7 +171,7 @@ def test_the_delays_of_inputs_have_derivatives_even_where_those_jump(kind, rate)
 
 
 def test_units_do_not_matter():
-    flow, t = flow_of(["a x - b x y", "b x y - c y"], "x y a b c"), np.linspace(0, 9, 10)
+    flow, t = Equations(["a x - b x y", "b x y - c y"], "x y a b c"), np.linspace(0, 9, 10)
     jets, size, time = jets_of([1, 0.5, 1.5, 1, 2]), 2.0**70, 2.0**-40
     units = np.array([size, size, 1 / time, 1 / time / size, 1 / time])
     other = flow.solve(jets * units[:, None], (t + 64) * time, np.full(2, size))
@@ -159,13 +183,13 @@ def test_units_do_not_matter():
     [("x^2", 3, Status.BLEW_UP), ("log(x - 2)", 1, Status.BLEW_UP), ("0", 6, Status.FINISHED)],
 )
 def test_a_solution_is_kept_as_far_as_it_goes(side, reached, status):
-    path = flow_of([side], "x").solve(jets_of([1]), np.linspace(0, 2, 6), np.ones(1))
+    path = Equations([side], "x").solve(jets_of([1]), np.linspace(0, 2, 6), np.ones(1))
     assert path.status is status and path.steps < 500
     assert np.isfinite(path.jets).all(axis=(1, 2)).tolist() == [k < reached for k in range(6)]
 
 
 def test_the_work_is_bounded():
-    flow, t = flow_of(["v", "-x"], "x v"), np.array([0, 1, 1e6])
+    flow, t = Equations(["v", "-x"], "x v"), np.array([0, 1, 1e6])
     path = flow.solve(jets_of([1, 0]), t, np.ones(2), max_steps=100)
     assert path.status is Status.OUT_OF_STEPS and path.steps < 110
     assert np.isfinite(path.jets[1]).all() and np.isnan(path.jets[2]).all()

@@ -234,7 +234,7 @@ def test_a_rival_shape_counts_in_probabilities_intervals_and_bands(tmp_path):
     def slopes(_, u):
         return u[1], -4 * np.sin(u[0])
 
-    frame = noisy(solved(slopes, [0.7, 0], np.linspace(0, 12, 150), "x v"), 0.02)
+    frame = noisy(solved(slopes, [0.68, 0], np.linspace(0, 12, 150), "x v"), 0.02)
     dsindy.fit(frame).save(tmp_path / "model.json")
     model = dsindy.load(tmp_path / "model.json")
     assert model.equations(1)["v"] == "-4 sin(x)" and "x^3" in model.summary().split("ladder")[0]

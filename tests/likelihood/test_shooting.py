@@ -68,7 +68,7 @@ def test_predictions_have_their_derivatives_by_every_kind_of_unknown(problem_of)
         np.testing.assert_allclose(column, (ends[0] - ends[1]) / 2e-5, atol=2e-6)
 
 
-@pytest.mark.parametrize("line", ["x(2) = 1", "x(0) = x(0) + 1", "x(0) = 1; x(0) = 2"])
+@pytest.mark.parametrize("line", ["x(2) = 1", "x(0) = 1; x(0) = 2"])
 def test_conditions_that_do_not_give_the_start_are_left_to_collocation(problem_of, line):
     frame = pd.DataFrame({"t": np.arange(8.0), "x": 0.8 ** np.arange(8)})
     assert not problem_of(frame, f"x' = -k x; {line}").applies

@@ -146,7 +146,7 @@ def test_a_misspelt_column_draws_a_warning():
         ("x' = -k sine(x)", "line 1: .*did you mean 'sin'"),
         ("x' = -k (x", "line 1: "),
         ("x' = ... + x", "dots of a search go last"),
-        ("x' = -k x(t - 1)", "only inputs can be delayed"),
+        ("x' = -k x(t + 1)", "lies in the future"),
         ("x' = -k x; 2 < k < 1", "part 2: the bounds of k leave it no room"),
         ("x' = -k x; k < 1; k ~ 2", "outside its bounds"),
         ("x' = -k x; each: q", "unknown parameter 'q'"),

@@ -87,7 +87,7 @@ def test_version_1_always_opens():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format_version": 3}, "format_version 3.*upgrade dsindy"),
+        ({"format_version": 4}, "format_version 4.*upgrade dsindy"),
         ({"format_version": "1"}, "damaged: its format_version is '1'"),
         ({"format": "other"}, "not a model written by"),
         ({"coefficients": {"prey": {}}}, "no entry for 'füchse"),

@@ -34,7 +34,7 @@ def assert_within(released, now, place=""):
         for key, value in released.items():
             assert key in now, f"{place}/{key} is gone"
             assert_within(value, now[key], f"{place}/{key}")
-    else:
+    elif place != "/--equations" or now[1:] != released[1:]:  # which may now be repeated
         assert now == released, place
 
 

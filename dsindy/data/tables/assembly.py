@@ -13,7 +13,7 @@ from dsindy.data.measurements import Details, Measurements, Record, no_details
 from dsindy.data.tables.calendars import Clock
 from dsindy.data.tables.clock import SECONDS, check_unit, elapsed, natural_unit, read_times
 from dsindy.data.tables.columns import is_setting
-from dsindy.data.tables.groups import split_rows
+from dsindy.data.tables.groups import read_labels, split_rows
 from dsindy.data.tables.numerals import read_numbers, read_values
 from dsindy.data.tables.ordering import in_order
 from dsindy.data.tables.replicates import disagree, merged
@@ -98,6 +98,12 @@ def _trajectories(
         part, details = replace(part, table=table), details[~untimed]
     if not len(table):
         raise table.fault("there are no rows of data")
+    others = set(range(len(table.labels))) - {part.time, *part.clock_columns, *columns}
+    labels = {
+        str(table.labels[j]): read_labels(table.columns[j])
+        for j in sorted(others | {*part.labels})
+        if part.group is not None or table.columns[j].dtype.kind == "O"
+    }
     for label, rows in _labelled_rows(part):
         rows = in_order(part, times, rows)
         u, inputs = values[rows, :m], values[rows, m:]
@@ -105,7 +111,8 @@ def _trajectories(
             raise table.fault(f"every value of {label!r} is missing", part.group)
         for column, series in zip(columns[m:], inputs.T, strict=True):
             _fill_input(table, column, times[rows], series)
-        record = Record(times[rows], u, inputs, label, details[rows])
+        tags = {name: own[rows[0]] for name, own in labels.items() if len({*own[rows]}) == 1}
+        record = Record(times[rows], u, inputs, label, details[rows], tags)
         if len((means := merged(record)).t) < 2:
             raise table.fault("all rows have one time; a trajectory needs more", part.time, rows[0])
         if means is not record and means.details is not None and means.details["repeats"].max() > 1:

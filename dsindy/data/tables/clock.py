@@ -12,22 +12,9 @@ from dsindy.core.errors import unknown
 from dsindy.data.tables.headings import unit_word
 from dsindy.data.tables.numerals import is_missing, is_number, read_numbers, unmarked
 from dsindy.data.tables.table import Cells, Table, log, shown
+from dsindy.data.units import SECONDS as SECONDS
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
-SECONDS = {
-    "nanoseconds": 1e-9,
-    "microseconds": 1e-6,
-    "milliseconds": 1e-3,
-    "seconds": 1.0,
-    "minutes": 60.0,
-    "hours": 3600.0,
-    "days": 86400.0,
-    "weeks": 7 * 86400.0,
-    "months": 365.25 / 12 * 86400.0,
-    "years": 365.25 * 86400.0,
-    "kiloyears": 365.25e3 * 86400.0,
-    "megayears": 365.25e6 * 86400.0,
-}
 _SHORT = {"ns": "nanoseconds", "us": "microseconds", "μs": "microseconds", "ms": "milliseconds"}
 _SHORT |= {"s": "seconds", "sec": "seconds", "min": "minutes", "h": "hours", "hr": "hours"}
 _SHORT |= {"d": "days", "y": "years", "yr": "years"}

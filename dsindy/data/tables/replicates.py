@@ -33,7 +33,7 @@ def merged(record: Record) -> Record:
     rows = np.where(seen, own["row"], np.iinfo(np.int32).max)
     details["row"] = np.where(counts > 0, np.minimum.reduceat(rows, firsts), own["row"][firsts])
     inputs = record.inputs[np.append(firsts[1:], len(seen)) - 1]
-    return Record(record.t[firsts], u, inputs, record.label, details)
+    return Record(record.t[firsts], u, inputs, record.label, details, record.tags)
 
 
 def disagree(record: Record, means: Record) -> Mask:

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dsindy.core.arrays import Floats, Integers
-from dsindy.core.compiled import compiled_strictly
+from dsindy.core.compiled import inner
 from dsindy.equations import tape
 from dsindy.equations.evaluation import apply
 from dsindy.equations.expressions import Node
 
-_BINARY = (tape.MULTIPLY, tape.ADD, tape.SUBTRACT, tape.DIVIDE, tape.POWER, tape.MIN, tape.MAX)
+_BINARY = (*range(tape.MULTIPLY, tape.POWER + 1), tape.MIN, tape.MAX, tape.GATE)
 _FLAT = (tape.VARIABLE, tape.NUMBER, tape.SIGN, tape.STEP)
 
 
@@ -64,13 +64,12 @@ def program_of(formulas: Sequence[Node], n_variables: int) -> Program:
     )
 
 
-@compiled_strictly
 def scratch_for(program: Program) -> Scratch:
     partials = np.zeros((len(program.code), 2))
     return Scratch(program.numbers.copy(), partials, np.ones(1 + len(program.links)))
 
 
-@compiled_strictly
+@inner
 def run_values(program: Program, variables: Floats, scratch: Scratch, jets: Floats) -> None:
     """Fill in the values of the formulas' `jets`, from those of the `variables`."""
     code, slots, partials = program.code, scratch.slots, scratch.partials
@@ -86,14 +85,16 @@ def run_values(program: Program, variables: Floats, scratch: Scratch, jets: Floa
         jets[k, 0] = slots[program.outputs[k]]
 
 
-@compiled_strictly
+@inner
 def run_derivatives(program: Program, variables: Floats, scratch: Scratch, jets: Floats) -> None:
     """After `run_values`, fill in the rest. The Jacobian stays among the adjoints."""
     links, entries, adjoints = program.links, program.entries, scratch.adjoints
     for i in range(1, len(adjoints)):
         adjoints[i] = 0.0
     for i in range(len(links)):
-        adjoints[links[i, 0]] += scratch.partials[links[i, 1], links[i, 2]] * adjoints[links[i, 3]]
+        source = adjoints[links[i, 3]]
+        if source != 0:  # a branch that is not taken may be NaN
+            adjoints[links[i, 0]] += scratch.partials[links[i, 1], links[i, 2]] * source
     for k in range(len(program.outputs)):
         for c in range(1, jets.shape[1]):
             jets[k, c] = 0.0
@@ -101,3 +102,16 @@ def run_derivatives(program: Program, variables: Floats, scratch: Scratch, jets:
         k, j, slope = entries[i, 0], entries[i, 1], adjoints[entries[i, 2]]
         for c in range(1, jets.shape[1]):
             jets[k, c] += slope * variables[j, c]
+
+
+@inner
+def run(program: Program, variables: Floats, scratch: Scratch, jets: Floats) -> None:
+    run_values(program, variables, scratch, jets)
+    run_derivatives(program, variables, scratch, jets)
+
+
+@inner
+def copy_rows(source: Floats, target: Floats, count: int) -> None:
+    for k in range(count):
+        for c in range(source.shape[1]):
+            target[k, c] = source[k, c]

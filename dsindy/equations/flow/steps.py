@@ -4,14 +4,14 @@ The derivatives go through the same stages as the values, so they are those of t
 itself, and Gauss–Newton converges on them at any tolerance.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from dsindy.core.arrays import Floats, Integers
-from dsindy.core.compiled import compiled_strictly
-from dsindy.equations.flow.jets import Program, Scratch, run_derivatives, run_values
-from dsindy.equations.flow.signals import Signals, read_signal
+from dsindy.core.arrays import Floats
+from dsindy.core.compiled import inner
+from dsindy.equations.flow.course import Drive, Stepper
+from dsindy.equations.flow.history import read_past
+from dsindy.equations.flow.jets import Program, Scratch, run, run_derivatives, run_values
+from dsindy.equations.flow.signals import read_signal
 from dsindy.equations.flow.tableaus import ERRORS, IMPLICIT, PLACES, STAGES, TABLEAUS
 from dsindy.solvers.elimination import factorise, substitute
 
@@ -22,46 +22,35 @@ _NEWTON_STEPS = 6
 _SETTLED = 3.0  # tolerances; the one step with a fresh Jacobian that follows squares this error
 
 
-class Stepper(NamedTuple):
-    """The jets of the `variables` (states, signals, parameters) in the latest stage, those of the
-    states at the step's `start`, and each stage's `slopes`. The piece that each signal is in, and
-    the `allowed` error of each state. The `factors` of I − γ h J with their `pivots`, and two spare
-    arrays like `start`."""
-
-    variables: Floats
-    start: Floats
-    slopes: Floats
-    pieces: Integers
-    allowed: Floats
-    factors: Floats
-    pivots: Integers
-    known: Floats
-    change: Floats
+@inner
+def read_drive(drive: Drive, x: Floats, slopes: Floats, time: float) -> None:
+    """Put the signals and the delayed states in `x`. The `slopes` are those at the step's start."""
+    m, count, sources = len(slopes), len(drive.pieces), drive.history.sources
+    for q in range(count):
+        drive.rates[m + q] = read_signal(
+            drive.signals, drive.pieces[q], time, drive.lags[q], x[m + q]
+        )
+    for q in range(len(sources)):
+        k, row = sources[q], m + count + q
+        drive.rates[row] = read_past(
+            drive.history, q, time, drive.lags[count + q], x[k], slopes[k], x[row]
+        )
 
 
-@compiled_strictly
-def stepper_for(variables: Floats, m: int, n_signals: int) -> Stepper:
-    start = variables[:m].copy()
-    return Stepper(
-        variables.copy(), start, np.zeros((len(ERRORS[0]), *start.shape)),
-        np.zeros(n_signals, np.int64), np.ones(m), np.zeros((m, m)), np.zeros(m, np.int64),
-        start.copy(), start.copy(),
-    )  # fmt: skip
-
-
-@compiled_strictly
+@inner
 def take_step(
     program: Program,
     scratch: Scratch,
-    signals: Signals,
+    drive: Drive,
     stepper: Stepper,
+    x: Floats,
     method: int,
     now: float,
     h: float,
 ) -> bool:
-    """From `start`, whose slopes are the first, leave the step's end in the `variables`. False if
+    """From `start`, whose slopes are the first, leave the step's end in `x`. False if
     an implicit stage has no solution nearby."""
-    x, start, slopes, known = stepper.variables, stepper.start, stepper.slopes, stepper.known
+    start, slopes, known = stepper.start, stepper.slopes, stepper.known
     (m, width), own = start.shape, h * TABLEAUS[method, 1, 1]
     if method == IMPLICIT:
         _factorise(program, scratch, stepper, own)
@@ -70,22 +59,23 @@ def take_step(
         for k in range(m):
             for c in range(width):
                 x[k, c] = known[k, c] + own * slopes[stage - 1, k, c]
-        for q in range(len(signals.lags)):
-            read_signal(signals, q, stepper.pieces[q], now + PLACES[method, stage] * h, x[m + q])
+        if len(drive.rates) > m:
+            read_drive(drive, x, slopes[0], now + PLACES[method, stage] * h)
         if method == IMPLICIT:
-            if not _solve_stage(program, scratch, stepper, own, slopes[stage]):
+            if not _solve_stage(program, scratch, stepper, x, own, slopes[stage]):
                 return False
         else:
-            run_values(program, x, scratch, slopes[stage])
-            run_derivatives(program, x, scratch, slopes[stage])
+            run(program, x, scratch, slopes[stage])
     return True
 
 
-@compiled_strictly
-def step_error(stepper: Stepper, method: int, h: float, tolerance: float) -> float:
+@inner
+def step_error(stepper: Stepper, x: Floats, method: int, h: float, tolerance: float) -> float:
     """The largest estimated error of the step just taken, over what is allowed."""
-    x, errors, (m, width) = stepper.variables, stepper.change, stepper.start.shape
-    errors[:] = 0.0
+    errors, (m, width) = stepper.change, stepper.start.shape
+    for k in range(m):
+        for c in range(width):
+            errors[k, c] = 0.0
     combine(errors, stepper.slopes, ERRORS[method, : STAGES[method]], h, errors)
     if method == IMPLICIT:  # the embedded method does not damp what is stiff, as the step does
         substitute(stepper.factors, stepper.pivots, errors, width)
@@ -101,26 +91,25 @@ def step_error(stepper: Stepper, method: int, h: float, tolerance: float) -> flo
     return worst
 
 
-@compiled_strictly
+@inner
 def combine(start: Floats, slopes: Floats, weights: Floats, h: float, out: Floats) -> None:
     """out = start + h Σ weights slopes"""
-    for k in range(len(out)):
-        for c in range(out.shape[1]):
+    for k in range(len(start)):
+        for c in range(start.shape[1]):
             total = 0.0
             for stage in range(len(weights)):
                 total += weights[stage] * slopes[stage, k, c]
             out[k, c] = start[k, c] + h * total
 
 
-@compiled_strictly
+@inner
 def _solve_stage(
-    program: Program, scratch: Scratch, stepper: Stepper, own: float, slopes: Floats
+    program: Program, scratch: Scratch, stepper: Stepper, x: Floats, own: float, slopes: Floats
 ) -> bool:
     """x = known + own f(x), by Newton. The values come first, on the factors of the stage before.
     One step on fresh factors then finishes them, and solves for the derivatives, which are linear.
     """
-    x, known, change = stepper.variables, stepper.known, stepper.change
-    size = np.inf
+    known, change, size = stepper.known, stepper.change, np.inf
     for _ in range(_NEWTON_STEPS):
         is_last = size < _SETTLED
         width = known.shape[1] if is_last else 1
@@ -143,7 +132,7 @@ def _solve_stage(
     return False
 
 
-@compiled_strictly
+@inner
 def _factorise(program: Program, scratch: Scratch, stepper: Stepper, own: float) -> None:
     """I − own J, with the Jacobian of the latest run."""
     matrix, entries = stepper.factors, program.entries

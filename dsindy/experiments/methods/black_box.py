@@ -18,8 +18,8 @@ from dsindy.core.errors import InputError
 from dsindy.data.measurements import Measurements
 from dsindy.equations.expressions import FUNCTIONS, Node, number, variable, variables_in
 from dsindy.equations.field import Status, Trajectory, VectorField
+from dsindy.equations.language.written import MAX_SIZE
 from dsindy.equations.library import Library
-from dsindy.equations.written import MAX_SIZE
 from dsindy.experiments.systems.functions import Flow, follow
 
 if TYPE_CHECKING:

@@ -90,7 +90,7 @@ def _places(field: VectorField, library: Library) -> dict[int, int]:
 
 def equations_text(outcome: Outcome) -> str:
     """A line for each equation and each measured formula, with numbers for the parameters."""
-    from dsindy.model.formulas import right_side
+    from dsindy.model.formulas import further_lines, right_side
     from dsindy.model.running import Run
 
     if (model := outcome.model) is None:
@@ -103,7 +103,7 @@ def equations_text(outcome: Outcome) -> str:
         for k, head in model.dynamics.heads.items()
     ]
     lines += [f"{y.name} = {to_text(y.formula, names, digits=_DIGITS)}" for y in Run(model).outputs]
-    return "\n".join(lines)
+    return "\n".join(lines + further_lines(model.dynamics.with_numbers(Run(model).values), names))
 
 
 def document(outcome: Outcome, data: "Measurements") -> str:

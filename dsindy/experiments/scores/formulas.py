@@ -175,4 +175,4 @@ def _is_map(field: Any) -> bool:
 
 def _has_delays(source: Source) -> bool:
     solution = source.solution if isinstance(source, System) else None
-    return bool(solution and solution.dynamics.delays)
+    return bool(solution and solution.dynamics.delays + solution.dynamics.memories)

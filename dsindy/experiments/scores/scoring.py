@@ -37,7 +37,7 @@ def score(source: System | Recording, n_samples: int, outcome: Outcome) -> dict[
     if isinstance(source, Recording):
         targets = held_out(source)
         return scores | simulation_scores(field, targets, targets, skip=1) if field else {}
-    if not set(source.observed) <= set(source.states):
+    if source.is_random or not set(source.observed) <= set(source.states):
         return scores
     columns = [source.states.index(name) for name in source.observed]
     paths = source.truth(n_samples)[:, :, columns]

@@ -11,6 +11,7 @@ from dsindy.core.arrays import Floats
 from dsindy.equations.field import Status, interpolate_inputs
 from dsindy.experiments.systems.known import HORIZON, TRUTH_STEPS, System
 from dsindy.experiments.systems.recordings import Recording
+from dsindy.experiments.systems.written import traced
 
 Field = Any  # a `VectorField`, or a black box that can be followed like one
 
@@ -116,7 +117,12 @@ def futures(
 
     def targets(k: int, start: tuple[float, ...], t: Floats, *parts: slice) -> list[Target]:
         inputs = system.forcing(n_samples, k)
-        u = system.solve(start, t, inputs).states
+        if system.solution and system.has_events:
+            u = traced(system.solution, start, t, system.protocol(n_samples, k)).states[
+                :, : len(start)
+            ]
+        else:
+            u = system.solve(start, t, inputs).states
         last = int(np.isfinite(u).all(axis=1).sum())  # the truth itself may blow up later
         return [_target(system, t[:last][rows], u[:last][rows], inputs, columns) for rows in parts]
 
@@ -132,7 +138,7 @@ def futures(
 
 
 def _target(system: System, t: Floats, u: Floats, inputs: Any, columns: tuple[int, ...]) -> Target:
-    scale, truth = _scale(u), system.known_field
+    scale, truth = _scale(u), None if system.has_events else system.known_field
     steps = _FEWEST_STEPS // _EXTRA_WORK if truth else len(t)
     while truth and steps < TRUTH_STEPS:
         trial = truth.integrate(

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dsindy.core.arrays import Floats
+from dsindy.equations.field import Trajectory
 from dsindy.equations.inputs import apart
 from dsindy.experiments.scores.formulas import in_true_names
 from dsindy.experiments.scores.targets import (
@@ -31,6 +32,8 @@ def score_written(
     if isinstance(source, Recording):
         return _on_held_out(source, model) | {"figures": _parameters({}, model)}
     figures = _parameters(dict(source.parameters), model)
+    if source.is_random:  # there is no one course to compare with
+        return {"figures": figures}
     scores = _simulations(source, n_samples, model, has_states) | {"figures": figures}
     if not has_states:
         return scores
@@ -85,7 +88,12 @@ def _simulations(
     def adapted(target: Target, run: Run) -> Target:
         """States that the truth lacks start as fitted; or else, derivatives as they truly are."""
         fitted, known = run.fitted_at(target.t[:1])[0], dict(target.known or {})
-        if known and not has_states and system.known_field and not system.field.step:
+        if (
+            known
+            and not (has_states or system.has_events)
+            and system.known_field
+            and not system.field.step
+        ):
             signals = system.driven(target.inputs, target.t)
             rates = system.field([[*known.values()]], signals and signals(target.t[:1]))[0]
             known = {f"{x}'": rate for x, rate in zip(system.states, rates, strict=True)} | known
@@ -93,6 +101,13 @@ def _simulations(
             [known.get(name, value) for name, value in zip(names, fitted, strict=True)]
         )
         curves = dict(zip(system.input_names, apart(target.inputs), strict=True))
+        if model.dynamics.has_events:
+            return replace(
+                target,
+                inputs=(run, [*map(curves.get, model.dynamics.inputs)]),
+                start=start,
+                columns=tuple(columns),
+            )
         inputs = model.dynamics.forcing(
             [curves[name] for name in model.dynamics.inputs], run.values, *target.t[[0, -1]]
         )
@@ -101,8 +116,8 @@ def _simulations(
     rebuilt, predicted = (
         [adapted(t, Run(model, k)) for k, t in enumerate(group)] for group in groups[:2]
     )
-    scores = simulation_scores(model.field, rebuilt, predicted)
-    if groups[2] and len(shared) == len(names):
+    scores = simulation_scores(_followed(model), rebuilt, predicted)
+    if groups[2] and len(shared) == len(names) and not model.dynamics.has_events:
         scores["generalisation_r2"] = np.mean(
             [r_squared(model.field, adapted(t, Run(model))) for t in groups[2]]
         )
@@ -124,7 +139,7 @@ def _on_held_out(recording: Recording, model: "Fitted") -> dict[str, Any]:
         _reached(Run(model, k), record.t, record.inputs, part, count)
         for k, (record, part) in enumerate(zip(data.records, parts, strict=True))
     ]
-    scores = simulation_scores(model.field, targets, targets, skip=1)
+    scores = simulation_scores(_followed(model), targets, targets, skip=1)
     return scores | {
         "reconstruction_error": _by_state(model, list(range(count)), scores["reconstruction_error"])
     }
@@ -139,11 +154,31 @@ def _reached(run: "Run", t: Floats, inputs: Floats, target: Target, count: int) 
         u,
         run.scale,
         target.max_steps + 10 * len(t),
-        forcing,
+        (run, None, t, inputs) if run.dynamics.has_events else forcing,
         None,
         run.fitted[-1],
         tuple(range(count)),
     )
+
+
+class _FromItsStart:
+    """Stands for the field of equations with events. The states at one time do not tell all of
+    those, so each simulation goes by way of the fitted start."""
+
+    @staticmethod
+    def integrate(start: Floats, t: Floats, tolerance: float, inputs: Any, **_: Any) -> Trajectory:
+        """The `inputs` are the run, and its inputs as curves or else as times and values."""
+        from dsindy.model.running import Scenario
+        from dsindy.model.tracing import Trace
+
+        run, curves, *sampled = inputs
+        scenario = Scenario.as_recorded(run, t)
+        scenario = replace(scenario, inputs=tuple(sampled) or scenario.inputs)
+        return Trace.of(run, scenario, curves=curves).solve(run.values, tolerance=tolerance)
+
+
+def _followed(model: "Fitted") -> Any:
+    return _FromItsStart if model.dynamics.has_events else model.field
 
 
 def _by_state(model: "Fitted", columns: list[int], values: Floats) -> Floats:

@@ -61,14 +61,18 @@ class Instrument:
         sigma: float,
         unit: Floats,
         generator: np.random.Generator,
+        stated: Mapping[int, Floats] | None = None,
     ) -> list[Floats]:
-        """Measurements (time, state) of each path, where σ and `rounding` count in `unit`.
+        """Measurements (time, state) of each path, where σ and `rounding` count in `unit`. The
+        noise of a column is Gaussian instead, and σ times as large, where its size is `stated`.
 
         Each defect draws from a stream of its own, so the noise is the same with and without it.
         """
         for_outliers, for_missing = generator.spawn(2)
         truth = np.concatenate(paths)
         u = np.concatenate([self._noisy(path, sigma, unit, generator) for path in paths])
+        for k, sizes in (stated or {}).items():
+            u[:, k] = truth[:, k] + sigma * sizes.ravel() * generator.standard_normal(len(u))
         sound = u.copy()
         if self.outliers:
             chance, size, side = for_outliers.random((3, *u.shape))

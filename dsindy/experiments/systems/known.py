@@ -9,6 +9,7 @@ import numpy as np
 
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError, check_choice, check_integer, check_number
+from dsindy.equations.experiments import Protocol, doses_in, with_one_before
 from dsindy.equations.field import Status, Trajectory, VectorField
 from dsindy.equations.inputs import apart, side_by_side
 from dsindy.equations.library import Library
@@ -26,7 +27,7 @@ from dsindy.experiments.systems.settings import (
     read_state_names,
 )
 from dsindy.experiments.systems.signals import Signal, signals_of
-from dsindy.experiments.systems.written import known_solution, method_library, stated_start
+from dsindy.experiments.systems.written import known_solution, method_library, stated_start, traced
 
 if TYPE_CHECKING:
     from scipy.interpolate import PPoly
@@ -158,6 +159,43 @@ class System:
         )
 
     @property
+    def has_events(self) -> bool:
+        return self.solution is not None and self.solution.dynamics.has_events
+
+    @property
+    def is_random(self) -> bool:
+        """Whether it has process noise, so that each replicate takes a course of its own."""
+        return self.solution is not None and bool(self.solution.dynamics.noises)
+
+    def protocol(self, n_samples: int, trajectory: int) -> Protocol:
+        """An input that is a dose is given at each sample's time; changes are counted between its
+        column's."""
+        assert self.solution is not None
+        dynamics, t, inputs = (
+            self.solution.dynamics,
+            self.times(n_samples),
+            self.forcing(n_samples, trajectory),
+        )
+        own = {
+            name: dict(self.schedule).get(name, dict(self.schedule).get(""))
+            for name in dynamics.counted
+        }
+        marks = {
+            name: t if times is None else with_one_before(np.array(times))
+            for name, times in own.items()
+        }
+        return Protocol(0.0, apart(inputs), doses_in(dynamics, t, _sampled(inputs, t)), marks)
+
+    def traces(self, n_samples: int, random: np.random.Generator | None = None) -> Floats:
+        """Of written equations: (trajectory, time, all that is `traced`)."""
+        assert self.solution is not None
+        t, starts = self.times(n_samples), enumerate(self.initial_states)
+        paths = (
+            traced(self.solution, x, t, self.protocol(n_samples, k), random) for k, x in starts
+        )
+        return np.array([self._finished(path, k, t) for k, path in enumerate(paths)])
+
+    @property
     def input_names(self) -> tuple[str, ...]:
         return tuple(signal.name for signal in self.signals)
 
@@ -229,6 +267,8 @@ class System:
 
     def true_columns(self, n_samples: int) -> Floats:
         """`truth`, with any measured formulas."""
+        if self.has_events:
+            return _traces(self, n_samples)[..., : len(self.columns)]
         paths = self.truth(n_samples)
         if self.solution is None or not self.solution.dynamics.outputs:
             return paths
@@ -240,6 +280,9 @@ class System:
 
     def solve(self, start: Start, t: Floats, inputs: "PPoly | None") -> Trajectory:
         """The true solution, as far as it can be followed."""
+        if self.solution and self.has_events:
+            path = traced(self.solution, start, t, Protocol(t[0], apart(inputs)))
+            return Trajectory(path.states[:, : len(start)], path.status)
         if self.known_field is None:
             return self.flow.integrate(start, t, TRUTH_TOLERANCE, inputs)
         return self.field.integrate(
@@ -253,10 +296,14 @@ class System:
 
     def truth(self, n_samples: int) -> Floats:
         """The solution at `times`, (trajectory, time, state). It is shared: do not change it."""
+        if self.has_events:
+            return _traces(self, n_samples)[..., : len(self.states)]
         return _truth(self, n_samples)
 
     def slopes(self, n_samples: int) -> Floats:
         """The derivatives of `truth`."""
+        if self.has_events:
+            return _traces(self, n_samples)[..., -len(self.states) :]
         t, paths = self.times(n_samples), self.truth(n_samples)
         pairs = zip(paths, self.signal_values(n_samples), strict=True)
         if self.known_field is None:
@@ -268,10 +315,19 @@ class System:
         from dsindy.data.measurements import Measurements, Record
 
         paths, t = self.true_columns(n_samples), self.times(n_samples)
-        truth = np.concatenate(paths)
         generator, seed = generators(self.seed, self.name, sigma, n_samples, replicate)
+        spreads, stated = self.solution.dynamics.spreads if self.solution else (), {}
+        if self.is_random or spreads:
+            traces = (
+                self.traces(n_samples, generator) if self.is_random else _traces(self, n_samples)
+            )
+            paths, sizes = np.split(traces, [len(self.columns)], axis=-1)
+            stated = {self.columns.index(x): abs(sizes[..., j]) for j, (x, _) in enumerate(spreads)}
+        truth = np.concatenate(paths)
         unit, seen = noise_unit(self.noise, truth), np.isin(self.columns, self.observed)
-        measured = self.instrument.measure(list(paths), self.columns, sigma, unit, generator)
+        measured = self.instrument.measure(
+            list(paths), self.columns, sigma, unit, generator, stated
+        )
         for name, times in self.schedule:
             for u in measured:
                 u[~np.isin(t, times), self.columns.index(name) if name else slice(None)] = np.nan
@@ -281,6 +337,8 @@ class System:
         )
         data = Measurements(tuple(records), self.observed, self.input_names)
         noise_level = self.instrument.noise_level(truth, sigma, unit)
+        if stated:
+            noise_level[list(stated)] = sigma * np.sqrt([np.nanmean(x**2) for x in stated.values()])
         return Sample(data, noise_level[seen], seed, truth.compress(seen, axis=1))
 
     @property
@@ -320,6 +378,13 @@ def _forcing(system: System, n_samples: int, trajectory: int) -> "PPoly":
 
 def _sampled(inputs: "PPoly | None", t: Floats) -> Floats:
     return np.empty((len(t), 0)) if inputs is None else inputs(t)
+
+
+@lru_cache(maxsize=4)
+def _traces(system: System, n_samples: int) -> Floats:
+    traces = system.traces(n_samples)
+    traces.flags.writeable = False
+    return traces
 
 
 @lru_cache(maxsize=4)

@@ -5,16 +5,22 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
+
+from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError, unknown
 from dsindy.equations.algebra import to_node
 from dsindy.equations.dynamics import Dynamics
-from dsindy.equations.expressions import variables_in
+from dsindy.equations.experiments import Protocol
+from dsindy.equations.expressions import number, variables_in
+from dsindy.equations.field import Trajectory
+from dsindy.equations.language.statements import statements
+from dsindy.equations.language.written import read_dynamics
 from dsindy.equations.library import Library
 from dsindy.equations.solution import Solution
-from dsindy.equations.statements import statements
-from dsindy.equations.written import read_dynamics
 
 _FEW = 8
+_TOLERANCE, _STEPS = 1e-11, 5_000_000
 
 
 @lru_cache(maxsize=64)
@@ -22,7 +28,7 @@ def known_solution(
     text: str, parameters: tuple, inputs: tuple, observed: tuple, step: float | None
 ) -> Solution:
     """A definition that is `observed` is a measured formula."""
-    lines = statements(text)
+    lines = statements(text, [*inputs, *observed])
     if any(line.open for line in lines):
         raise InputError("a system's equations must be whole, without dots")
     columns = [line.name for line in lines if line.kind == "definition" and line.name in observed]
@@ -42,10 +48,39 @@ def stated_start(solution: Solution) -> list[float]:
         for c in dynamics.conditions
         if c.time == 0
     }
+    values |= dict.fromkeys(dynamics.zeros, number(0))
+    if dynamics.rest is not None:  # the way to rest may begin anywhere
+        values = dict.fromkeys(range(len(dynamics.states)), number(1)) | values
     for k, name in enumerate(dynamics.states):
         if k not in values or variables_in(values[k]):
             raise InputError(f"give initial_states, or a line such as {name}(0) = 1")
     return [values[k].value for k in range(len(dynamics.states))]
+
+
+def traced(
+    solution: Solution,
+    start: Sequence[float],
+    t: Floats,
+    protocol: Protocol,
+    random: np.random.Generator | None = None,
+) -> Trajectory:
+    """The states, the outputs, the spreads, and the states' slopes."""
+    from dsindy.equations.flow.flow import Flow
+    from dsindy.equations.flow.planning import plan_of
+    from dsindy.equations.flow.randomness import add_noise
+
+    dynamics, given = (
+        replace(solution.dynamics, conditions=(), zeros=()),
+        np.append(start, solution.of(0)),
+    )
+    sizes = np.full(len(start), max(np.abs(given).max(), 1.0))
+    plan = plan_of(dynamics, [protocol], sizes)
+    plan.channels += dynamics.sides
+    if random is not None:
+        add_noise(plan, dynamics.noises, t, random)
+    flow = Flow.of(dynamics, [protocol], [t], sizes, plan)
+    path = flow.solve(given[None, :, None], _TOLERANCE, _STEPS)
+    return Trajectory(path.jets[:, :, 0], path.status)
 
 
 def method_library(

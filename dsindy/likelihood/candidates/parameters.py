@@ -1,7 +1,8 @@
 """The written parts of the equations as the engine takes them, and their parameters.
 
 A parameter has one *slot* in the vector of unknowns, or one for each trajectory. Its prior is wide
-on a logarithmic scale: asinh(θ / typical) is normal about zero.
+on a logarithmic scale: asinh(θ / typical) is normal about zero. A prior that the user states has
+the same form, with a knee so far out that it is linear, or so far in that it is a logarithm.
 """
 
 from dataclasses import KW_ONLY, dataclass, replace
@@ -10,14 +11,16 @@ from functools import cached_property
 import numpy as np
 
 from dsindy.core.arrays import Floats, Integers, Mask
+from dsindy.equations.calculus import ONE, ZERO, derivative, over, plus, times
 from dsindy.equations.dynamics import Dynamics
 from dsindy.equations.evaluation import evaluate
-from dsindy.equations.expressions import Node, number, variable, variables_in
+from dsindy.equations.expressions import Node, applied, number, rewritten, variable, variables_in
 from dsindy.equations.library import Library
 from dsindy.likelihood.observations.drive import stage
 from dsindy.likelihood.observations.mesh import Mesh
 
 PRIOR_WIDTH = 7.0  # in the natural logarithm
+_FAR = 1e6
 _LOGARITHMIC = 1e3  # asinh is a logarithm for three decades below this
 # What one step may do to a parameter, relative to its size.
 _SHRINK, _GROW, _SLACK = 0.75, 3.0, 0.02
@@ -49,7 +52,24 @@ class Written:
         return np.hypot(parameters, self.typical)
 
     def prior_residuals(self, parameters: Floats) -> Floats:
-        return (self.centre - np.arcsinh(parameters / self.typical)) / self.width
+        knees, centres, widths = self._priors
+        return (centres - np.arcsinh(parameters / knees)) / widths
+
+    def prior_slopes(self, parameters: Floats) -> Floats:
+        """How fast those fall, for a change by the `units`."""
+        knees, _, widths = self._priors
+        return self.units(parameters) / np.hypot(parameters, knees) / widths
+
+    @cached_property
+    def _priors(self) -> Floats:
+        found = np.array(np.broadcast_arrays(self.typical, self.centre, self.width))
+        for slots, parameter in zip(self.slots, self.dynamics.parameters, strict=True):
+            if parameter.prior is not None:
+                centre, width, is_logarithmic = parameter.prior
+                knee = centre / _FAR if is_logarithmic else _FAR * (abs(centre) + width)
+                own = knee, np.arcsinh(centre / knee), width / (1 if is_logarithmic else knee)
+                found[:, slots] = np.reshape(own, (3, 1))
+        return found
 
     def narrowed(self, parameters: Floats, width: float) -> "Written":
         """With a prior of this width in the logarithm, about the typical sizes with these signs."""
@@ -114,6 +134,27 @@ def guarded(node: Node) -> Node:
     ):
         args[0] = Node("max", (args[0], number(1e-100)))
     return node._replace(args=tuple(args))
+
+
+def softened(side: Node, dynamics: Dynamics, step: float) -> Node:
+    """With a ramp over one `step` for each switch at a fitted time, which gives that a slope."""
+
+    def rule(node: Node) -> Node:
+        if node.op != "step" or not is_timed_switch(node, dynamics):
+            return node
+        width = times(applied("abs", derivative(node.args[0], dynamics.clock)), number(step))
+        ramp = plus(over(node.args[0], width), number(0.5))
+        return applied("min", applied("max", ramp, ZERO), ONE)
+
+    return rewritten(side, rule)
+
+
+def is_timed_switch(step: Node, dynamics: Dynamics) -> bool:
+    """Whether it holds the time and parameters, and nothing else."""
+    inside = variables_in(step)
+    return len(inside) > 1 and {k for k in inside if k < dynamics.first_parameter} == {
+        dynamics.clock
+    }
 
 
 def linear_parameters(dynamics: Dynamics, terms: Library) -> Mask:

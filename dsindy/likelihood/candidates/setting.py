@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,17 @@ from dsindy.likelihood.observations.drive import Drive
 from dsindy.likelihood.observations.mesh import Mesh
 
 _UNKNOWN = 10.0  # how many times its size an unmeasured state may start off
+
+
+class Solved(NamedTuple):
+    """What the states at the nodes do not tell: those from which each trajectory set out, before
+    any rest or jump; each channel's `predictions` with their `variances`, (channel, node); and the
+    rms of the noise itself, its `levels`."""
+
+    origins: Floats
+    predictions: Floats
+    variances: Floats
+    levels: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +46,18 @@ class Guess:
     process_noise: Floats
     floor: Floats
     parameters: Floats
+    solved: Solved | None = None  # of equations that need shooting
+
+    @property
+    def origins(self) -> Floats:
+        """The initial states, (trajectory, state)."""
+        return self.solved.origins if self.solved else self.states[:, self.mesh.starts].T
+
+    @property
+    def variances(self) -> Floats:
+        """Of a measurement of weight one, (channel, node)."""
+        shape = len(self.noise), len(self.mesh)
+        return self.solved.variances if self.solved else np.broadcast_to(self.noise[:, None], shape)
 
     def work(self, columns: int) -> float:
         """Of one pass of the filter with so many columns, in the units of a budget."""
@@ -84,6 +108,8 @@ class Setting:
 
     def predicted(self, guess: Guess) -> Floats:
         """What `guess` says of each channel, (channel, node)."""
+        if guess.solved is not None:
+            return guess.solved.predictions
         if len(guess.noise) == len(guess.states):
             return guess.states
         readings = self.written.read(guess.mesh, guess.states, guess.parameters)[0]

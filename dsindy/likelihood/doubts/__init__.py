@@ -18,6 +18,8 @@ def doubts(
         choice.undecided(selection, other) or choice.left_out(selection),
         *parameters.unidentifiable(best),
         parameters.pressed(best),
+        parameters.negative(best),
+        parameters.against_priors(best),
         parameters.twin(selection, solution),
     ]
     return [message for message in found if message]

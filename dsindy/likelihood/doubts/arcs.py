@@ -25,7 +25,7 @@ def channels_in_arcs(fit: Fit) -> Mask:
     """Of equations that are written out in full, and whose noise is taken to be white."""
     setting, guess, sensors = fit.setting, fit.guess, fit.guess.mesh.sensors
     none = np.zeros(len(setting.measured), dtype=bool)
-    if setting.is_open or not fit.exact or sensors.quantum.any():
+    if setting.is_open or not fit.exact or setting.written.dynamics.noises or sensors.quantum.any():
         return none
     # Where the arc is steepest, its values may have passed for outliers.
     whole = replace(sensors, values=np.where(sensors.outliers, guess.mesh.data.u, sensors.values))
@@ -35,7 +35,9 @@ def channels_in_arcs(fit: Fit) -> Mask:
     rows, channels = problem.seen
     if (system := problem.linearised(problem.values_of(guess), 0.0, 1e-10)) is None:
         return none
-    system /= np.sqrt(guess.noise)[channels, None]
+    system = system[: len(rows)] / np.sqrt(
+        guess.variances[channels, guess.mesh.samples[rows], None]
+    )
     stretches = channels * len(guess.mesh) + guess.mesh.trajectories[guess.mesh.samples[rows]]
     gain, curve = gain_of_a_freer_curve(system[:, 0], system[:, 1:], stretches)
     shares = np.bincount(channels, curve**2, len(none))

@@ -19,7 +19,8 @@ def unexplained(selection: Selection) -> str | None:
     setting, guess = best.setting, best.guess
     cure = "raise degree= or order=, offer more with terms="
     if not setting.is_open:
-        cure = "end an equation in + ... to search for it"
+        is_searchable = not setting.written.dynamics.needs_shooting
+        cure = "end an equation in + ... to search for it" if is_searchable else "compare a rival"
     elif not best.explains and (driven := _set_from_outside(selection.frame, best)).any():
         cure = f"name in inputs= what is set from outside, perhaps {_states(best, driven)}; {cure}"
     if not best.exact:

@@ -50,6 +50,69 @@ def pressed(fit: Fit) -> str | None:
     return f"the data would take {', '.join(names)} beyond the bounds; check those and the model"
 
 
+def negative(fit: Fit) -> str | None:
+    """Whoever writes a minus before a parameter expects it to be positive."""
+    written, values = fit.setting.written, fit.guess.parameters
+    dynamics = written.dynamics
+    after_minus = set[int]().union(*(_subtracted(formula) for formula in dynamics.formulas))
+    pairs = enumerate(
+        zip(dynamics.parameters, written.slots, strict=True), dynamics.first_parameter
+    )
+    names = [
+        each.name
+        for k, (each, slots) in pairs
+        if k in after_minus
+        and each.low == -np.inf
+        and each.high > 0
+        and (each.guess or 0) >= 0
+        and (values[slots] < -_REACH * fit.errors[slots]).any()
+    ]
+    if not names:
+        return None
+    return (
+        f"{', '.join(names)} came out negative after a minus sign, so that term has the opposite "
+        f"effect; check its sign, or add the bound {names[0]} > 0"
+    )
+
+
+def against_priors(fit: Fit) -> str | None:
+    written, values = fit.setting.written, fit.guess.parameters
+    far = abs(written.prior_residuals(values)) > _SHIFTED
+    pairs = zip(written.dynamics.parameters, written.slots, strict=True)
+    if not (names := [each.name for each, slots in pairs if each.prior and far[slots].any()]):
+        return None
+    return (
+        f"the data have taken {', '.join(names)} over {_SHIFTED:g} widths from the prior; check "
+        "that, its unit, and the model"
+    )
+
+
+def _subtracted(node: Node, is_negative: bool = False, is_term: bool = True) -> set[int]:
+    """The variables that are factors of a term with a minus before it. In x - c, which may as well
+    be x + 1, c is a place and has no sign."""
+    if node.op == "variable":
+        return {int(node.value)} if is_negative else set()
+    if node.op in ("+", "-"):
+        left, right = node.args
+        is_place = not (is_term or right.args)
+        return _subtracted(left, False, is_term) | _subtracted(
+            right, node.op == "-" and not is_place, is_term
+        )
+    if node.op in ("*", "/"):
+        is_negative = is_negative or _begins_with_a_minus(node)
+        return set[int]().union(*(_subtracted(arg, is_negative, False) for arg in node.args))
+    return set[int]().union(*(_subtracted(arg, False, False) for arg in node.args))
+
+
+def _begins_with_a_minus(node: Node) -> bool:
+    first = node.args[0]
+    return (
+        _begins_with_a_minus(first)
+        if first.op in ("*", "/")
+        else first.op == "number" and first.value < 0
+    )
+
+
 def twin(selection: Selection, solution: Solution | None) -> str | None:
     """Another optimum, unless the intervals hold it."""
     for twin in selection.twins if solution else ():

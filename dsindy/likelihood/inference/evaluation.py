@@ -18,6 +18,10 @@ from dsindy.likelihood.inference.shooting.shot import shot_at
 from dsindy.likelihood.inference.variances import without_process_noise
 
 _FOLLOWED = 0.1  # of the spread, that a solution may miss
+_FALL, _MEMORIES = (
+    5.0,
+    50,
+)  # by stages; until the record is so few times as long as the gain remembers
 _ROUGHLY: dict[str, Any] = {"settled": 1.0, "most_solutions": 20}  # is enough for a start
 
 
@@ -46,14 +50,31 @@ def from_values(
     stays near the data however wrong they are, and so has few false optima. Where the parameters
     are good already, the initial `states_first` settle by themselves.
     """
-    if gain and (drawn := descend(problem, values, gain=gain, **_ROUGHLY)):
-        # It hardly depends on its initial states, which keep their signs.
-        values = np.where(problem.is_amount & (drawn.values < 0), values, drawn.values)
+    rough = problem.rough
+    for own in _gains(problem, gain):
+        if drawn := descend(rough, values, gain=own, **_ROUGHLY):
+            # It hardly depends on its initial states, which keep their signs.
+            values = np.where(problem.is_amount & (drawn.values < 0), values, drawn.values)
     if states_first:
         held = np.arange(len(values)) < len(problem.setting.written.low)
         if settled := descend(problem, values, held=held, **_ROUGHLY):
             values = settled.values
     return shot_at(problem, descend(problem, values, hopeless=hopeless))
+
+
+def _gains(problem: Shooting, first: float) -> list[float]:
+    """Where no collocation can take over, the gain falls by stages over a long record, which may be
+    chaotic. A filter follows the data by itself."""
+    dynamics = problem.setting.written.dynamics
+    if dynamics.noises:
+        return []
+    gains, rows = (
+        [first] * bool(first),
+        len(problem.guess.mesh.samples) / problem.guess.mesh.starts.sum(),
+    )
+    while gains and dynamics.needs_shooting and gains[-1] * rows > _MEMORIES:
+        gains.append(gains[-1] / _FALL)
+    return gains + [0.0] * (problem.rough is not problem)
 
 
 def from_loose(problem: Shooting, guess: Guess) -> Fit | None:

@@ -7,7 +7,6 @@ import numpy as np
 
 from dsindy.core.arrays import Floats, Mask
 from dsindy.core.caching import cached
-from dsindy.likelihood.candidates.parameters import PRIOR_WIDTH
 from dsindy.likelihood.candidates.setting import Guess, Setting
 from dsindy.likelihood.inference.residuals import repeats, smoothness
 from dsindy.solvers.subsets import total_cost
@@ -87,7 +86,8 @@ class Fit(ABC):
         cost = total_cost(
             prior.on(support, self.exact), self.guess.coefficients[support], variances
         )
-        cost += 2 * q * np.log(PRIOR_WIDTH) + prior.idle @ ~support.any(axis=1)
+        cost -= 2 * np.log(self.setting.written.prior_slopes(self.guess.parameters)).sum()
+        cost += prior.idle @ ~support.any(axis=1)
         return self.deviance / inflation + float(np.log(information).sum() + cost)
 
     @cached

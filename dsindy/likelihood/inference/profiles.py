@@ -7,6 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from dsindy.core.arrays import Floats
+from dsindy.likelihood.candidates.timing import Timing
 from dsindy.likelihood.inference.collocation.refinement import Collocated, refine
 from dsindy.likelihood.inference.fit import Fit
 from dsindy.likelihood.inference.shooting.descent import descend
@@ -26,9 +27,12 @@ def profiles(fit: Fit, inflation: float) -> dict[int, Floats]:
     rows."""
     values = fit.guess.parameters
     errors = np.sqrt(inflation * fit.covariance.diagonal()[: len(values)])
-    poor = np.flatnonzero(errors > _POOR * np.abs(values))
-    written = fit.setting.written
-    if len(poor) > _MOST_PROFILES or (written.linear.all() and len(fit.guess.mesh.parts) > 500):
+    written, is_poor = fit.setting.written, errors > _POOR * np.abs(values)
+    is_poor[written.slots[Timing.of(written.dynamics).moments]] = True  # each sample is a kink
+    poor = np.flatnonzero(is_poor)
+    if len(poor) > _MOST_PROFILES or (
+        written.linear.all() and not fit.guess.solved and len(fit.guess.mesh.parts) > 500
+    ):
         return {}
     tables: dict[int, Floats] = {}
     if not len(poor):

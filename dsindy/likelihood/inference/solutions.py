@@ -8,6 +8,7 @@ from dsindy.core.arrays import Floats, Mask
 from dsindy.equations.library import Library
 from dsindy.equations.solution import Solution
 from dsindy.likelihood.inference.fit import Fit
+from dsindy.likelihood.inference.shooting.shot import Shot
 
 
 def covariance_of(fit: Fit, inflation: float) -> Floats:
@@ -30,4 +31,7 @@ def solution_of(fit: Fit, terms: Library, inflation: float, used: Mask) -> Solut
         )
     dynamics, data = setting.written.dynamics, guess.mesh.data
     found, covariance = guess.coefficients[:, columns], covariance_of(fit, inflation)
-    return Solution(dynamics, terms, found, len(data.records), guess.parameters, covariance)
+    origins = fit.origins if isinstance(fit, Shot) else None
+    return Solution(
+        dynamics, terms, found, len(data.records), guess.parameters, covariance, origins=origins
+    )

@@ -56,7 +56,7 @@ def _unseen(fit: Fit) -> Floats:
     )
     unread = setting.floating & ~np.isin(np.arange(len(guess.states)), list(read))
     values = guess.states[unread if unread.any() else setting.floating]
-    if not len(values):
+    if not len(values) and not setting.written.dynamics.memories:
         written, used = setting.written, guess.support.any(axis=0)
         parts = [
             Node("*", (weight, to_node(term)))
@@ -66,4 +66,6 @@ def _unseen(fit: Fit) -> Floats:
         others = stage(written.dynamics, guess.mesh, guess.parameters[written.slots], None).values
         values = written.dynamics.library(parts)(guess.states.T, others.T).T
         values[len(values) - used.sum() :] *= np.abs(guess.coefficients).sum(axis=0)[used, None]
+    if not len(values):
+        return np.zeros(1)
     return np.log(np.nanmean(values**2, axis=1) + 1e-300) / 2

@@ -102,7 +102,7 @@ def _ratio(found: Floats, expected: Floats) -> Floats:
 def admissible(setting: Setting, guess: Guess, noise: Floats) -> Floats:
     """An unmeasured state has only a nominal noise, by which its errors are judged."""
     noise = np.maximum(np.where(np.isnan(setting.given), noise, setting.given**2), guess.floor)
-    noise = np.maximum(noise, guess.mesh.sensors.quantum**2 / 12)
+    noise = np.maximum(noise, guess.mesh.sensors.least_noise)
     if setting.measured.all():
         return noise
     nominal = (noise / setting.spread**2)[setting.measured].min() * (3 * setting.sizes(guess)) ** 2

@@ -8,13 +8,15 @@ import numpy as np
 from dsindy.core.arrays import Floats, Integers
 from dsindy.data.measurements import Measurements, Record, no_details
 from dsindy.equations.dynamics import Dynamics
+from dsindy.equations.experiments import marks_in, origin_of
 from dsindy.equations.inputs import curves
 
 
 def in_channels(data: Measurements, dynamics: Dynamics) -> tuple[Measurements, Integers]:
-    """With a row at the time of each condition; and the rows that the samples have moved to."""
+    """With a row at the time of each condition and of the start; and the rows that the samples have
+    moved to."""
     names = dynamics.states + tuple(output.name for output in dynamics.outputs)
-    if names == data.names and not dynamics.conditions:
+    if names == data.names and not (dynamics.conditions or dynamics.has_events):
         return data, np.arange(sum(len(record.t) for record in data.records))
     columns = np.array([names.index(name) for name in data.names])
     records: list[Record] = []
@@ -23,7 +25,9 @@ def in_channels(data: Measurements, dynamics: Dynamics) -> tuple[Measurements, I
     for record in data.records:
         nearest = record.t[np.abs(record.t - times[:, None]).argmin(axis=1)]
         own = np.where(np.abs(nearest - times) < 1e-9 * record.step, nearest, times)
-        t = np.union1d(record.t, own)
+        start = origin_of(dynamics, record.t, marks_in(dynamics, data, record))
+        is_earlier = not len(own) and start < record.t[0] - 1e-9 * record.step
+        t = np.union1d(record.t, [start] if is_earlier else own)
         u, kept = np.full((len(t), len(names) + len(own)), np.nan), np.searchsorted(t, record.t)
         u[np.ix_(kept, columns)] = record.u
         u[np.searchsorted(t, own), len(names) + np.arange(len(own))] = 0.0
@@ -33,6 +37,7 @@ def in_channels(data: Measurements, dynamics: Dynamics) -> tuple[Measurements, I
         # A time that is added lies between the samples of the inputs, or beyond them.
         signals = curves(record.t, record.inputs, data.input_kinds)
         inputs = np.reshape([signal(t) for signal in signals], (-1, len(t))).T
+        inputs[:, np.isin(dynamics.inputs, dynamics.doses)] = 0.0
         inputs[kept] = record.inputs
         rows.append(kept + sum(len(earlier.t) for earlier in records))
         records.append(Record(t, u, inputs, record.label, details))

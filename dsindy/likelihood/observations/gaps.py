@@ -21,7 +21,7 @@ def cut_at_gaps(data: Measurements, dynamics: Dynamics) -> tuple[Measurements, I
 
     Equations that say something of each trajectory as a whole keep theirs.
     """
-    own = dynamics.conditions, dynamics.delays, dynamics.step
+    own = dynamics.conditions, dynamics.delays, dynamics.step, dynamics.needs_shooting
     is_whole = any(own) or any(parameter.each for parameter in dynamics.parameters)
     pieces, rows, offset = [], [], 0
     for record in data.records:

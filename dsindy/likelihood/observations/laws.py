@@ -10,7 +10,7 @@ from scipy.ndimage import median_filter
 from scipy.special import gammaln
 
 from dsindy.core.arrays import Floats, Integers, Mask
-from dsindy.likelihood.observations.sensors import COUNTS, GAUSSIAN, LOGNORMAL, RELATIVE
+from dsindy.likelihood.observations.sensors import COUNTS, GAUSSIAN, LAWS, LOGNORMAL, RELATIVE
 
 PENALTIES = {RELATIVE: 10.0, LOGNORMAL: 11.0, COUNTS: 10.0}  # on the scale of χ²
 _FIRST_OUTLIER = 4.0  # the prior penalty of there being any
@@ -46,17 +46,23 @@ class Verdict:
     offset: float
 
 
-def best_law(channel: Channel, told: str | None, inflation: float) -> Verdict:
-    """The one that was `told`, or else Gaussian unless another is worth its prior penalty."""
-    if told is not None:
-        return _with_best_floor(channel, told)
-    plain = _judged(channel, GAUSSIAN, 0.0)
-    if not _grows(channel):
+def law_penalty(law: str, usual: str) -> float:
+    """Any law but the `usual` one has its prior penalty."""
+    return 0.0 if law == usual else PENALTIES.get(law, PENALTIES.get(usual, 0.0))
+
+
+def best_law(
+    channel: Channel, told: str | None, inflation: float, usual: str = GAUSSIAN
+) -> Verdict:
+    """The one that was `told`, or else the `usual` one unless another is worth its penalty."""
+    plain = _with_best_floor(channel, told or usual)
+    if told is not None or (usual == GAUSSIAN and not _grows(channel)):
         return plain
-    laws = [law for law in PENALTIES if law != COUNTS or channel.u.min() >= 0]
-    rivals = [_with_best_floor(channel, law) for law in laws]
-    best = min(rivals, key=lambda each: each.deviance + PENALTIES[each.law])
-    return best if (plain.deviance - best.deviance) / inflation > PENALTIES[best.law] else plain
+    laws = {GAUSSIAN, *PENALTIES} - {usual, *[COUNTS] * bool(channel.u.min() < 0)}
+    rivals = [_with_best_floor(channel, law) for law in LAWS if law in laws]
+    best = min(rivals, key=lambda each: each.deviance + law_penalty(each.law, usual))
+    is_worth_it = (plain.deviance - best.deviance) / inflation > law_penalty(best.law, usual)
+    return best if is_worth_it else plain
 
 
 def variances_of_increments(channel: Channel, step: float) -> Floats:

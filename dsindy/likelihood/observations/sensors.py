@@ -14,6 +14,7 @@ from dsindy.data.measurements import Measurements
 
 LAWS = ("gaussian", "relative", "lognormal", "counts", "correlated", "cumulative")
 GAUSSIAN, RELATIVE, LOGNORMAL, COUNTS, CORRELATED, CUMULATIVE = LAWS
+STATED = "stated"  # Gaussian, of a size that the equations give
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +24,8 @@ class Sensors:
 
     By channel: the noise's law; the time over which it is correlated, its `memory`; and the
     `quantum` of a channel that has little noise but its rounding. `leak` is the process noise that
-    the noise of the inputs gives each state. The `offset` completes the deviance.
+    the noise of the inputs gives each state. The `offset` completes the deviance. Counts of events
+    vary at least as much as `poisson` says.
 
     In a running total the noise adds up, and the weights are those of the increments.
     """
@@ -37,6 +39,7 @@ class Sensors:
     quantum: Floats
     leak: Floats | float = 0.0
     offset: float = 0.0
+    poisson: Floats | float = 0.0
 
     @staticmethod
     def plain(data: Measurements) -> "Sensors":
@@ -48,6 +51,10 @@ class Sensors:
     def ordinary(self) -> Mask:
         """The values that are neither missing, nor outliers, nor limits."""
         return np.isfinite(self.values) & (self.sides == 0)
+
+    @cached_property
+    def least_noise(self) -> Floats:
+        return np.maximum(self.quantum**2 / 12, self.poisson)
 
     @cached_property
     def finest(self) -> Floats:

@@ -5,6 +5,7 @@ import numpy as np
 from dsindy.likelihood.frame import Frame
 from dsindy.likelihood.inference.fit import Fit
 from dsindy.likelihood.inference.separate import Separate
+from dsindy.likelihood.observations.sensors import STATED
 from dsindy.model.estimate import Criteria
 
 
@@ -16,9 +17,11 @@ def criteria(frame: Frame, fit: Fit) -> Criteria | None:
     setting, guess, sensors = fit.setting, fit.guess, fit.guess.mesh.sensors
     count = int(np.isfinite(frame.data.u).sum())
     unknowns = fit.size - sum(relation.is_equality for relation in setting.structure.relations)
-    unknowns += int(np.sum(setting.measured & np.isnan(setting.given)))
+    unknowns += int(np.sum(setting.measured & np.isnan(setting.given))) - len(
+        frame.dynamics.spreads
+    )
     if fit.exact and not (sensors.memory.any() or np.any(sensors.leak)):
-        free = len(guess.states) - len(frame.dynamics.conditions)
+        free = frame.dynamics.n_free
         deviance, unknowns = _at_the_best(fit), unknowns + free * guess.mesh.starts.sum()
     else:
         priors = np.append(
@@ -38,8 +41,12 @@ def _at_the_best(fit: Fit) -> float:
     that is reported: that allows for the unknowns."""
     mesh, measured = fit.guess.mesh, fit.setting.measured
     weights, counts = mesh.weights[:, measured], mesh.counts[measured]
-    squares = np.nansum(fit.residuals[:, measured] ** 2 / weights, axis=0)
-    likeliest = np.maximum(squares / counts, fit.guess.floor[measured])
-    noise = np.where(np.isnan(fit.setting.given[measured]), likeliest, fit.guess.noise[measured])
+    shapes = (fit.guess.variances.T / fit.guess.noise)[:, measured]  # their logarithms add up to 0
+    squares = np.nansum(fit.residuals[:, measured] ** 2 / weights / shapes, axis=0)
+    likeliest = np.maximum(
+        squares / counts, np.maximum(fit.guess.floor, mesh.sensors.poisson)[measured]
+    )
+    is_free = np.isnan(fit.setting.given) & (np.array(mesh.sensors.laws) != STATED)
+    noise = np.where(is_free[measured], likeliest, fit.guess.noise[measured])
     logs = counts @ np.log(noise) + np.nansum(np.log(weights))
     return float(np.sum(squares / noise) + logs + mesh.sensors.offset)

@@ -73,6 +73,11 @@ def _bare(frame: Frame, fit: Fit, inflation: float, rivals: list[Rival]) -> Esti
         solutions = [solution_of(each, terms, inflation, used) for each in fits]
         found = [(s.vector_field().coefficients, s.coefficient_covariance()) for s in solutions]
         solution = replace(solutions[0], trajectories=len(frame.data.records))
+        if (
+            len(frame.rows[0]) < len(frame.data.t)
+            or solutions[0].trajectories != solution.trajectories
+        ):
+            solution = replace(solution, origins=None)  # it was cut at gaps
         field = solution.vector_field()
 
     data, (kept, rows) = replace(frame.data, input_kinds=guess.mesh.input_kinds), frame.rows
@@ -83,7 +88,7 @@ def _bare(frame: Frame, fit: Fit, inflation: float, rivals: list[Rival]) -> Esti
         field.coefficients,
         states,
         derivatives_at(data, states, field, solution),
-        np.sqrt(guess.noise[frame.columns]),
+        (guess.solved.levels if guess.solved else np.sqrt(guess.noise))[frame.columns],
         found[0][1],
         tuple(Alternative(c, r.odds, cov) for (c, cov), r in zip(found[1:], rivals, strict=True)),
         solution=solution,

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dsindy.data.tables.table import listed
+from dsindy.likelihood.candidates.timing import Timing
 from dsindy.likelihood.frame import Frame
 from dsindy.likelihood.inference.fit import Fit
 from dsindy.likelihood.inference.separate import Separate
@@ -11,7 +13,12 @@ from dsindy.likelihood.inference.separate import Separate
 
 def notes(frame: Frame, fit: Fit, other: tuple[float, str] | None) -> list[str]:
     """`other` has the odds and the equations of a rival of another form."""
-    found = [*_on_the_order(frame), *_on_the_sensors(fit)]
+    found = [
+        *_on_the_order(frame),
+        *_on_the_start(frame, fit),
+        *_on_the_sensors(fit),
+        *_dates(frame, fit),
+    ]
     for k in np.flatnonzero(frame.reading.rising & ~fit.guess.mesh.sensors.totals):
         found.append(
             f"{frame.channels.names[k]} never falls; if it is a running total, the errors are too "
@@ -37,6 +44,23 @@ def _on_the_order(frame: Frame) -> Iterator[str]:
             "order=1 keeps the first order",
         )
         yield f"{reason}, so {which}; {remedy}"
+
+
+def _on_the_start(frame: Frame, fit: Fit) -> Iterator[str]:
+    dynamics, mesh = frame.dynamics, fit.guess.mesh
+    if dynamics.zeros:
+        names = [dynamics.states[k] for k in dynamics.zeros]
+        yield f"Taken to start at zero: {listed(names)}; {names[0]}(0) = … says otherwise"
+    if dynamics.rest is not None and not np.ptp(origins := mesh.times[mesh.starts]):
+        yield f"The states are at rest until t = {frame.data.time_text(origins[0])}"
+
+
+def _dates(frame: Frame, fit: Fit) -> Iterator[str]:
+    written = fit.setting.written
+    for j in Timing.of(written.dynamics).moments if frame.data.time_origin else ():
+        for slot in np.unique(written.slots[j]):
+            date = frame.data.time_text(float(fit.guess.parameters[slot]), "min")
+            yield f"As a date, {written.dynamics.parameters[j].name} is {date}"
 
 
 def _on_the_sensors(fit: Fit) -> Iterator[str]:

@@ -143,7 +143,7 @@ class Regression:
     def _priors(self) -> Floats:
         weights, written = 1 / self.setting.prior.ridge[self.columns], self.setting.written
         targets = -weights * self.guess.coefficients[self.columns]
-        weights = np.append(np.full(len(self.units), 1 / written.width), weights)
+        weights = np.append(written.prior_slopes(self.guess.parameters), weights)
         targets = np.append(written.prior_residuals(self.guess.parameters), targets)
         system = np.diag(np.append(weights, 0.0))
         system[:-1, -1] = targets

@@ -20,10 +20,12 @@ from dsindy.likelihood.observations.laws import (
 )
 from dsindy.likelihood.observations.sensors import (
     CORRELATED,
+    COUNTS,
     CUMULATIVE,
     GAUSSIAN,
     LOGNORMAL,
     RELATIVE,
+    STATED,
     Sensors,
     increments,
 )
@@ -33,13 +35,14 @@ _FEWEST = 8  # values, from which a law or an outlier can be told
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """By channel: the law that was `told`, or None; the σ given, or NaN; and whether it is
-    `measured`."""
+    """By channel: the law that was `told`, or None; the σ given, or NaN; whether it is
+    `measured`; and whether it is `counted` from one sample to the next."""
 
     data: Measurements
     told: tuple[str | None, ...]
     sigma: Floats
     measured: Mask
+    counted: Mask
 
     def first(self, trusting: bool = False, white: bool = False) -> Sensors:
         """Without what looks censored and, unless `trusting`, without gross errors. Noise that is
@@ -48,6 +51,9 @@ class Reading:
         plain, offset, laws = Sensors.plain(self.data), 0.0, [GAUSSIAN] * len(self.told)
         values, weights, outliers = self._u.copy(), self._weights.copy(), plain.outliers
         for k in np.flatnonzero(self.measured):
+            if self.told[k] == STATED:
+                laws[k] = STATED
+                continue
             rows = np.flatnonzero(np.isfinite(values[:, k]))
             u = values[rows, k]
             for own in () if trusting else self._by_trajectory(rows):
@@ -55,7 +61,7 @@ class Reading:
             if outliers[:, k].any():
                 spread = u[~outliers[rows, k]].std()
                 offset += float(outliers_offset(int(outliers[:, k].sum()), u, spread))
-            law, floor = self.told[k], None
+            law, floor = self.told[k] or (COUNTS if self.usual[k] == COUNTS else None), None
             if law not in (None, GAUSSIAN, CORRELATED, CUMULATIVE) and u.any():
                 floor = 0.05 * np.abs(u).mean()
             elif self._known_law(int(k), plain) is None and not white:
@@ -85,10 +91,13 @@ class Reading:
             if CUMULATIVE in (self.told[k], before.laws[k]):
                 after = self._as_total(after, k, fitted[:, k], fit)
                 continue
-            self._mark_censored(after.sides[:, k], k, fitted[:, k], np.sqrt(guess.noise[k]))
-            after = self._with_law(after, k, fitted[:, k], fit)
+            if self.told[k] != STATED:
+                self._mark_censored(after.sides[:, k], k, fitted[:, k], np.sqrt(guess.noise[k]))
+                after = self._with_law(after, k, fitted[:, k], fit)
             if (rows := after.sides[:, k] != 0).any():
-                sigma = np.sqrt(guess.noise[k] * after.weights[rows, k])
+                sigma = np.sqrt(
+                    guess.variances[k, guess.mesh.samples[rows]] * after.weights[rows, k]
+                )
                 after.values[rows, k], weights, offset = defects.as_measurement(
                     self._u[rows, k], after.sides[rows, k], fitted[rows, k], sigma
                 )
@@ -103,6 +112,14 @@ class Reading:
         return self.sigma if own is None else np.sqrt((own**2).mean(axis=0)).filled(self.sigma)
 
     @cached_property
+    def usual(self) -> list[str]:
+        """The law that is expected: whole numbers of events are counts. A short record could not
+        show that."""
+        u = np.nan_to_num(self._u)
+        are_events = self.counted & np.isnan(self.given) & ((u >= 0) & (u % 1 == 0)).all(axis=0)
+        return [COUNTS if own else GAUSSIAN for own in are_events & u.any(axis=0)]
+
+    @cached_property
     def rising(self) -> Mask:
         """The channels of whole numbers that never fall, and of whose noise nothing is known."""
         found = self.measured & np.isnan(self.given) & [law is None for law in self.told]
@@ -110,7 +127,7 @@ class Reading:
             seen = np.isfinite(self._u[:, k])
             gains = increments(self._u[seen, k], self.owners[seen])
             found[k] = ((gains >= 0) & (gains % 1 == 0)).all() and (gains > 0).sum() >= _FEWEST
-        return found & ~self._limits.any(axis=0)
+        return found & ~(self._limits.any(axis=0) | self.counted)
 
     def _with_law(self, sensors: Sensors, k: int, fitted: Floats, fit: Fit) -> Sensors:
         u, setting = self._u[:, k], fit.setting
@@ -123,7 +140,7 @@ class Reading:
             u[rows], fitted[rows], self._weights[rows, k], setting.spread[k],
             unknowns / self.measured.sum(),
         )  # fmt: skip
-        verdict = best_law(channel, self._known_law(k, sensors), fit.inflations[k])
+        verdict = best_law(channel, self._known_law(k, sensors), fit.inflations[k], self.usual[k])
         sensors.values[seen, k], weights, _ = working(
             verdict.law, verdict.floor, u[seen], fitted[seen]
         )
@@ -131,7 +148,9 @@ class Reading:
         sensors.outliers[rows, k] = verdict.outliers
         sensors.values[sensors.outliers[:, k], k] = np.nan
         laws = (*sensors.laws[:k], verdict.law, *sensors.laws[k + 1 :])
-        return replace(sensors, laws=laws, offset=sensors.offset + verdict.offset)
+        poisson = np.broadcast_to(sensors.poisson, len(laws)).copy()
+        poisson[k] = weights.mean() * (verdict.law == self.usual[k] == COUNTS)
+        return replace(sensors, laws=laws, offset=sensors.offset + verdict.offset, poisson=poisson)
 
     def _as_total(self, sensors: Sensors, k: int, fitted: Floats, fit: Fit) -> Sensors:
         seen = np.isfinite(self._u[:, k])
@@ -184,7 +203,7 @@ class Reading:
     @cached_property
     def _plateaus(self) -> Sides:
         sides = np.zeros_like(self._limits)
-        for k in np.flatnonzero(self.measured):
+        for k in np.flatnonzero(self.measured & [law != STATED for law in self.told]):
             rows = np.isfinite(self._u[:, k]) & (self._limits[:, k] == 0)
             sides[rows, k] = defects.plateaus(self._u[rows, k])
         return sides
@@ -196,7 +215,8 @@ class Reading:
     @cached_property
     def _quantum(self) -> Floats:
         quantum = self._steps * (
-            np.isnan(self.given) & [law in (None, GAUSSIAN) for law in self.told]
+            np.isnan(self.given)
+            & [(law or usual) == GAUSSIAN for law, usual in zip(self.told, self.usual, strict=True)]
         )
         for k in np.flatnonzero(quantum):
             steps = np.concatenate([np.diff(r.t, prepend=r.t[0]) for r in self.data.records])
@@ -220,6 +240,8 @@ class Reading:
 def differ(one: Sensors, other: Sensors, noise: Floats) -> bool:
     """Whether fits with these two could differ by a fair part of a standard error."""
     if one.laws != other.laws or not np.array_equal(np.isnan(one.values), np.isnan(other.values)):
+        return True
+    if np.any(noise < 0.9 * one.poisson):
         return True
     moved = np.nan_to_num((one.values - other.values) ** 2 / (noise * one.weights))
     reweighted = np.log(one.weights / other.weights) ** 2

@@ -3,6 +3,9 @@
 The noise of each channel is fitted on the way, as what maximises the evidence (MacKay, 1992): its
 sum of squares over the measurements that the unknowns leave free. So a channel that the equations
 could pass through exactly does not lose its noise.
+
+Where a formula gives the noise, each measurement has a second row, which makes the steps Fisher's
+scoring: the error (r² − 1)/√2 of its squared residual, with the slope √2 ∂log σ.
 """
 
 from dataclasses import dataclass
@@ -28,8 +31,8 @@ _TOLERANCES = 1e-11, 1e-4
 class Optimum:
     """The unknowns' `values`, with a `root` of their covariance, and the variance of each channel's
     `noise`. The `residuals` are in standard deviations, as is their `jacobian`, by the unknowns in
-    their steps' measure. The `misfit` is −2 log of likelihood times
-    the parameters' prior, up to a constant of the data."""
+    their steps' measure; that has the rows of any stated noise too. The `misfit` is −2 log of
+    likelihood times the parameters' prior, up to a constant of the data."""
 
     values: Floats
     root: Floats
@@ -69,7 +72,7 @@ def descend(
             or misfits[-1] - _PATIENCE * pace > hopeless
         ):
             break
-        step, tolerance = here.step(radius), _tolerance(problem, here.noise, settled)
+        step, tolerance = here.step(radius), _tolerance(problem, here.levels, settled)
         values, system, gained = _tried(here, step.change, gain, tolerance)
         if gained < _GOOD * step.expected and (bent := here.bent(step, values, system)) is not None:
             again = _tried(here, bent, gain, tolerance)
@@ -120,18 +123,20 @@ class _Quadratic:
         free: Mask,
     ) -> None:
         self.problem, self.values = problem, values
-        self.squares = self._by_channel(system[:, 0] ** 2)
+        self.logs = system[len(problem.seen[0]) :, 0]
+        self.squares = self._by_channel(self._scaled(system, self.logs)[:, 0] ** 2)
         counts = np.maximum(problem.guess.mesh.counts, 1)
         self.noise = self._admissible(
             before.noise_of(self.squares) if before else self.squares / counts
         )
         self.errors, self.matrix = self._whitened(values, system)
+        self.cost = self._cost(system, self.errors)
         (low, high), pull = problem.bounds, self.errors @ self.matrix
         self.moving = free & ~((values <= low) & (pull < 0) | (values >= high) & (pull > 0))
         left, self.singular, self.right = np.linalg.svd(self.matrix[:, self.moving], False)
         self.reachable = self.errors @ left
         self.promise = float(self.reachable @ self.reachable)
-        leverage = np.square(left[: len(system)]).sum(axis=1)
+        leverage = np.square(left[: len(problem.seen[0])]).sum(axis=1)
         self.freedom = self._by_channel(1 - leverage)
 
     @cached_property
@@ -141,7 +146,16 @@ class _Quadratic:
         level = self._admissible(self.squares / np.maximum(counts, 1))
         prior = setting.written.prior_residuals(self.values[: len(setting.written.low)])
         deviances = self.squares / level + counts * np.log(level)
-        return float(deviances[setting.measured].sum() + prior @ prior)
+        return float(deviances[setting.measured].sum() + 2 * self.logs.sum() + prior @ prior)
+
+    @property
+    def levels(self) -> Floats:
+        """Each channel's variance, also where that is stated."""
+        problem, counts = self.problem, np.maximum(self.problem.guess.mesh.counts, 1)
+        if not len(self.logs):
+            return self.noise
+        logs = np.bincount(problem.seen[1][problem.stated], self.logs, len(counts))
+        return self.noise * np.exp(2 * logs / counts)
 
     def is_settled(self, within: float) -> bool:
         if not self.promise < within:
@@ -188,8 +202,7 @@ class _Quadratic:
         return np.where(self.moving, far, self.values).clip(*self.problem.bounds)
 
     def gained_at(self, values: Floats, system: Floats) -> float:
-        errors = self._whitened(values, system)[0]
-        return float(self.errors @ self.errors - errors @ errors)
+        return self.cost - self._cost(system, self._whitened(values, system)[0])
 
     def as_optimum(self, settled: float) -> Optimum:
         root, units = (
@@ -198,21 +211,60 @@ class _Quadratic:
         )
         root[self.moving] = units[self.moving, None] * self.right.T / self.singular
         count, converged = len(self.problem.seen[0]), self.is_settled(settled)
-        residuals, jacobian = self.errors[:count], self.matrix[:count]
+        residuals, jacobian = self.errors[:count], self.matrix[: count + len(self.logs)]
         return Optimum(self.values, root, self.noise, residuals, jacobian, self.misfit, converged)
 
     def _whitened(self, values: Floats, system: Floats) -> tuple[Floats, Floats]:
-        """The errors and their derivatives in standard deviations, with a row for each prior."""
-        problem, count = self.problem, len(system)
-        typical, written = problem.typical, problem.setting.written
-        own, width = slice(len(written.low)), np.full(len(values), PRIOR_WIDTH)
-        whole = np.zeros((count + len(values), 1 + len(values)))
-        whole[:count] = system / np.sqrt(self.noise)[problem.seen[1], None]
-        whole[count:, 0] = np.arcsinh(values / typical) / -width
-        whole[count:, 0][own], width[own] = written.prior_residuals(values[own]), written.width
-        slopes = np.hypot(values, problem.knees) / np.hypot(values, typical)
-        np.fill_diagonal(whole[count:, 1:], slopes / width)
+        """The errors and their derivatives in standard deviations, with a row for each prior. Away
+        from here, those of the noise are as this model takes them: against a target that stays."""
+        problem, count, rows = self.problem, len(self.problem.seen[0]), len(system)
+        typical, written, own = (
+            problem.typical,
+            problem.setting.written,
+            slice(len(problem.setting.written.low)),
+        )
+        whole = np.zeros((rows + len(values), 1 + len(values)))
+        whole[:count] = self._scaled(system, self.logs) / np.sqrt(self.noise)[problem.seen[1], None]
+        if rows > count:
+            wanted, root = self._noise_targets(whole[problem.stated, 0])
+            whole[count:rows] = root[:, None] * system[count:]
+            whole[count:rows, 0] = root * (wanted - system[count:, 0])
+        whole[rows:, 0] = np.arcsinh(values / typical) / -PRIOR_WIDTH
+        whole[rows:, 0][own], slopes = (
+            written.prior_residuals(values[own]),
+            np.full(len(values), 1 / PRIOR_WIDTH),
+        )
+        slopes[own] = written.prior_slopes(values[own])
+        np.fill_diagonal(
+            whole[rows:, 1:], slopes * np.hypot(values, problem.knees) / np.hypot(values, typical)
+        )
         return whole[:, 0], whole[:, 1:]
+
+    def _noise_targets(self, residuals: Floats) -> tuple[Floats, Floats]:
+        """For each log σ, and the root of its weight. Where σ is far too small, the curvature is
+        that of the residuals at hand, and not Fisher's."""
+        if not hasattr(self, "_targets"):
+            problem = self.problem
+            excess = self.squares / np.maximum(problem.guess.mesh.counts, 1)
+            curvature = 2 * np.maximum(excess, 1)[problem.seen[1][problem.stated]]
+            self._targets = self.logs + (residuals**2 - 1) / curvature, np.sqrt(curvature)
+        return self._targets
+
+    def _cost(self, system: Floats, errors: Floats) -> float:
+        count, stated = len(self.problem.seen[0]), self.problem.stated
+        if not len(stated):
+            return float(errors @ errors)
+        logs, priors, residuals = system[count:, 0], errors[len(system) :], errors[:count].copy()
+        residuals[stated] *= np.exp(self.logs - logs)
+        return float(residuals @ residuals + 2 * logs.sum() + priors @ priors)
+
+    def _scaled(self, system: Floats, logs: Floats) -> Floats:
+        """The measurements' rows, over the standard deviations that are stated."""
+        if not len(logs):
+            return system
+        rows = system[: len(system) - len(logs)].copy()
+        rows[self.problem.stated] *= np.exp(-logs)[:, None]
+        return rows
 
     def _by_channel(self, parts: Floats) -> Floats:
         sums = np.bincount(self.problem.seen[1], parts, len(self.problem.setting.spread))
@@ -220,5 +272,6 @@ class _Quadratic:
 
     def _admissible(self, noise: Floats) -> Floats:
         given, guess = self.problem.setting.given, self.problem.guess
-        least = np.maximum(guess.floor, guess.mesh.sensors.quantum**2 / 12)
-        return np.maximum(np.where(np.isnan(given), noise, given**2), least)
+        least = np.maximum(guess.floor, guess.mesh.sensors.least_noise)
+        noise = np.maximum(np.where(np.isnan(given), noise, given**2), least)
+        return np.where(self.problem.is_stated, 1.0, noise)

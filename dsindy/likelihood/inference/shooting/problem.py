@@ -10,15 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from dsindy.core.arrays import Floats, Integers, Mask
-from dsindy.equations.dynamics import Dynamics
-from dsindy.equations.expressions import Node, number, substitute, variable, variables_in
-from dsindy.equations.flow.jets import program_of
-from dsindy.equations.flow.signals import signals_of
-from dsindy.equations.inputs import clock
+from dsindy.equations.experiments import initial_states
+from dsindy.equations.field import Status
+from dsindy.equations.flow.flow import Flow
 from dsindy.likelihood.budget import spend
-from dsindy.likelihood.candidates.parameters import guarded
-from dsindy.likelihood.candidates.setting import Guess, Setting
-from dsindy.likelihood.inference.shooting.prediction import Course, predict
+from dsindy.likelihood.candidates.setting import Guess, Setting, Solved
+from dsindy.likelihood.inference.shooting.prediction import Predictor
 from dsindy.likelihood.inference.variances import admissible, least_process_noise
 from dsindy.likelihood.observations.sensors import increments
 
@@ -30,20 +27,25 @@ _STEPS, _STEPS_PER_ROW = 1000, 30  # a solution that needs more swings faster th
 
 @dataclass(frozen=True, eq=False)
 class Shooting:
-    """Of a written model. The `guess` gives the measurements, and the sizes of the states."""
+    """Of a written model. The `guess` gives the measurements, and the sizes of the states. A
+    problem that `is_rough` takes no notice of the formulas for the noise."""
 
     setting: Setting
     guess: Guess
+    is_rough: bool = False
 
     @property
     def applies(self) -> bool:
         """To differential equations whose conditions all say how each trajectory starts, unless
         the unknowns are very many: collocation eliminates each trajectory's initial states."""
         dynamics, data = self.setting.written.dynamics, self.guess.mesh.data
+        if dynamics.needs_shooting:
+            return True
         stated = np.isfinite(data.u[:, len(data.names) - len(dynamics.conditions) :]).any(axis=1)
         is_late = any(own[1:].any() for own in data.split(np.asarray(stated)))
         is_small = len(self.seen[0]) * len(self.typical) ** 2 <= _MOST_WORK
-        return dynamics.step is None and self._initial is not None and not is_late and is_small
+        is_given = dynamics.step is None and initial_states(dynamics) is not None
+        return is_given and not is_late and is_small
 
     @property
     def is_whole_model(self) -> bool:
@@ -54,8 +56,7 @@ class Shooting:
     @cached_property
     def free(self) -> Integers:
         """The states whose initial values are unknowns."""
-        stated = [condition.state for condition in self.setting.written.dynamics.conditions]
-        return np.setdiff1d(np.arange(len(self.sizes)), stated)
+        return np.setdiff1d(np.arange(len(self.sizes)), self.setting.written.dynamics.given)
 
     @cached_property
     def sizes(self) -> Floats:
@@ -65,7 +66,7 @@ class Shooting:
     @cached_property
     def is_positive(self) -> Mask:
         """The channels that are below zero by no more than noise could make them."""
-        values = self.guess.mesh.sensors.values[:, : len(self.course.channels.outputs)]
+        values = self.guess.mesh.sensors.values[:, : len(self.predictor.means)]
         low, high = np.fmin.reduce(values), np.fmax.reduce(values)
         found = ~(low < -high / 4)
         found[: len(self.sizes)] &= np.array(self.setting.written.dynamics.parents) < 0
@@ -97,7 +98,7 @@ class Shooting:
         return np.append(by_slot, np.broadcast_to(by_state, shape)[:, self.free])
 
     def values_of(self, guess: Guess) -> Floats:
-        return self.joined(guess.parameters, guess.states[:, guess.mesh.starts].T)
+        return self.joined(guess.parameters, guess.origins)
 
     @cached_property
     def seen(self) -> tuple[Integers, Integers]:
@@ -107,88 +108,129 @@ class Shooting:
         return rows, channels
 
     @cached_property
-    def course(self) -> Course:
-        """With a row for each sample."""
-        whole, samples = self._by_node, self.guess.mesh.samples
-        return whole._replace(t=whole.t[samples], firsts=np.searchsorted(samples, whole.firsts))
+    def stated(self) -> Integers:
+        """The measurements whose standard deviations are predicted too."""
+        return np.flatnonzero(self.is_stated[self.seen[1]])
 
     @cached_property
-    def _by_node(self) -> Course:
-        mesh, dynamics = self.guess.mesh, self.setting.written.dynamics
-        slots = self.setting.written.slots
-        m, count = len(dynamics.states), len(dynamics.variables)
-        undelayed = len(dynamics.signals) - len(dynamics.delays)
-        formulas = (
-            [*(self._initial or ()), *[number(0)] * undelayed, *(d.lag for d in dynamics.delays)],
-            dynamics.sides,
-            [*map(variable, range(m)), *(output.formula for output in dynamics.outputs)],
-        )
-        start, slopes, channels = (program_of([*map(guarded, own)], count) for own in formulas)
-        origins, curves = mesh.times[mesh.starts], []
-        for j in range(len(origins)):
-            inputs = [mesh.curves(k)[j][1] for k in range(len(dynamics.inputs))]
-            curves += [
-                *inputs,
-                *[clock()] * dynamics.timed,
-                *(inputs[d.source] for d in dynamics.delays),
-            ]
-        lags = np.zeros((len(dynamics.signals), 1))
-        own = np.arange(len(origins) * len(self.free)).reshape(len(origins), len(self.free))
-        return Course(
-            start, slopes, channels, signals_of(curves, origins.repeat(len(lags)).tolist(), lags),
-            mesh.times - origins[mesh.trajectories],
-            np.append(np.flatnonzero(mesh.starts), len(mesh)),
-            np.append(np.arange(count - len(slots), count), self.free),
-            np.ascontiguousarray(np.hstack([slots.T, len(self.setting.written.low) + own])),
-            self.sizes, count,
-        )  # fmt: skip
+    def is_stated(self) -> Mask:
+        found = np.zeros(len(self.setting.given), dtype=bool)
+        found[list(self.predictor.deviations)] = not self.is_rough
+        return found
 
-    def jets(self, course: Course, values: Floats, gain: float, tolerance: float) -> Floats | None:
-        """(row, channel, jet), or None if the solution cannot be followed."""
-        shape = len(course.t), len(course.channels.outputs), 1 + len(course.unknown_rows)
-        jets, units = np.empty(shape), np.hypot(values, self.knees)
-        spend(300 + jets.size / 5)
-        steps = _STEPS + _STEPS_PER_ROW * len(course.t) * (not gain)
-        is_whole = predict(course, values, units, self._targets, gain, tolerance, steps, jets)
-        return jets if is_whole else None
+    @cached_property
+    def rough(self) -> "Shooting":
+        """Process noise has no meaning apart from its size."""
+        dynamics = self.setting.written.dynamics
+        return replace(self, is_rough=True) if dynamics.spreads and not dynamics.noises else self
+
+    @cached_property
+    def predictor(self) -> Predictor:
+        return Predictor.of(self.setting.written.dynamics, self.guess.mesh, self.sizes)
 
     def on_mesh(self, values: Floats, noise: Floats) -> Guess | None:
         """The solution at the nodes, as collocation takes it."""
-        guess, count = self.guess, len(self.guess.parameters)
-        jets = self.jets(self._by_node, values, 0.0, 1e-8)
-        if jets is None:
+        guess, count, predictor = self.guess, len(self.guess.parameters), self.predictor
+        given = self._given(values)[:, :, :1]
+        if (jets := self._jets(predictor.by_node, given, 0.0, 1e-8)) is None:
             return None
-        states, noise = (
-            jets[:, : len(self.sizes), 0].T,
-            np.where(self.setting.measured, noise, guess.noise),
+        found, noise = jets[:, :, 0].T, np.where(self.setting.measured, noise, guess.noise)
+        guess = replace(
+            guess, states=found[: len(self.sizes)], parameters=values[:count], noise=noise
         )
-        guess = replace(guess, states=states, parameters=values[:count], noise=noise)
         guess = replace(guess, noise=admissible(self.setting, guess, noise))
+        if self.setting.written.dynamics.needs_shooting:
+            guess = self._with_readings(guess, given[:, : len(self.sizes), 0], found)
         return replace(guess, process_noise=least_process_noise(self.setting, guess))
 
     def linearised(self, values: Floats, gain: float, tolerance: float) -> Floats | None:
         """For each measurement: its error of prediction, and that prediction's derivatives by all
-        unknowns. They are divided by the root of its weight."""
-        if (jets := self.jets(self.course, values, gain, tolerance)) is None:
+        unknowns. They are divided by the root of its weight. Then, for each that is `stated`, the
+        logarithm of its standard deviation with the derivatives of that."""
+        jets = self._jets(self.predictor.flow, self._given(values), gain, tolerance)
+        if jets is None:
             return None
-        measured, roots, places = self._measurements
-        system = np.zeros((len(measured), 1 + len(values)))
-        system.flat[places] = jets[self.seen]
-        system[:, 0] = measured - system[:, 0]
+        measured, roots, sources, places = self._measurements
+        own, count = jets[sources], len(measured)
+        if len(self.stated):
+            own[count:, 1:] /= own[count:, :1]
+            own[count:, 0] = np.log(np.hypot(own[count:, 0], self._least_deviations))
+        system = np.zeros((len(own), 1 + len(values)))
+        system.flat[places] = own
+        system[:count, 0] = measured - system[:count, 0]
         if self._stretches is not None:
-            system = increments(system, self._stretches)
-        system /= roots[:, None]
-        return system if (abs(system) < self._absurd).all() else None
+            system[:count] = increments(system[:count], self._stretches)
+        system[:count] /= roots[:, None]
+        is_sound = (abs(system[:count]) < self._absurd).all() and (
+            abs(system[count:]) < _ABSURD
+        ).all()
+        return system if is_sound else None
+
+    def _given(self, values: Floats) -> Floats:
+        """Each trajectory has only some of the unknowns, so its work does not grow with the
+        others'. Each direction is a change by one in the steps' measure."""
+        rows, places = self._unknowns
+        given = np.zeros((len(places), len(self.predictor.flow.plan.given), 1 + len(rows)))
+        given[:, rows, 0] = values[places]
+        given[:, rows, 1 + np.arange(len(rows))] = np.hypot(values, self.knees)[places]
+        return given
+
+    def _jets(self, flow: Flow, given: Floats, gain: float, tolerance: float) -> Floats | None:
+        """(row, channel, jet), or None if the solution cannot be followed."""
+        rows = len(flow.course.t)
+        spend(300 + rows * len(flow.plan.channels) * given.shape[2] / 5)
+        steps = (_STEPS + _STEPS_PER_ROW * rows) * (3 if gain else 1)
+        path = flow.solve(given, tolerance, steps, gain, self._targets)
+        return path.jets if path.status is Status.FINISHED else None
+
+    def _with_readings(self, guess: Guess, origins: Floats, found: Floats) -> Guess:
+        """A channel with a formula for its noise has the geometric mean of that."""
+        predictor, noise = self.predictor, guess.noise.copy()
+        predictions = np.zeros((len(noise), found.shape[1]))
+        predictions[: len(predictor.means)] = found[predictor.means]
+        variances, levels = np.repeat(noise[:, None], found.shape[1], axis=1), np.sqrt(noise)
+        for k, (deviation, spread) in predictor.deviations.items():
+            variances[k], seen = (
+                found[deviation] ** 2 + guess.floor[k],
+                np.isfinite(guess.mesh.measured[:, k]),
+            )
+            noise[k] = np.exp(np.log(variances[k, seen]).mean())
+            levels[k] = np.sqrt(np.mean(found[spread, seen] ** 2))
+        return replace(guess, noise=noise, solved=Solved(origins, predictions, variances, levels))
 
     @cached_property
-    def _measurements(self) -> tuple[Floats, Floats, Integers]:
-        mesh, rows = self.guess.mesh, self.seen[0]
-        roots = np.sqrt(mesh.sensors.weights[self.seen])
-        columns = np.pad(1 + self.course.places, ((0, 0), (1, 0)))[
+    def _unknowns(self) -> tuple[Integers, Integers]:
+        """Which of a trajectory's states and parameters they are, and each trajectory's places."""
+        written, count = self.setting.written, len(self.guess.mesh.data.records)
+        own = len(written.low) + np.arange(count * len(self.free)).reshape(count, len(self.free))
+        rows = np.append(len(self.sizes) + np.arange(len(written.slots)), self.free)
+        return rows, np.hstack([written.slots.T, own])
+
+    @cached_property
+    def _measurements(self) -> tuple[Floats, Floats, tuple[Integers, Integers], Integers]:
+        """Their values and the roots of their weights; and for each row of the system, where its
+        jet comes from and where that goes."""
+        mesh, (rows, channels), predictor = self.guess.mesh, self.seen, self.predictor
+        deviations = np.array([predictor.deviations[k][0] for k in channels[self.stated]], int)
+        rows, sources = (
+            np.append(rows, rows[self.stated]),
+            np.append(predictor.means[channels], deviations),
+        )
+        columns = np.pad(1 + self._unknowns[1], ((0, 0), (1, 0)))[
             mesh.trajectories[mesh.samples[rows]]
         ]
         places = columns + (1 + len(self.typical)) * np.arange(len(rows))[:, None]
-        return mesh.sensors.values[self.seen], roots, places
+        sensors = mesh.sensors
+        return (
+            sensors.values[self.seen],
+            np.sqrt(sensors.weights[self.seen]),
+            (rows, sources),
+            places,
+        )
+
+    @cached_property
+    def _least_deviations(self) -> Floats:
+        return np.sqrt(self.guess.floor)[self.seen[1][self.stated]]
 
     @cached_property
     def _stretches(self) -> Integers | None:
@@ -210,19 +252,3 @@ class Shooting:
         count = len(self.is_positive)
         least = np.where(self.is_positive, _KNEE * self.setting.spread[:count], -np.inf)
         return np.maximum(self.guess.mesh.sensors.values[:, :count], least)
-
-    @cached_property
-    def _initial(self) -> list[Node] | None:
-        return initial_states(self.setting.written.dynamics)
-
-
-def initial_states(dynamics: Dynamics) -> list[Node] | None:
-    """Each as a formula of those that have no condition; None if the conditions do not give
-    that."""
-    waiting = {condition.state: condition.value for condition in dynamics.conditions}
-    if len(waiting) < len(dynamics.conditions):
-        return None
-    found: dict[int, Node] = {}
-    while ready := [k for k, value in waiting.items() if not variables_in(value) & waiting.keys()]:
-        found |= {k: substitute(waiting.pop(k), found) for k in ready}
-    return None if waiting else [found.get(k, variable(k)) for k in range(len(dynamics.states))]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dsindy.core.arrays import Floats
+from dsindy.equations.solution import Origins
 from dsindy.likelihood.candidates.setting import Guess, Setting
 from dsindy.likelihood.inference.collocation.refinement import refine
 from dsindy.likelihood.inference.fit import Fit
@@ -18,8 +19,11 @@ _MOST_SOLUTIONS = 15  # from an optimum by collocation
 
 @dataclass(frozen=True, eq=False)
 class Shot(Fit):
+    """The `factor` is as the `system`, but with the initial states before the parameters."""
+
     problem: Shooting
     optimum: Optimum
+    factor: Floats
 
     @property
     def misfit(self) -> float:
@@ -31,6 +35,23 @@ class Shot(Fit):
         found = np.zeros(mesh.measured.shape)
         found[mesh.samples[rows], channels] = self.optimum.residuals
         return found
+
+    @property
+    def origins(self) -> Origins:
+        """With how the initial states depend on the parameters, and how uncertain they are then."""
+        problem, guess, written = self.problem, self.guess, self.setting.written
+        (count, m), free, q = guess.origins.shape, problem.free, len(guess.parameters)
+        knees, spreads = np.ones((count, m)), np.zeros((count, m, len(written.slots) + m))
+        knees[:, free] = problem.knees[q:].reshape(count, -1)
+        units = self.setting.initial_widths(guess) / np.hypot(guess.origins, knees)
+        for j in range(count * (written.dynamics.rest is None)):
+            rows = slice(j * len(free), (j + 1) * len(free))
+            root, slots = np.linalg.inv(self.factor[rows, rows]), written.slots[:, j]
+            slopes = -root @ self.factor[rows, count * len(free) + slots] / self.units[slots]
+            spreads[j, free, : len(slots) + len(free)] = units[j, free, None] * np.hstack(
+                [slopes, root]
+            )
+        return Origins(guess.mesh.times[guess.mesh.starts], guess.origins, knees, spreads)
 
     def refitted(self, setting: Setting, guess: Guess) -> Fit | None:
         if not (problem := Shooting(setting, guess)).is_whole_model:
@@ -45,10 +66,12 @@ def shot_at(problem: Shooting, optimum: Optimum | None) -> Shot | None:
     setting, written, q = problem.setting, problem.setting.written, len(guess.parameters)
     units = problem.joined(written.units(guess.parameters), setting.initial_widths(guess))
     count, sensors = len(units) - q, guess.mesh.sensors
-    priors = np.diag(np.concatenate([np.full(q, 1 / written.width), np.ones(count), [0]]))
+    priors = np.diag(np.concatenate([written.prior_slopes(guess.parameters), np.ones(count), [0]]))
     priors[:q, -1] = written.prior_residuals(guess.parameters)
     slopes = optimum.jacobian * (units / np.hypot(optimum.values, problem.knees))
-    whole = np.vstack([np.column_stack([slopes, optimum.residuals]), priors])
+    whole = np.vstack(
+        [np.column_stack([slopes, np.pad(optimum.residuals, (0, len(problem.stated)))]), priors]
+    )
     factor = triangular_factor(whole[:, [*range(q, len(units)), *range(q), -1]])
     variances = sensors.weights[problem.seen] * guess.noise[problem.seen[1]]
     logs = np.log(variances).sum() + np.log(factor.diagonal()[:count] ** 2).sum()
@@ -57,8 +80,9 @@ def shot_at(problem: Shooting, optimum: Optimum | None) -> Shot | None:
         return None
     system = factor[count:, count:]
     root = units[:q, None] * np.linalg.inv(system[:q, :q])
+    covariance, converged = root @ root.T, optimum.converged
     return Shot(
-        setting, guess, True, deviance, system, root @ root.T, optimum.converged, problem, optimum
+        setting, guess, True, deviance, system, covariance, converged, problem, optimum, factor
     )
 
 

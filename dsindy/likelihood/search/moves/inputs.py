@@ -28,6 +28,8 @@ def input_kinds(archive: Archive) -> Iterator[Proposal]:
             if not archive.is_first(input_kinds, frame, k, bool(best.candidate.shapes)):
                 continue
             own, is_setting = data.input_kinds[k], is_held(data.inputs[:, k])
+            if data.input_names[k] in frame.dynamics.doses:
+                continue
             if own == NOISY or not any(np.diff(r.inputs[:, k], 2).any() for r in data.records):
                 continue
             tick("trying other kinds of input")
@@ -36,7 +38,7 @@ def input_kinds(archive: Archive) -> Iterator[Proposal]:
                     yield Proposal(
                         Line.after(best, reach=0.0), kind, partial(_as_kind, fit, k, kind)
                     )
-            if not is_setting:
+            if not (is_setting or frame.dynamics.needs_shooting):
                 line = Line.after(best, process_noise=False, reach=0.0)
                 yield Proposal(line, NOISY, partial(_as_noisy, fit, k))
             return

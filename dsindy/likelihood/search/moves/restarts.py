@@ -37,6 +37,7 @@ _FOR_TWINS = 8  # starts of collocation, which swaps no parameters
 _WHITE = 2.5  # standard errors of the residuals' correlation
 _GAINS = 1.0, 0.0, 0.5  # each suits some equations, and none all
 _MOST_SWAPS = 10
+_SCAN, _NEAR = np.linspace(0.05, 0.95, 10), (-2.5, -1.0, 1.0, 2.5)  # of a range, and samples
 _HOPS = -3.0, -1.5, 1.5, 3.0  # in the logarithm
 
 
@@ -59,12 +60,15 @@ class _Restarts:
             Line(seed, process_noise, scouts=scouts) for process_noise in (False, False, True)
         )
         self.is_long, self.is_dense = count >= _LONG, count > _DENSE
-        self.shoots = not self.is_dense and self.problem.applies
+        self.collocates, self.is_timed = not seed.dynamics.needs_shooting, any(self.draws.timing)
+        is_wanted = self.is_timed or not (self.is_dense and self.collocates)
+        self.shoots = is_wanted and self.problem.applies
         self.has_twins = bool(self.problem.setting.floating.any())
         self.pooled, parameters = None, seed.dynamics.parameters
         if len(self.problem.setting.written.low) > len(parameters):
             shared = replace(
-                seed.dynamics, parameters=tuple(p._replace(each=False) for p in parameters)
+                seed.dynamics,
+                parameters=tuple(p._replace(each=False, labels=()) for p in parameters),
             )
             pooled = replace(seed, frame=replace(seed.frame, dynamics=shared))
             self.pooled = _Restarts(pooled, Budget(), scouts=True)
@@ -72,8 +76,8 @@ class _Restarts:
     def proposals(self) -> list[Proposal]:
         """Of the cheapest kind that has any."""
         kinds = (
-            self._from_pooled, self._shots, self._hops, self._swaps, self._tightenings, self._paths,
-            self._while_time_lasts,
+            self._from_pooled, self._shots, self._scans, self._hops, self._swaps,
+            self._tightenings, self._paths, self._while_time_lasts,
         )  # fmt: skip
         fresh = ([each for each in kind() if each.key not in each.line.tried] for kind in kinds)
         return next(filter(None, fresh), [])
@@ -100,9 +104,35 @@ class _Restarts:
         """Shooting from a random start. An optimum that does not explain the data may draw most
         starts and still be false; but on a long record, collocation is then the better bet."""
         count, most = _count(self.shot, "drawn"), _FEWEST if self.is_long else _MOST
+        most = most if self.collocates and not self.is_timed else 2 * _MOST
         is_met = self._explains(self.shot) and self._is_met(self.shot, count)
         if self.shoots and count < most and not (is_met or self._seems_chaotic):
             yield self._drawn_shot()
+
+    def _scans(self) -> Iterator[Proposal]:
+        """Each time through its range, unless the best is sure; and by a few samples either way,
+        since each sample that it passes may part two optima."""
+        if not (self.is_timed and self.shot.results) or not self._is_new("scan"):
+            return
+        best, mesh, timing = self.shot.results[0], self.problem.guess.mesh, self.draws.timing
+        step, start = (
+            np.median(np.diff(mesh.data.records[0].t)),
+            self.problem.values_of(best.fit.guess),
+        )
+        has_jumps = bool(self.problem.setting.written.dynamics.jumps)
+        for j in timing.moments + timing.lengths:
+            slots = np.unique(self.problem.setting.written.slots[j])
+            far = [
+                self.draws.time_at(j, share)
+                for share in _SCAN[: 0 if self._is_sure(self.shot) else None]
+            ]
+            near = [
+                start[slots] + step * count for count in _NEAR * (j in timing.moments or has_jumps)
+            ]
+            for k, time in enumerate(near + far):
+                values, gain = start.copy(), 0.0 if k < len(near) else _GAINS[-1]
+                values[slots] = time
+                yield self._shot(("scan", best.misfit, j, k), values, gain=gain)
 
     def _hops(self) -> Iterator[Proposal]:
         """Other optima lie along the valley in which the best does, beyond a low pass."""
@@ -134,7 +164,7 @@ class _Restarts:
         else:
             enough = _HITS if _follows(self.shot) else _FEWEST // 2
             is_done = self._explains(self.shot) or count >= enough
-        if count < self.draws.most and not is_done:
+        if self.collocates and count < self.draws.most and not is_done:
             yield self._drawn_paths()
 
     def _tightenings(self) -> Iterator[Proposal]:
@@ -189,8 +219,11 @@ class _Restarts:
             return None
         if self._seems_chaotic and not _follows(self.shot):
             return None
+        return best.optimum if self._is_new(kind) else None
+
+    def _is_new(self, kind: str) -> bool:
         before = (key[1] for key in self.shot.tried if key[0] == kind)
-        return best.optimum if all(misfit > best.misfit + CLEAR for misfit in before) else None
+        return all(misfit > self.shot.results[0].fit.misfit + CLEAR for misfit in before)
 
     @property
     def _seems_chaotic(self) -> bool:
@@ -198,12 +231,13 @@ class _Restarts:
         drawn = [result for key, result in self.shot.tried.items() if key[0] == "drawn"]
         is_lost = len(drawn) >= len(_GAINS) and not any(r and follows(r.fit) for r in drawn)
         is_hopeful = len(self.loose.tried) < _HITS or self._explains(self.shot)
-        return self.is_long and is_lost and is_hopeful
+        return self.collocates and not self.is_timed and self.is_long and is_lost and is_hopeful
 
     @property
     def _needs_collocation(self) -> bool:
         """Where shooting has failed, or does not follow a long record, which may be chaotic."""
-        return not self.shot.results or (self.is_long and not _follows(self.shot))
+        is_lost = not self.shot.results or (self.is_long and not _follows(self.shot))
+        return self.collocates and is_lost
 
     def _explains(self, line: Line) -> bool:
         if not _follows(line):

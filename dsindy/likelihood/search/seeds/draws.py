@@ -7,12 +7,14 @@ import numpy as np
 
 from dsindy.core.arrays import Floats
 from dsindy.likelihood.candidates.setting import Guess, Setting
+from dsindy.likelihood.candidates.timing import Timing
 from dsindy.likelihood.inference.shooting.problem import Shooting
 from dsindy.likelihood.search.seeds.scales import Scales
 from dsindy.likelihood.search.seeds.splines import trusting_guess
 
 _PLAIN = 8  # starts that keep every sign positive
 _MOST, _WITH_NOTHING_TO_DRAW = 48, 4
+_LENGTHS = 0.1, 8.0  # of time, over that in which the data change by their spread
 _SEEDS, _FAIR = (1e-3, 0.05), 0.3  # of a state's size
 
 
@@ -54,6 +56,31 @@ class Draws:
         )
 
     @cached_property
+    def timing(self) -> Timing:
+        return Timing.of(self.setting.written.dynamics)
+
+    def time_at(self, j: int, share: float) -> float:
+        """So far through the range of parameter j: a moment within the record, or a length in
+        proportion to the time in which the data change."""
+        parameter, times = self.setting.written.dynamics.parameters[j], self.start.mesh.times
+        if j in self.timing.moments:
+            low, high = np.clip([times.min(), times.max()], parameter.low, parameter.high)
+            return float(low + share * (high - low))
+        longest = min(_LENGTHS[1] / self.scales.rate, np.ptp(times) / 2)
+        low, high = np.clip(
+            [longest * _LENGTHS[0] / _LENGTHS[1], longest], max(parameter.low, 0), parameter.high
+        )
+        return float(low + share**2 * (high - low))
+
+    def _times(self, k: int) -> dict[int, float]:
+        """Roberts's sequence, which fills the ranges evenly however short it is."""
+        numbers, ratio = self.timing.moments + self.timing.lengths, 2.0
+        for _ in range(30):
+            ratio = (1 + ratio) ** (1 / (len(numbers) + 1))
+        shares = (0.5 + k / ratio ** np.arange(1, len(numbers) + 1)) % 1
+        return {j: self.time_at(j, share) for j, share in zip(numbers, shares, strict=True)}
+
+    @cached_property
     def _trusting(self) -> Guess:
         return trusting_guess(self.start, self.setting)
 
@@ -69,6 +96,9 @@ class Draws:
             values[slots] = (
                 size if told is None else told * np.exp(random.normal(0, k % _MOST / 12))
             )
+        for j, value in self._times(k).items():
+            if parameters[j].guess is None or k >= _PLAIN:
+                values[written.slots[j]] = value
         places = random.uniform(0.05, 0.95, len(values)) if k else 0.5
         floating = self.setting.floating[:, None]
         states = np.where(floating, sizes[: len(guess.states), None], guess.states)

@@ -11,9 +11,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dsindy.core.arrays import Floats
-from dsindy.equations.dynamics import TIME, Dynamics
-from dsindy.equations.expressions import Node, variables_in
+from dsindy.equations.calculus import summands
+from dsindy.equations.dynamics import Dynamics
+from dsindy.equations.expressions import CHANGE, IF, Node, variables_in
 
+_NOISE = 0.1  # of a column, and so is the change from one sample to the next
 _LOOSE, _TIGHT, _VAGUE = 1.0, 2e-4, 30.0  # how far off an equation may be, in the logarithm
 
 
@@ -44,11 +46,40 @@ class Scales:
             self._alike(self._size(condition.value), self._basis[condition.state], _LOOSE / 3)
         for delay in dynamics.delays:
             self._alike(self._size(delay.lag), self._constant(0.2 / self.rate))
+        self._relate_events()
+
+    def _relate_events(self) -> None:
+        dynamics, basis = self.dynamics, self._basis
+        for k, delay in enumerate(
+            dynamics.memories, dynamics.first_parameter - len(dynamics.memories)
+        ):
+            self._alike(basis[k], basis[delay.source], _TIGHT)
+            self._alike(self._size(delay.lag), self._constant(1 / self.rate))
+        for jump in dynamics.jumps:
+            for state, value in zip(jump.states, jump.values, strict=True):
+                self._alike(self._size(value), basis[state])
+            for formula in jump.timing[jump.kind == "dose" :]:
+                size = self._size(formula)
+                if jump.kind != "when":
+                    self._alike(size, self._constant(1 / self.rate), 2 * _LOOSE)
+        for side in dynamics.rest.sides if dynamics.rest else ():
+            self._size(side)
+        columns = dict(zip(dynamics.states, basis, strict=False))
+        columns |= {
+            o.name: self._constant(x) for o, x in zip(dynamics.outputs, self.outputs, strict=True)
+        }
+        for name, formula in dynamics.spreads:
+            for term in summands(formula):
+                self._alike(self._size(term), columns[name] + self._constant(_NOISE), _LOOSE / 3)
+        for k, noise in enumerate(dynamics.noises):
+            self._alike(
+                self._size(noise), basis[k] + self._constant(0.5 * self.rate**0.5), _LOOSE / 3
+            )
 
     def balance(self, state: int, side: Node) -> None:
         """Each term of `side` changes the state at about the data's rate."""
         change = self._basis[state] + self._constant(1.0 if self.dynamics.step else self.rate)
-        for term in _summands(side):
+        for term in summands(side):
             self._alike(self._size(term), change)
 
     def mention(self, term: Node) -> None:
@@ -81,8 +112,13 @@ class Scales:
             return self._basis[int(node.value)]
         if op == "number":
             return self._constant(node.value)
+        if op == CHANGE:
+            return self._size(node.args[0]) + self._constant(_NOISE)
+        if op == IF:
+            self._size(node.args[0])
+            return self._size(Node("+", node.args[1:]))
         if op in ("sin", "cos", "tan", "exp", "sinh", "cosh", "tanh", "atan"):
-            for term in _summands(node.args[0]):
+            for term in summands(node.args[0]):
                 self._argument(term, op in ("sin", "cos"))
             return one
         left, right = (
@@ -108,19 +144,13 @@ class Scales:
 
     def _argument(self, term: Node, periodic: bool) -> None:
         """A frequency must be hit, not merely approached; any other rate is like the data's."""
-        clock = self.dynamics.variables.index(TIME) if self.dynamics.timed else -1
+        clock = self.dynamics.clock
         if clock not in variables_in(term):
             self._alike(self._size(term), self._constant(1.0))
         elif periodic:
             self._alike(self._size(term), self._basis[clock] + self._basis[-2], _TIGHT)
         else:
             self._alike(self._size(term), self._basis[clock] + self._constant(self.rate))
-
-
-def _summands(node: Node) -> list[Node]:
-    if node.op in ("+", "-"):
-        return [term for part in node.args for term in _summands(part)]
-    return [node]
 
 
 def strong_frequencies(t: Floats, slopes: Floats, count: int = 6) -> Floats:

@@ -15,7 +15,7 @@ from dsindy.equations.expressions import number
 from dsindy.equations.library import Library
 from dsindy.equations.structure import Structure
 from dsindy.likelihood.candidates.offer import Offer
-from dsindy.likelihood.candidates.parameters import Written, guarded, linear_parameters
+from dsindy.likelihood.candidates.parameters import Written, guarded, linear_parameters, softened
 from dsindy.likelihood.candidates.prior import Prior, build_prior
 from dsindy.likelihood.candidates.setting import Guess, Setting
 from dsindy.likelihood.frame import Frame
@@ -117,7 +117,10 @@ class Seed:
     @cached_property
     def scales(self) -> Scales:
         dynamics, mesh = self.dynamics, self.mesh
-        inputs = _rms(self.data.inputs.T)
+        columns = zip(dynamics.inputs, self.data.inputs.T, strict=True)
+        inputs = np.array(
+            [_rms(x[None, (x != 0) | (name not in dynamics.doses)])[0] for name, x in columns]
+        )
         late = inputs[[delay.source for delay in dynamics.delays]]
         guesses = np.array([abs(p.guess or np.nan) for p in dynamics.parameters])
         known = [
@@ -125,6 +128,7 @@ class Seed:
             inputs,
             _rms(mesh.times[None])[: int(dynamics.timed)],
             late,
+            np.full(len(dynamics.memories), np.nan),
             guesses,
         ]
         m, first = len(dynamics.states), mesh.trajectories == 0
@@ -219,7 +223,9 @@ class Seed:
     def _written(self, sizes: Floats) -> tuple[Library, Written]:
         """The candidates followed by the written parts, and the parameters of those."""
         dynamics, parameters = self.dynamics, self.dynamics.parameters
-        sides = {k: guarded(side) for k, side in enumerate(dynamics.sides) if side != number(0)}
+        step = float(np.median(self.mesh.steps))
+        sides = {k: side for k, side in enumerate(dynamics.sides) if side != number(0)}
+        sides = {k: guarded(softened(side, dynamics, step)) for k, side in sides.items()}
         library = self.frame.terms.extended((f"#{k}", side) for k, side in sides.items())
         fixed = np.zeros((len(dynamics.states), len(library)))
         for k, side in sides.items():

@@ -1,14 +1,11 @@
-"""Equations as LaTeX and as SymPy expressions, built from their trees and never from text."""
+"""Equations as LaTeX, built from their trees and never from text."""
 
-import operator
 import re
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
-import numpy as np
-
-from dsindy.equations.dynamics import Output
-from dsindy.equations.expressions import FUNCTIONS, Node
+from dsindy.equations.calculus import ZERO
+from dsindy.equations.dynamics import Dynamics, Jump
+from dsindy.equations.expressions import CHANGE, FUNCTIONS, IF, Node, comparison_in
 from dsindy.equations.field import VectorField
 from dsindy.model.formulas import number_text, signed_sum
 
@@ -56,17 +53,21 @@ _ESCAPES = str.maketrans(
     | {letter: f"$\\{name}$" for letter, name in _LETTERS.items()}
 )
 _ENCLOSING = {"sqrt": r"\sqrt{%s}", "abs": r"\left|%s\right|"}
-_COMMANDS = {"atan": r"\arctan", "sign": r"\operatorname{sign}", "step": r"\operatorname{step}"}
-_SYMPY = {"abs": "Abs", "min": "Min", "max": "Max", "step": "Heaviside"}
+_COMMANDS = {
+    CHANGE: r"\Delta",
+    "atan": r"\arctan",
+    "sign": r"\operatorname{sign}",
+    "step": r"\operatorname{step}",
+}
+_RELATIONS = {"<=": r"\le", ">=": r"\ge"}
 
 
 def to_latex(
-    field: VectorField,
-    digits: int,
-    rows: Iterable[int] | None = None,
-    outputs: Sequence[Output] = (),
+    field: VectorField, digits: int, dynamics: Dynamics | None = None, values: Sequence[float] = ()
 ) -> str:
-    """An `aligned` environment with the equations in these `rows`, and then the `outputs`."""
+    """An `aligned` environment with the equations, and then whatever else the `dynamics` say with
+    these `values` of their parameters."""
+    dynamics = (dynamics or Dynamics.plain(field.library.states, ())).with_numbers(values)
     symbols = [_symbol(name) for name in field.library.variables]
 
     def product(size: float, j: int) -> str:
@@ -75,43 +76,52 @@ def to_latex(
             return number
         return _joined(number, _latex(_rounded(formula, digits), symbols, 2))
 
+    def text(formula: Node, binding: int = 0) -> str:
+        return _latex(_rounded(formula, digits), symbols, binding)
+
     lines = []
-    for k in range(len(field.coefficients)) if rows is None else rows:
-        name = field.library.states[k]
+    for k in dynamics.heads:
+        name, size = field.library.states[k], dynamics.noises[k] if dynamics.noises else ZERO
         left = _symbol(name) + "[n+1]" if field.step else _symbol(name + "'")
-        lines.append(f"{left} &= {signed_sum(field.coefficients[k], product)}")
-    lines += [
-        f"{_symbol(name)} &= {_latex(_rounded(formula, digits), symbols)}"
-        for name, formula in outputs
-    ]
+        noise = rf" + {text(size, 2)}\,\xi_{{{k + 1}}}(t)" * (size != ZERO)
+        lines.append(f"{left} &= {signed_sum(field.coefficients[k], product)}{noise}")
+    lines += [f"{_symbol(name)} &= {text(formula)}" for name, formula in dynamics.outputs]
+    for jump in dynamics.jumps:
+        when = _occasion(
+            jump._replace(timing=tuple(_rounded(f, digits) for f in jump.timing)), symbols
+        )
+        pairs = zip(jump.states, jump.values, strict=True)
+        lines += [rf"{symbols[k]} &\leftarrow {text(value)} \quad {when}" for k, value in pairs]
+    lines += [rf"\operatorname{{sd}}({_symbol(x)}) &= {text(f)}" for x, f in dynamics.spreads]
+    if dynamics.rest is not None:
+        under = f" with {dynamics.rest.text}".translate(_ESCAPES) * bool(dynamics.rest.text)
+        lines.append(rf"&\text{{starting at rest{under}}}")
     return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
 
 
-def to_sympy(field: VectorField, outputs: Sequence[Output] = ()) -> dict[Any, Any]:
-    """Each state's symbol with the right-hand side of its equation."""
-    import sympy
-
-    symbols = [sympy.Symbol(name) for name in field.library.variables]
-    operations = {name: getattr(sympy, _SYMPY.get(name, name)) for name in FUNCTIONS}
-    operations["step"] = lambda x: sympy.Heaviside(x, 1)
-    operations |= {"+": operator.add, "-": operator.sub, "*": operator.mul}
-    operations |= {"/": operator.truediv, "^": operator.pow}
-
-    def convert(node: Node) -> Any:
-        if node.op == "variable":
-            return symbols[int(node.value)]
-        if node.op == "number":
-            exact = node.value.is_integer() and abs(node.value) < 1000
-            return sympy.Integer(int(node.value)) if exact else sympy.Float(node.value)
-        return operations[node.op](*map(convert, node.args))
-
-    formulas = field.library.formulas
-    return {
-        symbol: sympy.Add(
-            *(sympy.Float(row[j]) * convert(formulas[j]) for j in np.flatnonzero(row))
+def _occasion(jump: Jump, symbols: Sequence[str]) -> str:
+    timing = [_latex(formula, symbols) for formula in jump.timing]
+    if jump.kind == "when":
+        return rf"\text{{when }} {_condition(jump.timing[0], symbols)}"
+    if jump.kind == "dose":
+        later = (
+            rf"{timing[1]} \text{{ after each }}" if jump.timing[1] != ZERO else r"\text{at each }"
         )
-        for symbol, row in zip(symbols, field.coefficients, strict=False)
-    } | {sympy.Symbol(name): convert(formula) for name, formula in outputs}
+        return f"{later} {timing[0]}"
+    if jump.kind == "at":
+        return rf"\text{{at }} t = {', '.join(timing)}"
+    pairs = zip(("every", " from", " to"), timing, strict=False)
+    return " ".join(rf"\text{{{word} }} {time}" for word, time in pairs)
+
+
+def _condition(node: Node, symbols: Sequence[str]) -> str:
+    if (found := comparison_in(node)) is not None:
+        sign = _RELATIONS.get(found[0], found[0])
+        return f" {sign} ".join(_latex(side, symbols) for side in found[1:])
+    if node.op in ("*", "max") and all(map(comparison_in, node.args)):
+        word = "and" if node.op == "*" else "or"
+        return rf" \text{{ {word} }} ".join(_condition(arg, symbols) for arg in node.args)
+    return rf"{_latex(node, symbols)} \ne 0"
 
 
 def _rounded(node: Node, digits: int) -> Node:
@@ -150,7 +160,11 @@ def _latex(node: Node, symbols: Sequence[str], binding: int = 0) -> str:
     """`binding` is the precedence of the operator around `node`, as in `to_text`."""
     if node.op == "variable":
         return symbols[int(node.value)]
-    if node.op in FUNCTIONS:
+    if node.op == IF:
+        first, second = (_latex(branch, symbols) for branch in node.args[1:])
+        rows = rf"{first} & {_condition(node.args[0], symbols)} \\ {second} & \text{{otherwise}}"
+        text, own = rf"\begin{{cases}} {rows} \end{{cases}}", 1
+    elif node.op in FUNCTIONS or node.op == CHANGE:
         form = _COMMANDS.get(node.op, "\\" + node.op) + r"\left(%s\right)"
         text, own = (
             _ENCLOSING.get(node.op, form) % ", ".join(_latex(a, symbols) for a in node.args),

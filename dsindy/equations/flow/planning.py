@@ -1,0 +1,108 @@
+"""From `Dynamics` and what was done in each experiment to a `Plan`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dsindy.core.arrays import Floats
+from dsindy.equations import inputs as curves
+from dsindy.equations.calculus import ZERO, minus
+from dsindy.equations.dynamics import Dynamics, Jump
+from dsindy.equations.experiments import Protocol, initial_states
+from dsindy.equations.expressions import CHANGE, Node, rewritten, substitute, variable
+from dsindy.equations.flow.plan import AMOUNT, Plan, Series, Trigger
+
+
+def plan_of(dynamics: Dynamics, protocols: Sequence[Protocol], sizes: Floats) -> Plan:
+    """It is given the states and the parameters. Its channels are the states, the outputs and the
+    spreads."""
+    plan, m = _driven(dynamics, dynamics.sides, protocols, sizes), len(sizes)
+    plan.initial = {} if dynamics.rest else initial_states(dynamics) or {}
+    for k, delay in enumerate(dynamics.memories, dynamics.first_parameter - len(dynamics.memories)):
+        plan.past[k] = delay.lag, delay.source
+    for jump in dynamics.jumps:
+        if jump.kind != "when":
+            plan.series += _series(dynamics, jump, protocols)
+    for name, formula in dynamics.outputs + dynamics.spreads:
+        marks = [protocol.marks.get(name, np.empty(0)) for protocol in protocols]
+        plan.channels.append(_counting(plan, formula, marks))
+    fixed = {k for k in range(m) if plan.slopes[k] == ZERO} - {d.source for d in dynamics.memories}
+    if dynamics.has_events and not dynamics.noises:  # they are settings, or keep count
+        plan.slopes = {k: slope for k, slope in plan.slopes.items() if k not in fixed}
+    return plan
+
+
+def plan_of_rest(dynamics: Dynamics, protocols: Sequence[Protocol], sizes: Floats) -> Plan:
+    """Under the signals of the instant before the start. Its channels are the states."""
+    assert dynamics.rest is not None
+    plan = _driven(dynamics, dynamics.rest.sides, protocols, sizes)
+    plan.initial = initial_states(dynamics) or {}
+    for k, (_, own) in plan.signals.items():
+        pairs = zip(own, plan.origins, strict=True)
+        before = [curve(origin - 1e-12 * (abs(origin) or 1e-100)) for curve, origin in pairs]
+        plan.signals[k] = ZERO, [*map(curves.constant, before)]
+    return plan
+
+
+def _driven(
+    dynamics: Dynamics, sides: Sequence[Node], protocols: Sequence[Protocol], sizes: Floats
+) -> Plan:
+    m, count = len(sizes), len(dynamics.variables)
+    given, origins = (
+        [*range(m), *range(dynamics.first_parameter, count)],
+        [p.origin for p in protocols],
+    )
+    plan = Plan(count, given, np.array(origins), [*map(variable, range(m))])
+    plan.slopes, plan.sizes = dict(enumerate(sides)), dict(enumerate(sizes.tolist()))
+    inputs = [[protocol.inputs[k] for protocol in protocols] for k in range(len(dynamics.inputs))]
+    undelayed = [*inputs, *[[curves.clock()] * len(protocols)] * dynamics.timed]
+    signals = [
+        *((ZERO, own) for own in undelayed),
+        *((d.lag, inputs[d.source]) for d in dynamics.delays),
+    ]
+    plan.signals = dict(enumerate(signals, m))
+    plan.triggers = [
+        Trigger(dict(zip(jump.states, jump.values, strict=True)), jump.timing[0], jump.is_armed)
+        for jump in dynamics.jumps
+        if jump.kind == "when"
+    ]
+    return plan
+
+
+def _series(dynamics: Dynamics, jump: Jump, protocols: Sequence[Protocol]) -> list[Series]:
+    values = dict(zip(jump.states, jump.values, strict=True))
+
+    def tables(times: Sequence[float]) -> list[Floats]:
+        return [np.array([times, np.zeros(len(times))])] * len(protocols)
+
+    if jump.kind == "every":
+        period, first, *last = jump.timing
+        return [Series(values, tables([0.0]), first, period, *last)]
+    if jump.kind == "at":
+        fixed = sorted(time.value for time in jump.timing if time.op == "number")
+        fitted = [Series(values, tables([0.0]), t) for t in jump.timing if t.op != "number"]
+        return [Series(values, tables(fixed))] * bool(fixed) + fitted
+    column, lag = int(jump.timing[0].value), jump.timing[1]
+    values = {k: substitute(value, {column: AMOUNT}) for k, value in values.items()}
+    return [
+        Series(
+            values,
+            [p.doses.get(dynamics.variables[column], np.empty((2, 0))) for p in protocols],
+            lag,
+        )
+    ]
+
+
+def _counting(plan: Plan, formula: Node, marks: Sequence[Floats]) -> Node:
+    """With a variable for each change, which a jump sets at each mark."""
+
+    def rule(node: Node) -> Node:
+        if node.op != CHANGE:
+            return node
+        (total,), last, change = node.args, plan.new(), plan.new()
+        plan.initial |= dict.fromkeys((last, change), Node("number", (), np.nan))
+        values = {change: minus(total, variable(last)), last: total}
+        plan.series.append(Series(values, [np.array([t, 0 * t]) for t in marks]))
+        return variable(change)
+
+    return rewritten(formula, rule)

@@ -1,0 +1,1 @@
+"""Written equations: from a text to `Dynamics`. The text is parsed, and never run."""

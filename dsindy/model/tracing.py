@@ -1,0 +1,155 @@
+"""Simulations of written equations that go by way of their own start.
+
+The states at one time do not tell all: there may be a past, doses under way, or a total to count
+from. And initial states that were fitted are uncertain, together with the parameters.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dsindy.core.arrays import Floats
+from dsindy.equations.calculus import ZERO
+from dsindy.equations.dynamics import Dynamics
+from dsindy.equations.experiments import Protocol, doses_in, marks_in, with_one_before
+from dsindy.equations.field import Trajectory
+from dsindy.equations.solution import Origins
+from dsindy.model.running import Run, Scenario
+
+if TYPE_CHECKING:
+    from scipy.interpolate import PPoly
+
+    from dsindy.equations.flow.flow import Flow
+
+MAX_STEPS = 2_000_000  # a few seconds
+_INSTANT = 1e-9  # of the record's length
+
+
+def is_traced(run: Run, scenario: Scenario) -> bool:
+    solution = run.model.estimate.solution
+    if run.dynamics.has_events or solution is None or solution.origins is None:
+        return run.dynamics.has_events
+    return not scenario.given.any() and scenario.t[0] >= solution.origins.times[run.index]
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """One scenario, for any values of the parameters. It sets out from the `start` at the origin of
+    its `protocol`; if that `is_own`, it is the fitted one."""
+
+    run: Run
+    t: Floats
+    dynamics: Dynamics
+    protocol: Protocol
+    start: Floats
+    is_own: bool
+
+    @staticmethod
+    def of(
+        run: Run,
+        scenario: Scenario,
+        marks: Mapping[str, Floats] | None = None,
+        curves: Sequence["PPoly"] | None = None,
+    ) -> "Trace":
+        """By default changes are counted between the scenario's times, and its inputs make the
+        `curves`. Before those, it has the trajectory's own."""
+        t, given, record, dynamics = scenario.t, scenario.given, run.record, run.dynamics
+        origin, start = (own[run.index] for own in _origins(run)[:2])
+        instant = _INSTANT * (record.t[-1] - origin)
+        is_at_origin, times, inputs = abs(t[0] - origin) <= instant, *scenario.inputs
+        if given.any() and is_at_origin:
+            dynamics, start = _without(dynamics, given), np.where(given, scenario.start, start)
+        elif given.any():
+            dynamics, origin, start = _without(dynamics, given | True), t[0], scenario.start
+            if not given.all() and t[0] > _origins(run).times[run.index]:
+                before = Trace.of(run, Scenario.as_recorded(run, t[:1] - instant)).solve().states
+                start = np.where(given, start, before[0, : len(start)])
+        elif (
+            dynamics.noises
+            and (known := np.flatnonzero(record.t <= t[0])).size
+            and not is_at_origin
+        ):
+            # The latest sample tells more than the start. It has had its jumps.
+            dynamics, start = _without(dynamics, given | True), run.fitted[known[-1]]
+            origin = record.t[known[-1]] + instant
+        if not given.any() and (earlier := record.t < times[0]).any():
+            times = np.append(record.t[earlier], times)
+            inputs = np.concatenate([record.inputs[earlier], inputs])
+        protocol = Protocol(
+            origin,
+            run.curves(times, inputs, scenario.sampled) if curves is None else curves,
+            doses_in(dynamics, times, inputs),
+            marks or dict.fromkeys(dynamics.counted, with_one_before(t)),
+        )
+        return Trace(run, t, dynamics, protocol, start, dynamics is run.dynamics)
+
+    @staticmethod
+    def as_recorded(run: Run, t: Floats) -> "Trace":
+        """With each change counted as it was measured."""
+        marks = marks_in(run.dynamics, run.model.data, run.record)
+        return Trace.of(run, Scenario.as_recorded(run, t), marks)
+
+    def solve(
+        self,
+        values: Sequence[float] | None = None,
+        start: Floats | None = None,
+        tolerance: float = 1e-9,
+        random: np.random.Generator | None = None,
+    ) -> Trajectory:
+        """The states and the outputs. Process noise is drawn from `random`. Before the origin they
+        are as they are at it, before any jump."""
+        flow = self._noisy(random) if random and self.dynamics.noises else self._flow
+        given = np.append(self.start if start is None else start, values or self.run.values)
+        most = MAX_STEPS if values is None else MAX_STEPS // 20
+        path = flow.solve(given[None, :, None], tolerance, most)
+        found = path.jets[:, : len(self.start) + len(self.dynamics.outputs), 0]
+        return Trajectory(found, path.status)
+
+    def drawn(self, values: Sequence[float], random: np.random.Generator) -> Floats:
+        """From a start that suits these values of the parameters."""
+        run, start = self.run, self.start
+        if self.is_own:
+            start = _origins(run).drawn(run.index, np.subtract(values, run.values), random)
+        return self.solve(values, start, 1e-6, random).states
+
+    @cached_property
+    def _flow(self) -> "Flow":
+        from dsindy.equations.flow.flow import Flow
+
+        return Flow.of(self.dynamics, [self.protocol], [self.t], self._sizes)
+
+    def _noisy(self, random: np.random.Generator) -> "Flow":
+        from dsindy.equations.flow.flow import with_noise
+
+        return with_noise(self.dynamics, self.protocol, self.t, self._sizes, random)
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        return np.fmax(self.run.scale, abs(self.start) * (self.dynamics.rest is None))
+
+
+def _origins(run: Run) -> Origins:
+    """Of a model that was not fitted by shooting, its first states."""
+    solution, count = run.model.estimate.solution, run.index + 1
+    if solution is not None and solution.origins is not None:
+        return solution.origins
+    states = np.tile(run.fitted[0], (count, 1))
+    spreads = np.zeros((*states.shape, len(run.values) + states.shape[1]))
+    return Origins(np.full(count, run.record.t[0]), states, np.ones_like(states), spreads)
+
+
+def _without(dynamics: Dynamics, given: np.ndarray) -> Dynamics:
+    """Without what it says of the start of these states."""
+    rest = None if given.all() else dynamics.rest
+    if rest is not None:
+        sides = (ZERO if own else side for side, own in zip(rest.sides, given, strict=True))
+        rest = rest._replace(sides=tuple(sides))
+    return replace(
+        dynamics,
+        conditions=tuple(each for each in dynamics.conditions if not given[each.state]),
+        zeros=tuple(k for k in dynamics.zeros if not given[k]),
+        rest=rest,
+    )
