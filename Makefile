@@ -29,5 +29,5 @@ $(VENV)/.run: pyproject.toml | $(BIN)/pip
 	touch $@
 
 $(VENV)/.test: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[cluster,dev,operon,pysindy,s3]'
+	$(BIN)/pip install --quiet --editable '.[cluster,dev,operon,petab,pysindy,s3]'
 	touch $@ $(VENV)/.run

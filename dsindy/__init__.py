@@ -12,7 +12,7 @@ from dsindy.core.errors import FitWarning, InputError
 from dsindy.moved import Forwarder
 
 if TYPE_CHECKING:
-    from dsindy.data.files.reading import read
+    from dsindy.exchange.reading import read
     from dsindy.methods.comparing import compare
     from dsindy.methods.estimator import Estimator
     from dsindy.methods.fitting import denoise, fit
@@ -39,7 +39,7 @@ _HOMES = {
     "denoise": "dsindy.methods.fitting",
     "fit": "dsindy.methods.fitting",
     "load": "dsindy.model.loading",
-    "read": "dsindy.data.files.reading",
+    "read": "dsindy.exchange.reading",
 }
 
 sys.meta_path.insert(0, Forwarder())

@@ -36,3 +36,8 @@ def reference_folder() -> Path:
 @pytest.fixture(scope="session")
 def measured_folder() -> Path:
     return _folder("DSINDY_MEASURED", "real measurements")
+
+
+@pytest.fixture(scope="session")
+def petab_folder() -> Path:
+    return _folder("DSINDY_PETAB", "PEtab's test suite and benchmark problems")

@@ -28,6 +28,7 @@ def run(arguments: argparse.Namespace) -> None:
     reading, settings = fit_options.for_read(arguments), fit_options.for_method(arguments)
     rivals = fit_options.rivals(arguments)
     check_options(arguments.method, settings)
+    settings |= fit_options.for_petab(arguments)
     if arguments.plot == "":
         arguments.plot = f"{Path(arguments.files[0]).stem}_fit.png"
     if arguments.report == "":
@@ -35,8 +36,8 @@ def run(arguments: argparse.Namespace) -> None:
     _check_outputs(arguments)
     row = fit_options.picked_row(arguments)
 
-    from dsindy.data.files.reading import read
     from dsindy.equations.posing import roles
+    from dsindy.exchange.reading import read
     from dsindy.methods import comparing
     from dsindy.methods.fitting import fit
     from dsindy.model import ladder, outlook, printing, saving
@@ -66,7 +67,7 @@ def run(arguments: argparse.Namespace) -> None:
         if row is not None and row < rows:
             messages = [each for each in messages if each not in model.warnings]
             messages += (model := model.pick(row)).warnings
-        if model.estimate.solution is not None:
+        if (solution := model.estimate.solution) is not None and not solution.variants:
             log.info(roles(data, model.dynamics))
         for note in model.diagnostics.get("notes", ()) if arguments.json or arguments.latex else ():
             log.info(note)

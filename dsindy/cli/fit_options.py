@@ -19,7 +19,8 @@ DEFAULT_METHOD = FitOptions.method
 
 _DESCRIPTION = """\
 Find the differential equations behind the measurements in text, Excel, MATLAB,
-NetCDF, Zarr or npz files. Several files are several trajectories.
+NetCDF, Zarr or npz files. Several files are several trajectories. A YAML file is
+a PEtab problem, which brings its own equations.
 
 A LIST has commas between its items, or its flag is repeated. TERMS is a list such
 as "x, x y, sin(x)" for every equation, or "STATE: x, x y" for one."""
@@ -29,6 +30,7 @@ examples:
   dsindy fit pendulum.csv --terms "sin(theta)" --plot
   dsindy fit angle.csv --order 2
   dsindy fit decay.csv --equations "s' = -V s/(K + s)"
+  dsindy fit problem.yaml --budget 60
   dsindy fit runs.xlsx --group run --inputs voltage --degree 2 --save model.json
   dsindy fit pelts.csv --only "hare: hare, hare lynx" --only "lynx: lynx, hare lynx"
   dsindy fit data.csv --signs "x: +x, -x y" --constraints "x[x y] + y[x y] = 0\""""
@@ -71,7 +73,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     )
     equations = group(
         "equations",
-        ("--equations", "TEXT", "written equations: a file, or lines parted by ;. Twice compares"),
+        ("--equations", "TEXT", "a text or SBML file, or lines parted by ; (twice compares)"),
         ("--order", "LIST", "search for x'' with 2, or by state as in x=2,z=1"),
         ("--shapes", "LIST", "true, false, or families such as hill,power (default: true)"),
         ("--degree", "N", "of the monomials (default: up to 3, as the data allow)"),
@@ -83,7 +85,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         ("--constraints", "RELATION", 'linear in STATE[TERM], such as "x[x] <= -0.1"'),
     )
     equations.add_argument("--discrete", action="store_true", help="search for a map, x[n+1]")
-    group(
+    method = group(
         "method",
         ("--method", "NAME", f"{', '.join(METHODS)} (default: {DEFAULT_METHOD})"),
         ("--sigma", "LIST", "the noise: 0.1, or 0.1,2 or x=0.1,y=2 (default: found)"),
@@ -94,6 +96,10 @@ def declare(parser: argparse.ArgumentParser) -> None:
         ),
         ("--budget", "SECONDS", "end the search then, with the best model so far"),
         ("--option", "NAME=VALUE", "one of the method's own, such as solver=clarabel"),
+        ("--seed", "N", "of the starts of a PEtab problem (default: 0)"),
+    )
+    method.add_argument(
+        "--nominal", action="store_true", help="take a PEtab problem's nominal values"
     )
     output = group(
         "output",
@@ -148,6 +154,14 @@ def for_method(arguments: argparse.Namespace) -> dict[str, Any]:
             "discrete": arguments.discrete or None,
         }
     )
+
+
+def for_petab(arguments: argparse.Namespace) -> dict[str, Any]:
+    given = {"nominal": arguments.nominal or None, "seed": _value(arguments.seed)}
+    given = {name: value for name, value in given.items() if value is not None}
+    if given and Path(arguments.files[0]).suffix.lower() not in (".yaml", ".yml"):
+        raise InputError(f"--{next(iter(given))} is for a PEtab problem, such as problem.yaml")
+    return given
 
 
 def rivals(arguments: argparse.Namespace) -> dict[str, str]:
@@ -213,7 +227,7 @@ def _is_file(text: str) -> bool:
 
 def _equations(text: str) -> str:
     """The text itself if it is an equation, and else what the file of that name holds."""
-    if not _is_file(text):
+    if not _is_file(text) or re.search(r"(?i)\.(xml|sbml) *(;|$)", text):
         return text
     try:
         with open(os.path.expanduser(text), "rb") as file:

@@ -45,16 +45,22 @@ def one_blas_thread() -> Iterator[None]:
                 _limit.close()
 
 
-def in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """As `map`. The `items` are drawn meanwhile, and only a few are under way at once."""
+def in_threads(
+    work: Callable[[Item], Result], items: Iterable[Item], ahead: int = 0
+) -> Iterator[Result]:
+    """As `map`. The `items` are drawn meanwhile, and only a few are under way at once: as many as
+    there are threads, or so many `ahead` of the one that is awaited."""
     if _allowed[0] == 1:
         yield from map(work, items)
         return
     with ThreadPoolExecutor(_allowed[0]) as pool:
         waiting: deque = deque()
-        for item in items:
-            waiting.append(pool.submit(contextvars.copy_context().run, work, item))
-            if len(waiting) > _allowed[0]:
+        try:
+            for item in items:
+                waiting.append(pool.submit(contextvars.copy_context().run, work, item))
+                if len(waiting) > (ahead or _allowed[0]):
+                    yield waiting.popleft().result()
+            while waiting:
                 yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)

@@ -69,7 +69,7 @@ class Solution:
     def used(self) -> list[int]:
         """The parameters that matter: not those of a candidate that was left out."""
         terms = [self.terms.formulas[j] for j in np.flatnonzero(self.found.any(axis=0))]
-        return sorted({j for each in (self.dynamics, *self.variants) for j in each.used(terms)})
+        return [*range(len(self.slots))] if self.variants else self.dynamics.used(terms)
 
     def of(self, trajectory: int) -> list[float]:
         """The value of each parameter."""

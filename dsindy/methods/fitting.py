@@ -13,6 +13,7 @@ from dsindy.core.threads import one_blas_thread
 from dsindy.data.coercion import as_measurements
 from dsindy.data.measurements import Measurements
 from dsindy.equations.structure import Terms, choose_terms
+from dsindy.likelihood.objective.problem import StatedProblem
 from dsindy.methods import doubts
 from dsindy.methods.denoised import Denoised, denoise_first
 from dsindy.methods.options import FitOptions, option_names, option_values, shows_options
@@ -76,7 +77,8 @@ def fit(
         Search for a map, x[n+1] = f(x).
     equations
         Written equations such as "s' = -V s/(K + s)", which may have parameters and unmeasured
-        states. "+ ..." asks for a search for further terms. See docs/equations.md.
+        states. "+ ..." asks for a search for further terms. See docs/equations.md. An SBML
+        file's name may stand among them.
     budget
         Seconds for the search, compiling aside, after which the best model so far is returned with
         a warning. Written equations use them for further starts. By default the search ends by
@@ -84,7 +86,8 @@ def fit(
     denoised
         The result of `dsindy.methods.prepare`, for fits that share their denoising.
     **options
-        The method's own; see `dsindy.methods.default_options`.
+        The method's own; see `dsindy.methods.default_options`. A PEtab problem takes only
+        `budget`, the `seed` of its starts, and `nominal=True` for no fit.
 
     Raises `InputError` for data or options that cannot be used, and issues a `FitWarning` for
     each reason not to trust the result.
@@ -108,6 +111,10 @@ def fit_quietly(
 ) -> Model:
     # Trial values may overflow, and are dropped for it; it is the result that is checked.
     with one_blas_thread(), np.errstate(all="ignore"), shown_if_long():
+        if isinstance(t, StatedProblem):
+            from dsindy.methods.stated import fit_stated
+
+            return fit_stated(t, options | {"u": u, "denoised": denoised})
         data, given, own = _pose(t, u, **options)
         general = METHODS[given.method].general
         free = general and given.asks_for_the_best and not literal
@@ -119,6 +126,11 @@ def fit_quietly(
 
 def check(data: Measurements, method: str, **options: Any) -> None:
     """Raise the `InputError` with which a method or a denoiser would refuse to start."""
+    if isinstance(data, StatedProblem):
+        from dsindy.methods.stated import checked
+
+        checked(data, options | {"method": method})
+        return
     if method == "gp":
         data.regular(method)
         return

@@ -15,6 +15,7 @@ from dsindy.equations.library import MAX_PUBLISHED_TERMS, Library
 from dsindy.equations.posing import choose_dynamics, misspellings, select_columns
 from dsindy.equations.shapes import chosen_families
 from dsindy.equations.structure import Structure, choose_terms, term_texts
+from dsindy.exchange.equations import written_out
 from dsindy.likelihood.observations.sensors import GAUSSIAN
 from dsindy.methods.noise import AUTO, read_laws, with_own_sigma
 from dsindy.methods.noise import read_sigma as read_sigma
@@ -119,7 +120,8 @@ def pose(data: Measurements, given: FitOptions, free: bool = False) -> Problem:
     if budget is not None and not general:
         raise InputError(f"{given.method} takes no budget; the method dsindy_ml does")
     whole, (data, sigma) = data, with_own_sigma(data, given.sigma)
-    if dynamics := choose_dynamics(data, texts, **option_values(given, "dynamics")):
+    equations = written_out(given.equations, data.names + data.input_names)
+    if dynamics := choose_dynamics(data, texts, given.order, given.discrete, equations):
         if not general:
             new = listed(
                 name for name in dynamics.variables if name not in data.names + data.input_names

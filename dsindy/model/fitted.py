@@ -107,7 +107,9 @@ def reach_of(model: Fitted, level: float) -> float:
     covariance = estimate.solution.covariance if estimate.solution else estimate.covariance
     unknowns = 0 if covariance is None else np.count_nonzero(covariance.diagonal())
     unknowns += dynamics.n_free * len(data.records)
-    return float(stdtrit(max(1, np.count_nonzero(~np.isnan(data.u)) - unknowns), (1 + level) / 2))
+    is_stated = estimate.solution is not None and estimate.solution.variants  # with each replicate
+    count = np.sum(~np.isnan(data.u) * (data.details["repeats"] if is_stated else 1))
+    return float(stdtrit(max(1, count - unknowns), (1 + level) / 2))
 
 
 def noise_laws(model: Fitted) -> dict[str, str]:

@@ -21,6 +21,7 @@ from dsindy.model import (
     latex,
     printing,
     saving,
+    sbml,
     simulation,
     symbolic,
     uncertainty,
@@ -117,6 +118,11 @@ class Model(Fitted):
     def bic(self) -> float | None:
         """Schwarz's criterion, in which an unknown costs the logarithm of the number of values."""
         return self.estimate.criteria and self.estimate.criteria.bic
+
+    @property
+    def chi2(self) -> float | None:
+        """Of a PEtab problem, the sum of the squared errors over their noise; else None."""
+        return self.estimate.diagnostics.get("chi2")
 
     @cached_property
     def ladder(self) -> pd.DataFrame:
@@ -269,6 +275,10 @@ class Model(Fitted):
         """Each state's SymPy symbol with the right-hand side of its equation. A jump adds its
         impulse, `DiracDelta`; docs/equations.md has the rest."""
         return symbolic.to_sympy(self.field, self.dynamics, Run(self).values)
+
+    def to_sbml(self, path: str | os.PathLike[str] | None = None, *, trajectory: Any = None) -> str:
+        """The equations of one `trajectory`, from its fitted start, as SBML; also into a file."""
+        return sbml.to_sbml(Run.labelled(self, trajectory), path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model and its measurements as JSON, for `dsindy.load`."""

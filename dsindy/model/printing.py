@@ -189,6 +189,11 @@ def notes(model: Fitted) -> list[str]:
     if (found := estimate.criteria) is not None:
         lines.append(
             f"Log likelihood {found.log_likelihood:.1f}, AIC {found.aic:.1f}, BIC {found.bic:.1f}"
+            + (
+                f", chi2 {estimate.diagnostics['chi2']:.6g}"
+                if "chi2" in estimate.diagnostics
+                else ""
+            )
         )
     if kinds := [
         f"{name} {kind}" for name, kind in zip(data.input_names, data.input_kinds, strict=False)

@@ -112,7 +112,7 @@ class Run:
 
     def columns(self, t: Floats, states: Floats, forcing: "PPoly | None") -> Floats:
         """What would be measured: the measured states, and then the measured formulas."""
-        dynamics = self.model.dynamics
+        dynamics = self.dynamics
         measured = states[:, : len(self.model.data.names) - len(dynamics.outputs)]
         if not dynamics.outputs:
             return measured
@@ -122,7 +122,7 @@ class Run:
     def as_stated(self, start: Floats, time: float, forcing: "PPoly | None", free: Mask) -> Floats:
         """`start`, with those that are `free` at the values that the equations state for this time
         under these inputs."""
-        dynamics, start = self.model.dynamics, start.copy()
+        dynamics, start = self.dynamics, start.copy()
         stated = [
             each
             for each in dynamics.conditions

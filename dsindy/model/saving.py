@@ -77,7 +77,12 @@ def _found(model: Fitted) -> dict[str, Any]:
         "time_unit": data.time_unit,
         "time_origin": data.time_origin,
     }
-    return plain(found | criteria)
+    stated = {
+        key: estimate.diagnostics[key]
+        for key in ("chi2", "log_prior")
+        if key in estimate.diagnostics
+    }
+    return plain(found | criteria | stated)
 
 
 def by_name(model: Fitted, values: Floats, used: Floats | None = None) -> dict[str, dict[str, Any]]:

@@ -57,14 +57,14 @@ class Trace:
         """By default changes are counted between the scenario's times, and its inputs make the
         `curves`. Before those, it has the trajectory's own."""
         t, given, record, dynamics = scenario.t, scenario.given, run.record, run.dynamics
-        origin, start = (own[run.index] for own in _origins(run)[:2])
+        origin, start = (own[run.index] for own in origins_of(run)[:2])
         instant = _INSTANT * (record.t[-1] - origin)
         is_at_origin, times, inputs = abs(t[0] - origin) <= instant, *scenario.inputs
         if given.any() and is_at_origin:
             dynamics, start = _without(dynamics, given), np.where(given, scenario.start, start)
         elif given.any():
             dynamics, origin, start = _without(dynamics, given | True), t[0], scenario.start
-            if not given.all() and t[0] > _origins(run).times[run.index]:
+            if not given.all() and t[0] > origins_of(run).times[run.index]:
                 before = Trace.of(run, Scenario.as_recorded(run, t[:1] - instant)).solve().states
                 start = np.where(given, start, before[0, : len(start)])
         elif (
@@ -112,7 +112,7 @@ class Trace:
         """From a start that suits these values of the parameters."""
         run, start = self.run, self.start
         if self.is_own:
-            start = _origins(run).drawn(run.index, np.subtract(values, run.values), random)
+            start = origins_of(run).drawn(run.index, np.subtract(values, run.values), random)
         return self.solve(values, start, 1e-6, random).states
 
     @cached_property
@@ -131,7 +131,7 @@ class Trace:
         return np.fmax(self.run.scale, abs(self.start) * (self.dynamics.rest is None))
 
 
-def _origins(run: Run) -> Origins:
+def origins_of(run: Run) -> Origins:
     """Of a model that was not fitted by shooting, its first states."""
     solution, count = run.model.estimate.solution, run.index + 1
     if solution is not None and solution.origins is not None:

@@ -83,17 +83,25 @@ def _within_bounds(
     solution: Solution, root: Floats, random: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Parameters, and a change of the coefficients. A draw beyond a bound is drawn again, or else
-    shortened as a whole: moving one value to its bound would part it from those it is tied to."""
+    shortened as a whole: moving one value to its bound would part it from those it is tied to. A
+    value with a positive bound below it is drawn in the logarithm."""
     centre = solution.values
     low, high = np.empty((2, len(centre)))
     for slots, parameter in zip(solution.slots, solution.dynamics.parameters, strict=True):
         low[slots], high[slots] = parameter.low, parameter.high
     changes = random.standard_normal((_TRIES, len(root))) @ root.T
-    own = changes[:, : len(centre)]
+    own, is_positive = changes[:, : len(centre)], low > 0
     room = np.where(own > 0, high, low) - centre
+    room[:, is_positive] = centre[is_positive] * np.log(
+        np.where(own > 0, high, low)[:, is_positive] / centre[is_positive]
+    )
     shares = np.divide(room, own, out=np.ones_like(own), where=abs(own) > abs(room)).min(axis=1)
     change = changes[shares.argmax()] * shares.max()
-    return (centre + change[: len(centre)]).clip(low, high), change[len(centre) :]
+    values = centre + change[: len(centre)]
+    values[is_positive] = centre[is_positive] * np.exp(
+        values[is_positive] / centre[is_positive] - 1
+    )
+    return values.clip(low, high), change[len(centre) :]
 
 
 def forms(model: Fitted) -> list[tuple[Fitted, float]]:

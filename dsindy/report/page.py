@@ -17,7 +17,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from dsindy.core.errors import InputError
-from dsindy.report import comparisons, curves, style
+from dsindy.report import comparisons, curves, optima, style
 from dsindy.report.files import beside, check_target, home_of, load, write_text
 from dsindy.report.templates import rendered
 from dsindy.results import summaries
@@ -137,6 +137,7 @@ def _section(name: str, dataset: xr.Dataset, in_full: bool) -> dict[str, Any]:
         "name": name,
         "counts": {key: int(totals[key].sum()) for key in _COUNTS},
         "has_truth": has_truth,
+        "are_searches": optima.are_searches(dataset),
         "references": [] if roles is None else roles["method"][roles == "reference"].data.tolist(),
         "overall": _table(_for_reading(overall, measures, notes)),
         "chaotic": chaotic,
@@ -152,6 +153,9 @@ def _has_results(dataset: xr.Dataset) -> bool:
 
 
 def _pictures(dataset: xr.Dataset, in_full: bool, chaotic: bool) -> Iterator[Picture]:
+    if optima.are_searches(dataset):
+        yield _picture("the sorted optima", optima.plot_optima(dataset))
+        return
     leading = comparisons.leading_error(dataset)
 
     def against(title: str, values: xr.DataArray, folded: bool = False) -> Iterator[Picture]:

@@ -10,10 +10,9 @@ import xarray as xr
 from dsindy.core.errors import InputError
 from dsindy.experiments.code import plugins
 from dsindy.experiments.scores import scoring
-from dsindy.experiments.systems import recordings
 from dsindy.experiments.systems.known import System
 from dsindy.experiments.systems.sampling import Sample
-from dsindy.experiments.systems.sources import Source, source_from
+from dsindy.experiments.systems.sources import Source, fingerprint_of, source_from
 from dsindy.results.layout import decoded
 
 
@@ -52,7 +51,7 @@ def drawn(cell: xr.Dataset) -> tuple[Source, Sample]:
         if owner == "system":
             settings[key] = decoded(_label(cell, name))
     contents = settings.get("contents")
-    if contents and recordings.fingerprint(recordings.read(settings)) != contents:
+    if contents and fingerprint_of(settings) != contents:
         raise InputError(f"{settings['file']} has changed since the sweep read it")
     if path := settings.get("function"):
         plugins.read_anew()

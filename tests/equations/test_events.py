@@ -82,6 +82,13 @@ def test_no_pulse_is_stepped_over():
     np.testing.assert_allclose([found, short], [100 * np.pi, 1], 1e-6)
 
 
+@pytest.mark.parametrize(
+    ("pulse", "area"), [("t exp(-t/0.002)", 4e-6), ("exp(-(t - 6)^2/0.01)", 0.1 * np.pi**0.5)]
+)
+def test_states_at_rest_do_not_miss_a_smooth_pulse(pulse, area):
+    assert solved(f"x' = {pulse}", T[[0, -1]], 1e-7).jets[-1, 0, 0] == pytest.approx(area, 1e-3)
+
+
 def test_a_switch_that_slides_along_its_threshold_is_followed():
     path = solved("x' = 2 step(1 - x) - x", T[:5], 1e-5)
     np.testing.assert_allclose(path.jets[2:, 0, 0], 1, atol=1e-3)

@@ -231,20 +231,18 @@ def test_in_python_ctrl_c_still_ends_the_fit():
 
 
 def test_a_rival_shape_counts_in_probabilities_intervals_and_bands(tmp_path):
-    def slopes(_, u):
-        return u[1], -4 * np.sin(u[0])
-
-    frame = noisy(solved(slopes, [0.68, 0], np.linspace(0, 12, 150), "x v"), 0.02)
+    frame = noisy(solved(lambda _, s: -2 * s / (5 + s), [6], np.linspace(0, 12, 150), "s"), 0.01)
     dsindy.fit(frame).save(tmp_path / "model.json")
     model = dsindy.load(tmp_path / "model.json")
-    assert model.equations(1)["v"] == "-4 sin(x)" and "x^3" in model.summary().split("ladder")[0]
-    chances = model.probabilities.sel(state="v")
-    assert 0.005 < chances.sel(term="x^3") < 1 - chances.sel(term="sin(x)") + 0.005
-    # Beyond its turning point the series runs away, where the pendulum swings back.
-    assert model.band([2.8, 0], [0, 1], level=0.9).sel(state="x", time=1).max() < 2.8
-    assert model.band([2.8, 0], [0, 1], level=0.999).sel(state="x", time=1).max() > 2.8
-    ends = model.intervals(0.999, conditional=False).sel(state="v", term="sin(x)")
-    assert ends[0] < -4 and ends[1] == 0
+    chances = model.probabilities.sel(state="s")
+    shape = chances.idxmax().item()
+    assert shape.startswith("s/(4.9")
+    assert 0.003 < chances.sel(term="s^3") < 1 - chances.sel(term=shape) + 0.003
+    # Far beyond the data its series falls ever faster, where the saturation does not.
+    assert model.band([30], [0, 1], level=0.9).sel(time=1).min() > 27
+    assert model.band([30], [0, 1], level=0.999).sel(time=1).min() < 25
+    ends = model.intervals(0.999, conditional=False).sel(state="s", term=shape)
+    assert ends[0] < -2 and ends[1] == 0
 
 
 def test_an_improbable_row_says_so(model):

@@ -45,7 +45,8 @@ def read(
     dt: float | None = None,
     variable: str | int | None = None,
 ) -> Measurements:
-    """Read measurements for `fit` from a text, Excel, MATLAB, NetCDF, Zarr or npz file.
+    """Read measurements for `fit` from a text, Excel, MATLAB, NetCDF, Zarr or npz file; or a
+    PEtab problem, from its YAML file.
 
     Several paths are several trajectories. Columns go by name, or by number from 1 in a file
     without a header. What is ambiguous or wrong raises `InputError` with its row and column.

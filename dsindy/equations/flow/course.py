@@ -63,6 +63,8 @@ class Course(NamedTuple):
     sizes: Floats
     n_signals: int
     n_variables: int
+    longest: float  # of the span: the most that one step may take
+    ceiling: float = 1e8  # times its size, at which a state has blown up
 
 
 class Stepper(NamedTuple):

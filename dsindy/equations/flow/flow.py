@@ -56,11 +56,8 @@ class Flow:
         those of the states. A `plan` may stand in for that of the `dynamics`."""
         plan, rest = plan or plan_of(dynamics, protocols, sizes), None
         if dynamics.rest is not None:
-            ends = [
-                (t[-1] - start or 1.0) * _RESTING + start
-                for t, start in zip(times, plan.origins, strict=True)
-            ]
-            rest = laid_out(plan_of_rest(dynamics, protocols, sizes), ends)
+            lengths = [t[-1] - each.origin or 1.0 for t, each in zip(times, protocols, strict=True)]
+            rest = resting(dynamics, protocols, lengths, sizes)
         return Flow(plan, laid_out(plan, times), rest)
 
     def at(self, times: Sequence[Floats]) -> "Flow":
@@ -102,6 +99,14 @@ def with_noise(
     """Of one trajectory, with one draw of its process noise."""
     add_noise(plan := plan_of(dynamics, [protocol], sizes), dynamics.noises, t, random)
     return Flow.of(dynamics, [protocol], [t], sizes, plan)
+
+
+def resting(
+    dynamics: Dynamics, protocols: Sequence[Protocol], lengths: Sequence[float], sizes: Floats
+) -> Course:
+    """The way to their rest, which is looked for after multiples of the `lengths`."""
+    ends = [each.origin + own * _RESTING for each, own in zip(protocols, lengths, strict=True)]
+    return laid_out(plan_of_rest(dynamics, protocols, sizes), ends)
 
 
 def at_rest(course: Course, given: Floats, tolerance: float, max_steps: int) -> Path:

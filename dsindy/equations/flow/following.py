@@ -28,11 +28,11 @@ CROSSED = 3  # beside the other ways in which a stretch ends: a switch has turne
 # The step times the Jacobian's spectral radius. Accuracy holds it near 1, and the explicit
 # method's stability at 3.3. It must be on the other side for some steps before the method changes.
 _STIFF, _PATIENCE = 2.0, 8
-_BLOWN_UP = 1e8  # times a state's size
 _SAFETY, _SHRINK, _GROW = 0.9, 0.2, 8.0
 # The error of a step does not show a switch that is held. So they are watched at uneven places, and
 # the steps grow slowly enough for those to see one that turns to and fro.
 _PROBES, _GROW_WITH_SWITCHES = np.array([0.13, 0.29, 0.47, 0.61, 0.83, 1.0]), 2.0
+_FIRST = 1e-3  # of the longest step, as what the time drives may be quickest at the start
 _SHORTEST_LAG = 1e-3  # of the span, to which a step is kept
 
 
@@ -55,7 +55,10 @@ def follow(course: Course, work: Work, stop: float, jets: Floats) -> int:
     )
     m, t, tolerance = len(start), course.t, clock[TOLERANCE]
     last_row, instant = course.firsts[counts[TRAJECTORY] + 1], INSTANT * clock[SPAN]
-    grow, longest = _GROW_WITH_SWITCHES if len(work.sliding) else _GROW, np.inf
+    grow, longest = (
+        _GROW_WITH_SWITCHES if len(work.sliding) else _GROW,
+        course.longest * clock[SPAN],
+    )
     for q in range(len(course.sources)):
         longest = min(
             longest, max(drive.lags[course.n_signals + q, 0], _SHORTEST_LAG * clock[SPAN])
@@ -76,7 +79,9 @@ def follow(course: Course, work: Work, stop: float, jets: Floats) -> int:
             run(program, x, scratch, slopes[0])
         begin_step(drive.history, start)
         if clock[WANTED] < 0:  # no state changes by much in the first step
-            clock[WANTED] = clock[SPAN] / (100 if len(work.sliding) else 1)
+            clock[WANTED] = (
+                min(0.01 if len(work.sliding) else 1.0, _FIRST * course.longest) * clock[SPAN]
+            )
             for k in range(m):
                 clock[WANTED] = min(
                     clock[WANTED], 0.1 * stepper.allowed[k] / tolerance / abs(slopes[0, k, 0])
@@ -125,7 +130,7 @@ def follow(course: Course, work: Work, stop: float, jets: Floats) -> int:
         copy_rows(end_state, start, m)
         copy_rows(last, slopes[0], m)
         for k in range(m):
-            if not abs(x[k, 0]) < _BLOWN_UP * max(course.sizes[k], stepper.floor[k]):
+            if not abs(x[k, 0]) < course.ceiling * course.sizes[k]:
                 return BLEW_UP
         is_stiff = h * _spectral_radius(program, scratch, stepper.direction) > _STIFF
         counts[CONTRARY] = max(

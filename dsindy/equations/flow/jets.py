@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsindy.core.arrays import Floats, Integers
-from dsindy.core.compiled import inner
+from dsindy.core.compiled import compiled_in_place, inner
 from dsindy.equations import tape
 from dsindy.equations.evaluation import apply
 from dsindy.equations.expressions import Node
@@ -115,3 +115,9 @@ def copy_rows(source: Floats, target: Floats, count: int) -> None:
     for k in range(count):
         for c in range(source.shape[1]):
             target[k, c] = source[k, c]
+
+
+@compiled_in_place
+def jets_of(program: Program, variables: Floats, scratch: Scratch, jets: Floats) -> None:
+    """`run`, for callers in Python."""
+    run(program, variables, scratch, jets)

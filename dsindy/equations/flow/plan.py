@@ -43,7 +43,8 @@ class Trigger(NamedTuple):
 class Plan:
     """In `count` variables, of which the caller's are `given`; the others are zero unless they have
     an `initial` formula. One has a slope and a size, or is a signal with a lag and a curve for each
-    trajectory, or the `past` of another with a lag, or else is constant between jumps."""
+    trajectory, or the `past` of another with a lag, or else is constant between jumps. No step is
+    longer than the share `longest` of a trajectory."""
 
     count: int
     given: list[int]
@@ -56,6 +57,7 @@ class Plan:
     past: dict[int, tuple[Node, int]] = field(default_factory=dict)
     series: list[Series] = field(default_factory=list)
     triggers: list[Trigger] = field(default_factory=list)
+    longest: float = math.inf
 
     def new(self) -> int:
         """One more variable."""
@@ -126,7 +128,7 @@ def laid_out(plan: Plan, times: Sequence[Floats]) -> Course:
         ),
         places([source for _, source in past.values()]), places([*plan.initial]),
         places(plan.given), *clocks(times, plan.origins),
-        np.array([plan.sizes[k] for k in plan.slopes], float), len(signals), count,
+        np.array([plan.sizes[k] for k in plan.slopes], float), len(signals), count, plan.longest,
     )  # fmt: skip
 
 

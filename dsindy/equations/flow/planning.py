@@ -9,8 +9,11 @@ from dsindy.equations import inputs as curves
 from dsindy.equations.calculus import ZERO, minus
 from dsindy.equations.dynamics import Dynamics, Jump
 from dsindy.equations.experiments import Protocol, initial_states
-from dsindy.equations.expressions import CHANGE, Node, rewritten, substitute, variable
+from dsindy.equations.expressions import CHANGE, Node, rewritten, substitute, variable, variables_in
 from dsindy.equations.flow.plan import AMOUNT, Plan, Series, Trigger
+
+# Of a trajectory. States at rest would allow a step right over a pulse in a formula of the time.
+_WITH_THE_TIME = 0.03
 
 
 def plan_of(dynamics: Dynamics, protocols: Sequence[Protocol], sizes: Floats) -> Plan:
@@ -18,6 +21,11 @@ def plan_of(dynamics: Dynamics, protocols: Sequence[Protocol], sizes: Floats) ->
     spreads."""
     plan, m = _driven(dynamics, dynamics.sides, protocols, sizes), len(sizes)
     plan.initial = {} if dynamics.rest else initial_states(dynamics) or {}
+    smooth = (
+        rewritten(f, lambda part: ZERO if part.op == "step" else part) for f in dynamics.sides
+    )
+    if any(dynamics.clock in variables_in(side) for side in smooth):
+        plan.longest = _WITH_THE_TIME
     for k, delay in enumerate(dynamics.memories, dynamics.first_parameter - len(dynamics.memories)):
         plan.past[k] = delay.lag, delay.source
     for jump in dynamics.jumps:
@@ -61,8 +69,13 @@ def _driven(
         *((d.lag, inputs[d.source]) for d in dynamics.delays),
     ]
     plan.signals = dict(enumerate(signals, m))
+    is_first = dynamics.rest is None or sides is dynamics.rest.sides
     plan.triggers = [
-        Trigger(dict(zip(jump.states, jump.values, strict=True)), jump.timing[0], jump.is_armed)
+        Trigger(
+            dict(zip(jump.states, jump.values, strict=True)),
+            jump.timing[0],
+            jump.is_armed and is_first,
+        )
         for jump in dynamics.jumps
         if jump.kind == "when"
     ]

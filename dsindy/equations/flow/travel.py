@@ -75,7 +75,10 @@ def _go(
                 course, work, min(coming, t[row if gain or until_rest else end - 1]), jets
             )
             if status == CROSSED:
-                cross(course, work)
+                if (
+                    clock[NOW] + work.shift[0] < coming - INSTANT * clock[SPAN]
+                ):  # else that is first
+                    cross(course, work)
             elif status != FINISHED or counts[STEPS_LEFT] <= 0:
                 return OUT_OF_STEPS if status == FINISHED else status
             continue

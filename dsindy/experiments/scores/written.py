@@ -19,6 +19,7 @@ from dsindy.experiments.scores.targets import (
 )
 from dsindy.experiments.systems.known import System
 from dsindy.experiments.systems.recordings import Recording
+from dsindy.experiments.systems.searches import Searches
 
 if TYPE_CHECKING:
     from dsindy.model.fitted import Fitted
@@ -29,6 +30,10 @@ def score_written(
     source: System | Recording, n_samples: int, model: "Fitted", has_states: bool
 ) -> dict[str, Any]:
     """Those by state are NaN for a state that the truth lacks."""
+    if isinstance(source, Searches) and (criteria := model.estimate.criteria):
+        value, prior = criteria.log_likelihood, model.estimate.diagnostics.get("log_prior", 0)
+        optimum = {"objective": -value - prior, "log_likelihood": value}
+        return {"figures": optimum | _parameters({}, model)}
     if isinstance(source, Recording):
         return _on_held_out(source, model) | {"figures": _parameters({}, model)}
     figures = _parameters(dict(source.parameters), model)

@@ -4,16 +4,26 @@ from collections.abc import Mapping
 from typing import Any
 
 from dsindy.equations.field import VectorField
-from dsindy.experiments.systems import instruments
+from dsindy.experiments.systems import instruments, recordings
 from dsindy.experiments.systems.known import System
 from dsindy.experiments.systems.recordings import Recording
+from dsindy.experiments.systems.searches import Searches
 
 Source = System | Recording
 
 
 def source_from(name: str, settings: Mapping[str, Any]) -> Source:
     """The source that a system's settings describe, as a store keeps them."""
+    if settings.get("petab"):
+        return Searches.from_settings(name, settings)
     return (Recording if "holdout" in settings else System).from_settings(name, settings)
+
+
+def fingerprint_of(settings: Mapping[str, Any]) -> str:
+    """Of what its files hold."""
+    if settings.get("petab"):
+        return Searches.from_settings("", settings).fingerprint
+    return recordings.fingerprint(recordings.read(settings))
 
 
 def true_field(source: Source) -> VectorField | None:
@@ -30,6 +40,6 @@ def written_equations(source: Source) -> str | None:
 def completed(settings: Mapping[str, Any]) -> dict[str, Any]:
     """With the default of each setting that a store of format 1 does not have."""
     added = instruments.DEFAULTS | (
-        {} if "holdout" in settings else {"unseen_states": None, "times": None}
+        {} if settings.keys() & {"holdout", "petab"} else {"unseen_states": None, "times": None}
     )
     return {**settings, **{key: value for key, value in added.items() if key not in settings}}

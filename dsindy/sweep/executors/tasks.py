@@ -25,6 +25,7 @@ from dsindy.experiments.scores.metrics import FAILED, Facts, Metric
 from dsindy.experiments.scores.scoring import limits, score
 from dsindy.experiments.systems.known import System
 from dsindy.experiments.systems.sampling import Sample
+from dsindy.experiments.systems.searches import Searches
 from dsindy.experiments.systems.sources import Source, true_field
 from dsindy.results.schema import Status
 from dsindy.sweep.executors.environment import ONE_THREAD
@@ -172,7 +173,10 @@ def _measured(
     One that fails leaves the fit as it is, and is tried again by the next run.
     """
     facts, codes, trouble = Facts(draw.source, draw.n_samples, sample, outcome), {}, []
-    found = {(name, "", False): value for name, value in figures.items()}
+    is_search = isinstance(draw.source, Searches)
+    found = {
+        (name, "", is_search and name == "log_likelihood"): value for name, value in figures.items()
+    }
     for metric in metrics:
         try:
             found |= {

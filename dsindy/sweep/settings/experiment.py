@@ -16,7 +16,7 @@ from dsindy.experiments.scores.metrics import Metric
 from dsindy.experiments.systems import odebench, recordings
 from dsindy.experiments.systems.known import System
 from dsindy.experiments.systems.sampling import MAX_SAMPLES
-from dsindy.experiments.systems.sources import source_from
+from dsindy.experiments.systems.sources import fingerprint_of, source_from
 from dsindy.results.layout import Settings, Swept, values_of
 from dsindy.results.schema import MAX_CELLS
 from dsindy.sweep.settings import records
@@ -140,7 +140,8 @@ def _members(system: SystemSettings) -> dict[str, Settings]:
         given |= {"t_end": None} if "dt" in given else {}
         blank = dict.fromkeys(key for key in (*values, "size", "unseen_states") if key != "file")
         return {key: blank | member | given | {"in_suite": True} for key, member in suite.items()}
-    if system.source != "measured":
+    values = values | ({"petab": True} if system.source == "petab" else {})
+    if system.source not in ("measured", "petab"):
         return {"": values}
     return {key: values | {"file": file} for key, file in records.by_group(values["file"]).items()}
 
@@ -171,7 +172,7 @@ def _experiment(
                 "file": None,
                 "records": recordings.kept(records.frames_of(system["file"]), system),
             }
-        system["contents"] = recordings.fingerprint(recordings.read(system))
+        system["contents"] = fingerprint_of(system)
         system["file"] = _path(system["file"], absolute=True)
     source = source_from(name, next(variants(system)))
     sizes, degree = values["n_samples"], values["degree"]

@@ -32,6 +32,7 @@ _KEYS_OF = {
     "function": ("function", "states", *_STARTS, *_SAMPLING),
     "odebench": ("file", "ids", *_SAMPLING),
     "measured": ("file", "holdout"),
+    "petab": ("file",),
 }
 _LISTS = ("methods", *_STARTS, "states", "terms", "ids", "times", "equations", "shapes", *STRUCTURE)
 _NAME_LISTS = ("observed", "clipped", "file")  # a list of lists is an axis
