@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dsindy.core.arrays import Floats
+from dsindy.core.arrays import Floats, Mask
 from dsindy.core.errors import InputError, unknown
 from dsindy.equations.calculus import ZERO
 from dsindy.equations.dynamics import Dynamics, Jump, Parameter
@@ -33,6 +33,19 @@ class Protocol:
 def doses_in(dynamics: Dynamics, t: Floats, inputs: Floats) -> dict[str, Floats]:
     columns = {name: inputs[:, dynamics.inputs.index(name)] for name in dynamics.doses}
     return {name: np.array([t, amounts])[:, amounts != 0] for name, amounts in columns.items()}
+
+
+def rows_with(dynamics: Dynamics, jump: Jump, record: "Record") -> Mask:
+    """The rows at which it happens, whatever the parameters."""
+    t, fixed = record.t, [each.value if each.op == "number" else np.nan for each in jump.timing]
+    if jump.kind == "dose":
+        amounts = record.inputs[:, int(jump.timing[0].value) - len(dynamics.states)]
+        return (amounts != 0) & (fixed[1] == 0)
+    if jump.kind == "every":
+        period, first, last = [*fixed, np.inf][:3]
+        beats = (t - first) / period
+        return (abs(beats - beats.round()) < 1e-9) & (first <= t) & (t <= last)
+    return np.isin(t, fixed)
 
 
 def marks_in(dynamics: Dynamics, data: "Measurements", record: "Record") -> dict[str, Floats]:
@@ -131,7 +144,7 @@ def _check_start(dynamics: Dynamics, data: "Measurements") -> None:
             )
 
 
-def _column(data: "Measurements", name: str) -> Floats:
+def column_of(data: "Measurements", name: str) -> Floats:
     return np.column_stack([data.u, data.inputs])[:, (data.names + data.input_names).index(name)]
 
 
@@ -141,17 +154,20 @@ def _from_its_column(dynamics: Dynamics, jump: Jump, data: "Measurements") -> Ju
         return jump
     used, m = set[int]().union(*map(variables_in, jump.values)), len(dynamics.states)
     named = [(k, name) for k, name in enumerate(dynamics.inputs, m) if k in used]
-    count, k, name = min((np.count_nonzero(abs(_column(data, x)) > 0), k, x) for k, x in named)
+    count, k, name = min((np.count_nonzero(abs(column_of(data, x)) > 0), k, x) for k, x in named)
     if not count:
         raise InputError(f"the column {name} holds no dose")
     return jump._replace(timing=(variable(k), *jump.timing[1:]))
 
 
 def _grouped(parameter: Parameter, data: "Measurements") -> Parameter:
-    if not (by := parameter.by):
-        return parameter
+    return parameter._replace(labels=labels_in(data, parameter.by)) if parameter.by else parameter
+
+
+def labels_in(data: "Measurements", by: str) -> tuple[str, ...]:
+    """Each trajectory's label in that column."""
     if by in data.names + data.input_names:
-        levels = [np.unique(x[np.isfinite(x)]) for x in data.split(_column(data, by))]
+        levels = [np.unique(x[np.isfinite(x)]) for x in data.split(column_of(data, by))]
         labels = [f"{own[0]:.15g}" if len(own) == 1 else "" for own in levels]
     elif by in (tags := {name: None for record in data.records for name in record.tags}):
         labels = [record.tags.get(by, "") for record in data.records]
@@ -165,4 +181,4 @@ def _grouped(parameter: Parameter, data: "Measurements") -> Parameter:
             f"each {by}: the trajectory {data.records[labels.index('')].label or 1} has not one "
             f"label in that column; add {by} to group="
         )
-    return parameter._replace(labels=tuple(labels))
+    return tuple(labels)

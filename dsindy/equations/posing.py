@@ -9,10 +9,10 @@ import numpy as np
 
 from dsindy.core.errors import InputError, check_integer, unknown
 from dsindy.data.measurements import Measurements
-from dsindy.data.tables.table import listed
+from dsindy.data.tables.table import listed, stem
 from dsindy.equations.dynamics import TIME, Dynamics
-from dsindy.equations.experiments import as_amounts, matched, without_uncounted
-from dsindy.equations.expressions import FUNCTIONS, words
+from dsindy.equations.experiments import as_amounts, column_of, matched, without_uncounted
+from dsindy.equations.expressions import FUNCTIONS, parts_of, variables_in, words
 from dsindy.equations.field import whole_steps
 from dsindy.equations.language.dates import on_the_clock
 from dsindy.equations.language.statements import MAX_ORDER, Statement, statements
@@ -126,6 +126,26 @@ def misspellings(data: Measurements, dynamics: Dynamics) -> list[str]:
         if name not in columns
         for close in difflib.get_close_matches(name.casefold(), unused, n=1, cutoff=0.75)
     ]
+
+
+def likely_slips(data: Measurements, dynamics: Dynamics) -> list[str]:
+    """What can be fitted as it is written, but was hardly meant so."""
+    found, first = misspellings(data, dynamics), dynamics.first_parameter
+    steps = {each for formula in dynamics.formulas for each in parts_of(formula, "step")}
+    for own in sorted(sorted(variables_in(step)) for step in steps):
+        if own and own[0] >= first:
+            names = listed(dynamics.variables[k] for k in own)
+            found.append(
+                f"a switch holds only parameters ({names}), so it never turns; the time is t"
+            )
+    for name in set(dynamics.inputs) - set(dynamics.doses):
+        values = np.nan_to_num(column_of(data, name))
+        if stem(name) in ("dose", "amt", "amount", "bolus") and np.mean(values != 0) < 0.3:
+            found.append(
+                f"{name} is taken for a signal that goes on between its rows; for a jump at each, "
+                f"write as in {dynamics.states[-1]} += {name}"
+            )
+    return found
 
 
 def _measured(dynamics: Dynamics, columns: Sequence[str]) -> tuple[str, ...]:

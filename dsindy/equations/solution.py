@@ -14,6 +14,8 @@ from dsindy.equations.expressions import Node
 from dsindy.equations.field import VectorField
 from dsindy.equations.library import Library
 
+_WIDEST = 2.0  # in the logarithm, of an initial state that the data leave open
+
 
 class Origins(NamedTuple):
     """By trajectory: the time at which it starts, and its `states` before any rest or jump.
@@ -29,7 +31,9 @@ class Origins(NamedTuple):
 
     def drawn(self, trajectory: int, change: Floats, random: np.random.Generator) -> Floats:
         states, knees, spread = (own[trajectory] for own in self[1:])
-        moved = spread @ np.append(change, random.standard_normal(len(states)))
+        own = spread[:, len(change) :]
+        own = own / np.maximum(np.linalg.norm(own, axis=1, keepdims=True) / _WIDEST, 1)
+        moved = spread[:, : len(change)] @ change + own @ random.standard_normal(len(states))
         return knees * np.sinh(np.arcsinh(states / knees) + moved)
 
 

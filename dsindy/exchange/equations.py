@@ -46,7 +46,7 @@ def written_out(equations: Any, columns: Sequence[str]) -> Any:
 
 def _lines(network: Network, columns: Sequence[str], others: Sequence[str]) -> list[str]:
     """A parameter's value is a guess, unless it is zero. A species that is measured has a free
-    initial value, and what stays constant and is a column is an input."""
+    initial value unless it starts at rest, and what stays constant and is a column is an input."""
     names = ["t" if x == TIME else x + "_" * (x in _TAKEN) for x in network.names]
     spelt = dict(zip(network.names, names, strict=True))
     said = {
@@ -58,6 +58,7 @@ def _lines(network: Network, columns: Sequence[str], others: Sequence[str]) -> l
     mentioned = {*columns, *re.findall(r"\w+", " ".join(others))}
     waiting = [*states, *(x for x in network.rules if spelt[x] in mentioned)]
     lines, positive = [], []
+    measured = () if any(re.match("start ?:", line) for line in others) else columns
 
     def text(formula: Node, form: Any = to_text) -> str:
         waiting.extend(sorted(network.symbols_in(formula) - {*waiting, TIME}))
@@ -73,7 +74,7 @@ def _lines(network: Network, columns: Sequence[str], others: Sequence[str]) -> l
             if (
                 initial
                 and f"{name}(" not in said
-                and not (name in columns and initial.op == "number")
+                and not (name in measured and initial.op == "number")
             ):
                 lines.append(f"{name}(0) = {text(initial)}")
         elif name in said or (name in columns and x not in network.rules):

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -62,6 +63,7 @@ class _Reader:
             if not is_estimated(row)
         }
         self.observables, self.known = tables.by_id("observable"), {*self.network.names}
+        self.felt = {*self.known}  # what the model or some formula holds
         self.known |= {*map(self._name, parameters)}
         if tables.version == 1:
             self.known |= {name for row in tables.rows["condition"] for name in row.cells}
@@ -104,7 +106,31 @@ class _Reader:
             )
             experiments.append(Experiment(label, origin, replace(dynamics, outputs=tuple(outputs))))
             readings += own
+        self._check_felt()
         return StatedProblem.of(tuple(self.unknowns), tuple(experiments), tuple(readings))
+
+    def _check_felt(self) -> None:
+        """What is set or estimated, but stands nowhere, is a misspelling."""
+        rows = self.tables.rows
+        named = [(row, row["parameterId"]) for row in rows["parameter"] if is_estimated(row)]
+        named += [(row, name) for row in rows["condition"] for name in self._targets(row)]
+        used = {
+            w
+            for kind in ("observable", "measurement")
+            for row in rows[kind]
+            for text in row.cells.values()
+            for w in re.findall(r"\w+", text)
+        }
+        for row, name in named:
+            if self._name(name) not in self.felt and name not in used:
+                fault = unknown("name", name, sorted(self.felt - {TIME}))
+                raise row.fault(f"neither the model nor a formula has it: {fault}")
+
+    def _targets(self, row: Row) -> dict[str, str]:
+        """Of a condition's row, each with its formula."""
+        if self.tables.version > 1:
+            return {row.needed("targetId"): row.needed("targetValue")}
+        return {x: row[x] for x in row.cells if x not in ("", "conditionId", "conditionName")}
 
     def _name(self, name: str) -> str:
         return self.aliases.get(name) or name
@@ -114,6 +140,7 @@ class _Reader:
             if local and name in local:
                 return local[name]
             if (own := self._name(name)) in self.known:
+                self.felt.add(own)
                 return self.network.symbol(own)
             if name in ("time", "t"):
                 return self.network.symbol(TIME)
@@ -128,12 +155,7 @@ class _Reader:
         found = defaultdict[str, dict[str, Node]](dict)
         for row in self.tables.rows["condition"]:
             own = found[row.needed("conditionId")]
-            if self.tables.version == 1:
-                cells = {
-                    x: row[x] for x in row.cells if x not in ("", "conditionId", "conditionName")
-                }
-            else:
-                cells = {row.needed("targetId"): row.needed("targetValue")}
+            cells = self._targets(row)
             for target, text in ((self._name(x), text) for x, text in cells.items() if text):
                 if target in own or target in self.network.rules:
                     raise row.fault(f"{target} is set twice, or has a rule in the model")

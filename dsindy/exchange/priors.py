@@ -44,6 +44,10 @@ def unknown_of(row: Row, version: int) -> Unknown:
     low, high, scale = row.number("lowerBound"), row.number("upperBound"), row["parameterScale"]
     if scale and scale not in _SCALES:
         raise row.fault(f"its parameterScale must be lin, log or log10, got {scale[:20]!r}")
+    if scale.startswith("log") and low < 0:
+        raise row.fault(
+            f"its bounds are on the linear scale, so {low:g} cannot be one with {scale}"
+        )
     law, column = row["objectivePriorType"], "objectivePriorParameters"
     if version > 1:
         law, column = row["priorDistribution"], "priorParameters"

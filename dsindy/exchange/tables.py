@@ -1,6 +1,7 @@
 """The files of a PEtab problem, of version 1 or 2, as rows of text."""
 
 import csv
+import difflib
 import io
 import math
 import re
@@ -14,7 +15,19 @@ import yaml
 from dsindy.core.errors import InputError
 from dsindy.exchange.sbml import read_text
 
-KINDS = "parameter", "condition", "experiment", "observable", "measurement", "mapping"
+# The optional columns whose absence changes the problem. Tables may have any others.
+_COLUMNS = {
+    "parameter": "parameterScale nominalValue objectivePriorType objectivePriorParameters "
+    "priorDistribution priorParameters initializationPriorType initializationPriorParameters",
+    "condition": "",
+    "experiment": "conditionId",
+    "observable": "observableTransformation noiseDistribution observablePlaceholders "
+    "noisePlaceholders",
+    "measurement": "preequilibrationConditionId simulationConditionId experimentId "
+    "observableParameters noiseParameters",
+    "mapping": "modelEntityId",
+}
+_ONLY_OF_VERSION_1 = "simulationConditionId", "preequilibrationConditionId", "objectivePriorType"
 _MOST_ROWS = 100_000
 
 
@@ -94,9 +107,9 @@ def read_tables(path: Path) -> Tables:
         kind: [
             row
             for file in _files(path, index.get(f"{kind}_files", index.get(f"{kind}_file")))
-            for row in _rows(file)
+            for row in _rows(file, _COLUMNS[kind], int(version))
         ]
-        for kind in KINDS
+        for kind in _COLUMNS
     }
     for kind in "observable", "measurement":
         if not rows[kind]:
@@ -130,7 +143,7 @@ def _files(path: Path, names: Any) -> list[Path]:
     return [path.parent / name for name in names]
 
 
-def _rows(path: Path) -> Iterator[Row]:
+def _rows(path: Path, known: str, version: int) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(read_text(path), newline=""), delimiter="\t")
     try:
         lines = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
@@ -144,7 +157,17 @@ def _rows(path: Path) -> Iterator[Row]:
         raise InputError(f"{path}: PEtab's columns are parted by tabs")
     if len(named := [*filter(None, heading)]) > len(set(named)):
         raise InputError(f"{path}: two columns have one name")
+    _check_heading(path, heading, known.split(), version)
     for count, cells in lines[1:]:
         if any(cells[len(heading) :]):
             raise InputError(f"{path}, line {count}: it has more cells than the heading")
         yield Row(dict(zip(heading, cells, strict=False)), f"{path}, line {count}")
+
+
+def _check_heading(path: Path, heading: list[str], known: list[str], version: int) -> None:
+    absent = {name.lower(): name for name in known if name not in heading}
+    for name in heading:
+        if version > 1 and name in _ONLY_OF_VERSION_1 and name in known:
+            raise InputError(f"{path}: {name} is a column of PEtab's version 1, not of version 2")
+        for close in difflib.get_close_matches(name.lower(), absent, 1, 0.9) * (name not in known):
+            raise InputError(f"{path}: unknown column {name!r}; did you mean {absent[close]!r}?")

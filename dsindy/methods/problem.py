@@ -12,7 +12,7 @@ from dsindy.data.tables.table import listed
 from dsindy.denoising.noise import estimate_noise
 from dsindy.equations.dynamics import Dynamics
 from dsindy.equations.library import MAX_PUBLISHED_TERMS, Library
-from dsindy.equations.posing import choose_dynamics, misspellings, select_columns
+from dsindy.equations.posing import choose_dynamics, likely_slips, select_columns
 from dsindy.equations.shapes import chosen_families
 from dsindy.equations.structure import Structure, choose_terms, term_texts
 from dsindy.exchange.equations import written_out
@@ -130,7 +130,7 @@ def pose(data: Measurements, given: FitOptions, free: bool = False) -> Problem:
                 f"{given.method} takes terms of the columns alone, and those have no {new}; the "
                 "method dsindy_ml takes parameters and the time"
             )
-        doubts, data = misspellings(data, dynamics), select_columns(data, dynamics)
+        doubts, data = likely_slips(data, dynamics), select_columns(data, dynamics)
     terms = choose_terms(
         data, **option_values(given, "library", "structure"), dynamics=dynamics, free=free
     )

@@ -39,7 +39,12 @@ def spread_of(run: Run, scenario: Scenario, level: float) -> Floats:
     if is_traced(run, scenario):
         trace, random = Trace.of(run, scenario), np.random.default_rng(1)
         best = trace.solve().states
-        paths = [trace.drawn(values, random) for _, values in plausible(run, draws, fields=False)]
+        reached = max(int(np.isfinite(best[:, 0]).sum()), 1)
+        trace, beyond = replace(trace, t=t[:reached]), np.full_like(best[reached:], np.nan)
+        paths = [
+            np.concatenate([trace.drawn(values, random), beyond])
+            for _, values in plausible(run, draws, fields=False)
+        ]
     else:
         paths, forcing = (
             _drawn(run, scenario, draws),

@@ -18,7 +18,14 @@ from dsindy.data.measurements import Measurements, Record
 from dsindy.data.repairs import unwrapped
 from dsindy.data.tables.clock import SECONDS
 from dsindy.data.tables.table import listed
-from dsindy.equations.experiments import Protocol, doses_in, marks_in, origin_of
+from dsindy.equations.experiments import (
+    Protocol,
+    as_amounts,
+    doses_in,
+    labels_in,
+    marks_in,
+    origin_of,
+)
 from dsindy.equations.posing import recast
 from dsindy.model.fitted import Fitted
 from dsindy.model.running import Run, Scenario, measured_states, typical_sizes
@@ -65,6 +72,9 @@ def as_fitted(
 ) -> Measurements:
     """New measurements, `matched` and then treated as the fit treated its own."""
     own, found = model.data, model.estimate.diagnostics
+    is_table = u is None and inputs is None
+    if is_table and (model.dynamics.doses or any(each.by for each in model.dynamics.parameters)):
+        return _as_written(model, t, time, group)
     columns = tuple(found.get("columns", own.names))
     before = replace(
         own, names=columns, input_names=tuple(n for n in own.input_names if n not in columns)
@@ -78,6 +88,30 @@ def as_fitted(
     return unwrapped(
         data, {n: turn for n, turn in found.get("turns", {}).items() if n in own.names}
     )
+
+
+def _as_written(model: Fitted, table: Any, time: str | None, group: str | None) -> Measurements:
+    """Its columns take their roles from the equations. Each trajectory is called like a fitted one
+    that has its labels."""
+    own, grouped = model.data, [each for each in model.dynamics.parameters if each.by]
+    data = table
+    if not isinstance(table, Measurements):
+        data = as_measurements(table, time=time, group=group, time_unit=own.time_unit)
+    _positions("columns", own.names + own.input_names, data.names + data.input_names, "")
+    known = [*zip(*(each.labels for each in grouped), strict=True)]
+    records = list(
+        recast(as_amounts(data, model.dynamics.doses), own.names, own.input_names).records
+    )
+    for k, labels in enumerate(zip(*(labels_in(data, each.by) for each in grouped), strict=True)):
+        if labels not in known:
+            raise InputError(f"no fitted trajectory has the label {listed(labels)}")
+        if not any(
+            r.label == records[k].label and x == labels
+            for r, x in zip(own.records, known, strict=True)
+        ):
+            records[k] = replace(records[k], label=own.records[known.index(labels)].label)
+    data = replace(data, records=tuple(records), names=own.names, input_names=own.input_names)
+    return matched(own, data, None, None, None, None)
 
 
 def matched(

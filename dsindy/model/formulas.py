@@ -6,7 +6,7 @@ import numpy as np
 
 from dsindy.core.arrays import Floats
 from dsindy.equations.calculus import ZERO
-from dsindy.equations.dynamics import Dynamics, Jump
+from dsindy.equations.dynamics import Belief, Dynamics, Jump
 from dsindy.equations.expressions import Node, condition_text, to_text, variable
 from dsindy.equations.library import Library
 from dsindy.equations.solution import Solution
@@ -91,6 +91,10 @@ def further_lines(dynamics: Dynamics, names: Sequence[str]) -> list[str]:
     ]
     lines += [jump_text(jump, names) for jump in dynamics.jumps]
     return lines + [f"sd({name}) = {to_text(f, names, digits=8)}" for name, f in dynamics.spreads]
+
+
+def prior_text(name: str, prior: Belief) -> str:
+    return f"{name} ~ {'log' * prior.is_logarithmic}normal({prior.centre:g}, {prior.width:g})"
 
 
 def jump_text(jump: Jump, names: Sequence[str]) -> str:

@@ -18,7 +18,7 @@ from dsindy.model.fitted import (
     parameter_values,
     standard_errors,
 )
-from dsindy.model.formulas import equation_lines, number_text, right_side
+from dsindy.model.formulas import equation_lines, number_text, prior_text, right_side
 from dsindy.model.formulas import signed_sum as signed_sum
 from dsindy.model.uncertainty import probabilities
 
@@ -195,10 +195,13 @@ def notes(model: Fitted) -> list[str]:
                 else ""
             )
         )
-    if kinds := [
-        f"{name} {kind}" for name, kind in zip(data.input_names, data.input_kinds, strict=False)
-    ]:
+    curves = zip(data.input_names, data.input_kinds, strict=False)
+    if kinds := [f"{name} {kind}" for name, kind in curves if name not in model.dynamics.doses]:
         lines.append(f"Inputs between their samples: {listed(kinds, _MOST_LISTED)}")
+    if priors := [
+        prior_text(each.name, each.prior) for each in model.dynamics.parameters if each.prior
+    ]:
+        lines.append(f"Priors: {listed(priors, _MOST_LISTED)}")
     columns = zip(
         data.names + data.input_names,
         np.column_stack([model.cleaned.u, data.inputs]).T,

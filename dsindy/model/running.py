@@ -48,9 +48,10 @@ class Run:
     @staticmethod
     def labelled(model: Fitted, label: Any) -> "Run":
         labels = [record.label for record in model.data.records]
-        if label is not None and str(label) not in labels:
-            raise unknown("trajectory", str(label), labels)
-        return Run(model, 0 if label is None else labels.index(str(label)))
+        for own in labels, *(each.labels for each in model.dynamics.parameters):
+            if label is None or str(label) in own:
+                return Run(model, 0 if label is None else own.index(str(label)))
+        raise unknown("trajectory", str(label), labels)
 
     @cached_property
     def dynamics(self) -> Dynamics:

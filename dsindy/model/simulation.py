@@ -66,6 +66,11 @@ def _scenario(run: Run, u0: Any, t: Floats, inputs: Any) -> Scenario:
     if inputs is None and dynamics.has_events:
         sampled = run.record.t, run.record.inputs
     else:
+        inputs = (
+            inputs.fillna(dict.fromkeys(dynamics.doses, 0) if inputs.ndim > 1 else 0)
+            if (dynamics.doses and isinstance(inputs, pd.DataFrame | pd.Series))
+            else inputs
+        )
         sampled = _with_doses(dynamics, inputs, *_sampled_inputs(inputs, t, model.data.input_names))
     scenario = Scenario(t, start[0], ~_left_out(run, u0), sampled, not callable(inputs))
     if dynamics.conditions and not dynamics.has_events:

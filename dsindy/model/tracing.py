@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from dsindy.equations.flow.flow import Flow
 
 MAX_STEPS = 2_000_000  # a few seconds
+_SLOWER, _FEW_STEPS = 20, 200  # other values may need so many times the steps, and those more
 _INSTANT = 1e-9  # of the record's length
 
 
@@ -38,7 +39,8 @@ def is_traced(run: Run, scenario: Scenario) -> bool:
 @dataclass(frozen=True, eq=False)
 class Trace:
     """One scenario, for any values of the parameters. It sets out from the `start` at the origin of
-    its `protocol`; if that `is_own`, it is the fitted one."""
+    its `protocol`; if that `is_own`, it is the fitted one. One that sets out from a fitted `row`
+    has that one's uncertainty."""
 
     run: Run
     t: Floats
@@ -46,6 +48,7 @@ class Trace:
     protocol: Protocol
     start: Floats
     is_own: bool
+    row: int | None = None
 
     @staticmethod
     def of(
@@ -60,6 +63,7 @@ class Trace:
         origin, start = (own[run.index] for own in origins_of(run)[:2])
         instant = _INSTANT * (record.t[-1] - origin)
         is_at_origin, times, inputs = abs(t[0] - origin) <= instant, *scenario.inputs
+        row = None
         if given.any() and is_at_origin:
             dynamics, start = _without(dynamics, given), np.where(given, scenario.start, start)
         elif given.any():
@@ -73,8 +77,8 @@ class Trace:
             and not is_at_origin
         ):
             # The latest sample tells more than the start. It has had its jumps.
-            dynamics, start = _without(dynamics, given | True), run.fitted[known[-1]]
-            origin = record.t[known[-1]] + instant
+            dynamics, row = _without(dynamics, given | True), int(known[-1])
+            origin, start = record.t[row] + instant, run.fitted[row]
         if not given.any() and (earlier := record.t < times[0]).any():
             times = np.append(record.t[earlier], times)
             inputs = np.concatenate([record.inputs[earlier], inputs])
@@ -84,7 +88,7 @@ class Trace:
             doses_in(dynamics, times, inputs),
             marks or dict.fromkeys(dynamics.counted, with_one_before(t)),
         )
-        return Trace(run, t, dynamics, protocol, start, dynamics is run.dynamics)
+        return Trace(run, t, dynamics, protocol, start, dynamics is run.dynamics, row)
 
     @staticmethod
     def as_recorded(run: Run, t: Floats) -> "Trace":
@@ -103,7 +107,7 @@ class Trace:
         are as they are at it, before any jump."""
         flow = self._noisy(random) if random and self.dynamics.noises else self._flow
         given = np.append(self.start if start is None else start, values or self.run.values)
-        most = MAX_STEPS if values is None else MAX_STEPS // 20
+        most = MAX_STEPS if values is None else min(_SLOWER * self._steps, MAX_STEPS // 20)
         path = flow.solve(given[None, :, None], tolerance, most)
         found = path.jets[:, : len(self.start) + len(self.dynamics.outputs), 0]
         return Trajectory(found, path.status)
@@ -113,7 +117,36 @@ class Trace:
         run, start = self.run, self.start
         if self.is_own:
             start = origins_of(run).drawn(run.index, np.subtract(values, run.values), random)
+        elif self.row is not None:
+            start = random.multivariate_normal(start, self._filtered, check_valid="ignore")
         return self.solve(values, start, 1e-6, random).states
+
+    @cached_property
+    def _steps(self) -> int:
+        given = np.append(self.start, self.run.values)[None, :, None]
+        return self._flow.solve(given, 1e-6, MAX_STEPS // 20).steps + _FEW_STEPS
+
+    @cached_property
+    def _filtered(self) -> Floats:
+        """The covariance of the states after the sample in the `row`."""
+        from dsindy.equations.flow.flow import Flow
+        from dsindy.equations.flow.planning import plan_of
+        from dsindy.equations.flow.randomness import Filter
+
+        run, m, own = self.run, len(self.start), Trace.as_recorded(self.run, self.run.record.t)
+        dynamics, record, names = run.dynamics, run.record, run.model.data.names
+        plan = plan_of(dynamics, [own.protocol], own._sizes)
+        channels = [*dynamics.states, *(each.name for each in dynamics.outputs)]
+        vague = [k for k in range(m) if channels[k] in names and k not in dynamics.given]
+        kalman = Filter(plan, dynamics.noises, vague)
+        for place, (name, _) in enumerate(dynamics.spreads, len(channels)):
+            table = np.array([record.t, record.u[:, names.index(name)], np.ones(len(record.t))])
+            tables = [table[:, np.isfinite(table[1])]]
+            kalman.measure(plan.channels[channels.index(name)], plan.channels[place], tables)
+        plan.channels = kalman.covariance
+        flow = Flow.of(dynamics, [own.protocol], [record.t], own._sizes, plan)
+        path = flow.solve(np.append(own.start, run.values)[None, :, None], 1e-6, MAX_STEPS)
+        return np.nan_to_num(path.jets[self.row, :, 0]).reshape(m, m)
 
     @cached_property
     def _flow(self) -> "Flow":

@@ -53,7 +53,8 @@ def print_comparison(store: Store, grids: Sequence[Grid]) -> None:
         for error, pools in by_error.items():
             console = Console(highlight=False, force_jupyter=False)
             console.width = console.width if console.is_terminal else 200
-            console.print(Text(f"\n{title}: median {_ERRORS[error]}", "bold"), _table(pools))
+            what = f"median {_ERRORS[error]}" if _sigmas(pools) else "medians"
+            console.print(Text(f"\n{title}: {what}", "bold"), _table(pools))
         notes = {
             e.label: e.settings.get("note")
             for grid in part
@@ -181,9 +182,17 @@ def _swept(settings: Settings, chosen: Settings) -> list[str]:
     return [f"{key.rpartition('.')[2]}={chosen[key]}" for key in keys]
 
 
+def _sigmas(pools: Pools) -> list[float]:
+    """Those that get a column; none if there is no truth to have an error from."""
+    own = [(key, x) for row in pools.values() for key, x in row.items() if isinstance(key, float)]
+    if all(np.isnan(values).all() for _, pool in own for values in pool):
+        return []
+    sigmas = sorted({key for key, _ in own})
+    return sigmas[:: math.ceil(len(sigmas) / _MOST_COLUMNS)]
+
+
 def _table(pools: Pools) -> Table:
-    sigmas = sorted({key for row in pools.values() for key in row if isinstance(key, float)})
-    sigmas = sigmas[:: math.ceil(len(sigmas) / _MOST_COLUMNS)]
+    sigmas = _sigmas(pools)
 
     def column(key: str | float, statistic: Callable, style: str) -> list[str]:
         pooled = (np.concatenate([[], *row[key]]) for row in pools.values())

@@ -1,5 +1,7 @@
 """What a text means, what is refused, and that no text does anything else."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +13,7 @@ from dsindy.data.coercion import as_measurements
 from dsindy.equations.dynamics import Belief
 from dsindy.equations.expressions import parse, to_text
 from dsindy.equations.library import Library
-from dsindy.equations.posing import choose_dynamics, select_columns
+from dsindy.equations.posing import choose_dynamics, likely_slips, select_columns
 from dsindy.equations.solution import Solution
 from dsindy.model.formulas import _as_written
 
@@ -38,6 +40,16 @@ def read(text, frame=FRAME, **options):
         "X'(t) = mu X(t) S(t)/(K + S(t)); dS/dt = -dX/dt / Y",
         "D(X) ~ mu*X*S/(K + S); D(S) ~ -X'/Y",
         "x' = mu x s/(K + s); s' = -x'/Y",
+        'def f(y, t, p):\n  """Monod\'s\n  law"""\n  X = y[0]\n  S = y[1]\n'
+        '  dX = (p["mu"]*X*S\n    /(K + S))\n'
+        "  dS = -dX/Y\n  return np.array([dX, dS])",
+        "def f(y, t, p):\n  mu, K = p\n  Y = p[2]\n  X, S = y\n"
+        "  return [mu*X*S/(K + S),\n   -mu*X*S/(K + S)/Y]",
+        "up.take <- p$mu * X *\n  S/(K + S)\ndX <- up.take\ndS <- -up.take/Y",
+        "X = y(1); S = y(2);\ndXdt = mu*X ...\n *S/(K + S);\ndSdt = -dXdt/Y;\ndy = [dXdt; dSdt];",
+        "X = y(1); S = y(2);\ndy = zeros(2,1);\ndy(1) = mu*X*S/(K + S);\ndy(2) = -X'/Y;",
+        "X, S = u\nmu, K, Y = p\ndu[1] = dX = mu*X*S/(K + S)\ndu[2] = -X'/Y",
+        "eqs = [D(X) ~ mu*X*S/(K + S),\n  D(S) ~ -X'/Y]",
     ],
 )
 def test_pasted_code_means_what_it_says(text):
@@ -56,6 +68,7 @@ def test_pasted_code_means_what_it_says(text):
         ("X' = a dT; dT = S - 2", "X' = a (S - 2)"),
         ("2 X + S -> S: k", "X' = -2 (k) X^2 S"),
         ("X <-> S: a, b; -> X: c", "X' = -a X + b S + c; S' = a X - b S"),
+        ("X -> : V/(K + X)", "X' = -(V/(K + X)) X"),
         ("X' = -a X; a = 1.5 ± 0.2", "X' = -a X; a ~ normal(1.5, 0.2)"),
         ("X' = -a X; a ~ uniform(1, 2)", "X' = -a X; 1 < a < 2"),
     ],
@@ -114,6 +127,35 @@ def test_a_date_is_a_time_on_the_clock_of_the_data():
     assert read(text.format("2021-03-04", "'2021-03-02 12:00'"), dated) == read(text.format(3, 1.5))
 
 
+def test_a_date_is_never_arithmetic():
+    frame = FRAME.assign(t=pd.date_range("2021-03-01", periods=8))
+    assert read("X' = step(t - 2021/3/4)", frame).sides == read("X' = step(t - 3)", frame).sides
+    with pytest.raises(InputError, match="its year first"):
+        read("X' = step(t - 4/3/2021)", frame)
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [("X' = if(day < c, a, b)", "never turns; the time is t"), ("X' = dose - X", "X += dose")],
+)
+def test_a_likely_slip_is_named(text, doubt):
+    assert doubt in likely_slips(as_measurements(FRAME), read(text))[0]
+
+
+def test_stated_values_are_held_at_rest_unless_all_are_stated():
+    text = "X <-> S: a, b; start: steady; X(0) = 1"
+    assert read(text).rest.sides[0] == parse("0", [])
+    assert (whole := read(text + "; S(0) = 0")).rest.sides == whole.sides
+
+
+def test_a_dose_and_a_sample_may_have_two_rows_at_one_time():
+    t, blank = [0, 1, 2, 4, 8, 12, 12, 13, 16], np.nan
+    frame = pd.DataFrame({"t": t, "X": np.arange(9.0), "dose": blank})
+    frame.loc[[0, 6], ["X", "dose"]] = blank, 100
+    with warnings.catch_warnings(action="error"):
+        assert as_measurements(frame).u[5].tolist() == [5, 100]
+
+
 def test_a_percent_sign_in_a_column_starts_no_comment():
     frame = FRAME.rename(columns={"X": "O2 (%)"})
     assert read("O2 (%)' = -k O2 (%) % decay", frame).variables == ("O2 (%)", "k")
@@ -154,6 +196,16 @@ def test_a_percent_sign_in_a_column_starts_no_comment():
         ("X' = -k X; each strain: k", "unknown column 'strain'"),
         ("X' = -k X; each dose: k", "not one label"),
         ("X' = step(t - 2021-03-04)", "not dates"),
+        ("X' = -k X; k = 0.8 +- 10%", "write 80% as 0.8"),
+        ("X' = step(2 - t % 4)", "as in every 4"),
+        ("if t < 2:\n  X' = 1", r"as in u = if\("),
+        ("dX = -k X dt + s dW", "as x' = f \\+ s noise"),
+        ("X' = -k X; every 12 h: X += 1", "leave out the unit in 12 h"),
+        ("X' = -k X; at 0: X += 100 mg", "leave out the unit in 100 mg"),
+        ("X' = -k X; X += Dose", "did you mean 'dose'"),
+        ("2 X -> S: k X^2", "leave X out"),
+        ("X -> S: V X/(K + X)", "leave X out"),
+        ("X' = -delay(X, tau)", r"N\(t - tau\)"),
         ("du[1] = -k u[1]; X' = 1", "a name of its own"),
     ],
 )

@@ -195,6 +195,10 @@ ENTITY = '<!DOCTYPE sbml [<!ENTITY a SYSTEM "conditions.tsv">]><sbml '
         ("\t0.5\t", "\t0,5\t", "time is '0,5', which is no number"),
         ("1e-4\t1e3", "1e4\t1e3", "no room"),
         ("20\t1\t\t", "20\t1\tnormal\t1;-1", "not the numbers of a normal prior"),
+        ("observableTransformation", "observableTransformations", "did you mean 'observableT"),
+        ("conditionId\tA", "conditionId\ta", "neither the model nor a formula has it"),
+        ("\nk\tlog10", "\nk_\tlog10", "line 2: neither .* did you mean 'k'"),
+        ("1e-4\t1e3", "-4\t3", "on the linear scale"),
         ("conditionId\tA", "conditionId,A", "parted by tabs"),
     ],
 )

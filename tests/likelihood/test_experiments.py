@@ -140,6 +140,33 @@ def test_a_forecast_goes_on_from_the_past_and_the_doses():
     )
 
 
+def test_new_measurements_have_their_doses_as_the_fit_had():
+    model, frame = fitted(dose_column), dose_column()
+    assert model.score(frame) == pytest.approx(model.score())
+    assert model.simulate(None, frame.t, frame[["dose"]]).equals(model.simulate(None, frame.t))
+
+
+def test_a_state_that_nothing_determines_spoils_no_band():
+    text = "x' = -k x; C' = k x; R' = k x; lost = change(C)"
+    t = np.arange(1.0, 16)
+    frame = noisy(
+        pd.DataFrame({"t": t, "x": np.exp(-0.2 * t), "lost": 0.2214 * np.exp(-0.2 * t)}), 0.01
+    )
+    with warnings.catch_warnings(action="ignore", category=dsindy.FitWarning):
+        model = dsindy.fit(frame, equations=text)
+    low, high = model.band(None, [16, 17]).sel(state="lost").values[1]
+    assert 0.005 < low < high < 0.01 and model.simulate(None, [0]).sel(state="C") == 0
+
+
+def test_a_band_goes_on_from_the_uncertainty_of_the_filter():
+    random = np.random.default_rng(5)
+    x = np.cumsum(0.3 * random.normal(size=100)) + 2 * random.normal(size=100)
+    model = dsindy.fit(np.arange(100.0), x, names=["x"], equations="x' = 0.3 noise; sd(x) = 2")
+    steady = (np.sqrt(0.09**2 + 4 * 0.09 * 4) - 0.09) / 2  # of Riccati's equation
+    widths = np.ptp(model.band(None, [99, 104]).values[:, 0], axis=1)
+    np.testing.assert_allclose(widths, 3.92 * np.sqrt([steady, steady + 0.45]), 0.15)
+
+
 def test_u0_holds_before_a_jump_at_the_first_time():
     found = fitted(doses).simulate({"gut": 5, "A": 0}, [12, 13]).sel(state="gut")
     assert found[0] == 105
@@ -218,6 +245,11 @@ def test_trajectories_with_one_label_share_a_value(tmp_path):
         "wt",
         "mut",
     ]
+    new = frame[frame.strain == "mut"].assign(rep=lambda own: own.rep + 2)
+    assert model.score(new, group="strain,rep") > 0.99
+    assert model.simulate([1], [0, 1], trajectory="mut")[1] == pytest.approx(np.exp(-0.3), 0.02)
+    with pytest.raises(dsindy.InputError, match="no fitted trajectory has the label other"):
+        model.score(new.assign(strain="other"), group="strain,rep")
 
 
 def test_a_switch_is_found_beside_a_search():

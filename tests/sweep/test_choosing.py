@@ -11,6 +11,7 @@ import xarray as xr
 from dsindy import InputError
 from dsindy.results import Status, load_model, open_store, regenerate
 from dsindy.sweep import run
+from dsindy.sweep.executors import tasks
 from dsindy.sweep.replicates import median_interval
 
 PROJECT = Path(__file__).parent / "project"
@@ -26,7 +27,9 @@ def test_an_option_is_tuned_for_each_data_set(sweep):
     assert results.tuned_threshold.values.tolist() == [[0.01, 0.1]] * 2
 
 
-def test_tuning_forecasts_what_no_trial_saw_and_the_last_fit_sees_all():
+def test_tuning_forecasts_what_no_trial_saw_and_the_last_fit_sees_all(monkeypatch):
+    monkeypatch.setattr(tasks, "_may_have_compiled", lambda *_: False)  # else a slow fit is redone
+
     def fixed(t, u, rate):
         with open("calls", "a") as log:
             print(rate, len(t), t[0] == 0, file=log)

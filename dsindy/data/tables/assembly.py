@@ -168,4 +168,6 @@ def _fill_input(table: Table, column: int, times: Cells, series: Floats) -> None
         if table.variables is not None:
             return
         problem = f"{missing.sum()} missing values of this input were interpolated linearly"
-        warn(table.about(f"{problem}; fill them in if that is too rough", column))
+        warn(
+            table.about(f"{problem}; fill them in if that is too rough, with 0 for no dose", column)
+        )

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dsindy.core.arrays import Floats
+from dsindy.core.arrays import Floats, Integers
 from dsindy.core.errors import warn
 from dsindy.data.tables.clock import holds_times
 from dsindy.data.tables.headings import (
@@ -43,18 +43,22 @@ def find_spreads(table: Table, free: Sequence[int]) -> dict[int, int]:
     return spreads
 
 
-def find_states(table: Table, free: Sequence[int]) -> list[int]:
-    """Every column of measured numbers; what is left out is reported."""
+def find_states(table: Table, free: Sequence[int], series: Sequence[Integers]) -> list[int]:
+    """Every column of measured numbers; what is left out is reported. Text that stays the same in
+    each of several `series` labels them."""
     numeric = [j for j in free if holds_numbers(table, j) and not holds_times(table, j)]
     counters = [j for j in numeric if counts_rows(table, j)]
     labels = [j for j in numeric if j not in counters and _is_label(table, j)]
     others = [j for j in free if j not in numeric]
     empty = [j for j in others if all(map(is_missing, table.columns[j]))]
-    for columns, what in (counters, "row numbers"), (labels, "labels"):
+    texts = [j for j in others if j not in empty and table.labels[j] != ""]
+    tags = [
+        j for j in texts if series[1:] and all(len({*table.columns[j][own]}) == 1 for own in series)
+    ]
+    for columns, what in (counters, "row numbers"), (labels + tags, "labels"):
         if columns:
             log.info(table.about(f"left out the {what} in {table.listed(columns)}"))
-    texts = [j for j in others if j not in empty and table.labels[j] != ""]
-    for columns, reason in (empty, "empty"), (texts, "not numbers"):
+    for columns, reason in (empty, "empty"), ([j for j in texts if j not in tags], "not numbers"):
         if columns and numeric:
             warn(table.about(f"left out as {reason}: {table.listed(columns)}"))
     return [j for j in numeric if j not in counters + labels]

@@ -71,7 +71,10 @@ def possible_group(
 
     def splits(columns: Sequence[int], repeats: bool) -> bool:
         whole = {"": np.arange(len(table))}
-        groups = (rows_by_label(joint_labels(table, columns)) if columns else whole).values()
+        labelled = rows_by_label(joint_labels(table, columns)) if columns else whole
+        if columns and len(labelled.get("", ())) > len(table) / 2:
+            return False
+        groups = labelled.values()
         series = [own for rows in groups for own in series_within(table, rows) if len(own) > 1]
         enough = len(groups) <= len(table) / 3 and min(map(len, groups)) > 1
         return enough and bool(series) and runs_one_way(times, series, repeats)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from dsindy.core.arrays import Integers
+from dsindy.core.arrays import Integers, Mask
 from dsindy.core.errors import InputError, warn
 from dsindy.data.tables.groups import possible_group, series_within
 from dsindy.data.tables.long import could_be_long
+from dsindy.data.tables.numerals import is_missing
 from dsindy.data.tables.roles import Roles
 from dsindy.data.tables.table import Cells, log, shown
 
@@ -29,6 +30,7 @@ def _one_way(part: Roles, times: Cells, rows: Integers) -> Integers:
         log.info(table.about("the clock passes midnight, and is counted on"))
         times[rows] = own = own + days * _DAY
     signs = np.sign(np.diff(own).astype(float))
+    signs[_completes(part, rows, signs == 0)] = np.nan
     direction = -1 if (signs < 0).sum() > (signs > 0).sum() else 1
     if (wrong := signs == -direction).any() or (
         not (signs != 0).all() and (not signs.any() or _further(part, times))
@@ -41,6 +43,17 @@ def _one_way(part: Roles, times: Cells, rows: Integers) -> Integers:
     if direction < 0:
         log.info(table.about("the rows run backwards in time, and were reversed"))
     return rows[::direction]
+
+
+def _completes(part: Roles, rows: Integers, repeats: Mask) -> Mask:
+    """The `repeats` of a time whose row only fills the blanks of the one before, as that of a dose
+    does beside that of a sample."""
+    columns = [part.table.columns[j] for j in (*part.states.values(), *part.inputs.values())]
+    found = repeats.copy()
+    for k in np.flatnonzero(repeats):
+        pairs = [[*map(is_missing, cells[rows[k : k + 2]])] for cells in columns]
+        found[k] = any(map(any, pairs)) and all(any(pair) for pair in pairs)
+    return found
 
 
 def _midnights(times: Cells) -> Integers:

@@ -77,7 +77,9 @@ def assign_roles(
     free = [j for j in free if j not in (*clocks, *labels)]
     spreads = {k: j for k, j in find_spreads(table, free).items() if k not in (*clocks, *labels)}
     if states is None:
-        chosen = find_states(table, [j for j in free if j not in spreads.values()])
+        chosen = find_states(
+            table, [j for j in free if j not in spreads.values()], _series(table, labels)
+        )
         _check_pooling(table, clock, free)
     state_names, control_names = name_variables(
         [table.labels[j] for j in chosen], [table.labels[j] for j in controls], names, input_names

@@ -78,6 +78,11 @@ class Filter:
         return variable(predicted), variable(deviation)
 
     @property
+    def covariance(self) -> list[Node]:
+        """Row by row."""
+        return [self._at(i, j) for i, j in self._all]
+
+    @property
     def _all(self) -> list[tuple[int, int]]:
         return list(product(self.states, self.states))
 

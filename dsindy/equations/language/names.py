@@ -18,6 +18,8 @@ _GREEK = re.compile(
     "(?i)(alpha|beta|gamma|delta|eps|epsilon|zeta|eta|theta|kappa|lam|lambda|rho|sigma|tau|phi|chi"
     r"|psi|omega|\w)_?\d*|\w\w"
 )
+_INSTEAD = dict.fromkeys(("delay", "lag", "lagvalue"), "write a delay as in N(t - tau)")
+_INSTEAD |= {"diff": "write change(C)", "mod": "write what repeats as in every 4: u = 1"}
 _EARLIER = re.compile(r"\[\s*n\s*(?:-\s*(\d+)\s*)?\]")
 _ARGUMENT = re.compile(r"\(((?:[^()]|\([^()]*\))*)\)")
 
@@ -246,4 +248,5 @@ def _check_not_function(name: str, declared: Sequence[Statement]) -> None:
     if not _GREEK.fullmatch(name) and name not in [line.name for line in declared]:
         close = difflib.get_close_matches(name.lower(), FUNCTIONS, n=1)
         hint = f"did you mean {close[0]!r}?" if close else "for a product, write a space after it"
+        hint = _INSTEAD.get(name, hint)
         raise InputError(f"unknown name {name!r} of a function; {hint}")

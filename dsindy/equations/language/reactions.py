@@ -17,6 +17,7 @@ def with_equations(lines: Sequence[Statement]) -> list[Statement]:
     for line in (each for each in lines if each.kind == "reaction"):
         with line.blamed():
             for used, made, constant in _directions(line):
+                _check_constant(constant, used)
                 rate = " ".join(
                     [f"({constant})", *(s + f"^{n}" * (n > 1) for s, n in used.items())]
                 )
@@ -59,3 +60,14 @@ def _species(text: str) -> Counter[str]:
         if not 0 < found[name] <= _MOST:
             raise InputError(f"a reaction may have 1 to {_MOST} molecules of {name}")
     return found
+
+
+def _check_constant(constant: str, used: Counter[str]) -> None:
+    factors = constant
+    while factors != (shorter := re.sub(r"\([^()]*\)|/ ?\w+", " ", factors)):
+        factors = shorter
+    for name in used.keys() & re.findall(r"\w+", factors) if not re.search("[-+]", factors) else ():
+        raise InputError(
+            f"the rate is what follows the colon times the reactants, so leave {name} out of that, "
+            "as in A -> B: k, or S -> P: V/(K + S)"
+        )

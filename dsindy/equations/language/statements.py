@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from dsindy.core.errors import InputError
-from dsindy.equations.language import pasted
+from dsindy.equations.language import pasted, scripts
+from dsindy.equations.language.scripts import items as items
 
 MAX_CHARACTERS, MAX_STATEMENTS, MAX_ORDER = 20_000, 300, 6
 MAX_LINE = 4000
@@ -33,6 +34,8 @@ _FORMS = {
     "definition": rf"(?P<name>{_NAME})=(?P<formula>.*)",
 }
 _ASSIGNMENT = re.compile(rf"(?P<name>{_NAME}'*) ?(?P<sign>[-+*/]?)=(?P<formula>[^=].*)")
+_UNITS = "[mµμunk]g|mcg|[mµμun]mol|m[lL]|IU|h|hrs?|hours?|min|minutes?|days?|weeks?"
+_WITH_A_UNIT = re.compile(rf"(?<![\w.]){_NUMBER} ?(?:{_UNITS})(?= ?(?:$|[,:]| from| to))")
 _SIGNS = str.maketrans({"′": "'", "’": "'", "″": "''", "…": "...", "≤": "<=", "≥": ">=", "−": "-"})
 
 
@@ -70,7 +73,7 @@ def statements(text: Any, columns: Sequence[str] = ()) -> list[Statement]:
             f"the equations are longer than the limit of {MAX_CHARACTERS:,} characters"
         )
     places, texts = [], []
-    for row, line in pasted.lines(text.translate(_SIGNS).removeprefix("\ufeff"), columns):
+    for row, line in scripts.lines(text.translate(_SIGNS).removeprefix("\ufeff"), columns):
         parts = [" ".join(part.split()) for part in line.rstrip().removesuffix(";").split(";")]
         for count, part in enumerate(parts, 1):
             if part:
@@ -80,7 +83,10 @@ def statements(text: Any, columns: Sequence[str] = ()) -> list[Statement]:
                 raise InputError(f"{places[-1]}: it is longer than the limit of {MAX_LINE} symbols")
     if len(texts) > MAX_STATEMENTS:
         raise InputError(f"the equations have more than the limit of {MAX_STATEMENTS} statements")
-    pairs = zip(pasted.respelt(texts, columns), places, strict=True)
+    bare = zip(scripts.unframed(texts, places), places, strict=True)
+    placed = [(part, place) for own, place in bare for part in own.split("; ")]
+    texts = pasted.respelt([part for part, _ in placed], columns)
+    pairs = zip(texts, (place for _, place in placed), strict=True)
     found = [each for part, place in pairs if part for each in _read(part, place)]
     if not any(each.order or each.kind == "reaction" for each in found):
         raise InputError("the equations have no line such as x' = -k x or x[n+1] = r x")
@@ -91,17 +97,6 @@ def reaction_sides(text: str) -> tuple[str, str, bool]:
     """What stands before the arrow and after it, and whether it points both ways."""
     before, arrow, after = re.split(f"({_ARROW})", text, maxsplit=1)
     return before, after, arrow[0] in "<⇌↔"
-
-
-def items(text: str) -> list[str]:
-    """Split at the commas that are not within brackets."""
-    found, depth, start = [], 0, 0
-    for index, sign in enumerate(text):
-        depth += (sign in "([") - (sign in ")]")
-        if sign == "," and depth <= 0:
-            found.append(text[start:index].strip())
-            start = index + 1
-    return [*found, text[start:].strip()]
 
 
 def _read(text: str, place: str) -> list[Statement]:
@@ -128,6 +123,8 @@ def _read(text: str, place: str) -> list[Statement]:
                 f"{found[0]}, and add the line a = {found[1]} +- {found[2]}"
             )
         if kind in ("jump", "dose"):
+            if found := _WITH_A_UNIT.search(text):
+                raise InputError(f"leave out the unit in {found[0]}; numbers are in the data's own")
             return _jumps(line)
         if kind in ("equation", "leibniz", "map"):
             return [_equation(line, len(parts.get("primes", "'")))]
@@ -140,6 +137,8 @@ def _equation(line: Statement, order: int) -> Statement:
     written = re.sub(r"(^|[+-]) ?\.\.\.$", "", line.formula).strip()
     if "..." in written:
         raise InputError("the dots of a search go last, as in x' = -k x + ...")
+    if re.search(r"(?<![\w/])dW\w{0,2}\b", written) and re.search(r"(?<![\w/])dt\b", written):
+        raise InputError("write dx = f dt + s dW as x' = f + s noise")
     is_open, kind = written != line.formula, "map" if line.kind == "map" else "equation"
     return Statement(kind, line.place, line.name, written or "0" * is_open, order, open=is_open)
 

@@ -16,6 +16,7 @@ from dsindy.equations.expressions import (
     number,
     parse,
     parts_of,
+    rewritten,
     spellings,
     substitute,
     to_text,
@@ -87,15 +88,17 @@ class _Reader:
                 f"noise can be written for at most {MAX_NOISY_STATES} states, none of them delayed"
             )
         stated = {condition.state for condition in conditions}
+        outputs = tuple(map(self._output, names.outputs))
+        empty = {*self._empty(jumps, bool(rest)), *self._tallies(sides, outputs, jumps)}
         return Dynamics(
             names.states, tuple(map(tidied, sides)) if rest else sides,
             tuple(k in opened for k in range(m)), names.parents, names.inputs,
             names.timed, late[:count], tuple(parameters.values()),
-            tuple(map(self._output, names.outputs)), conditions,
+            outputs, conditions,
             step=1.0 if names.is_map else None,
             memories=late[count:],
             jumps=jumps,
-            zeros=tuple(k for k in self._empty(jumps, bool(rest)) if k not in stated),
+            zeros=tuple(sorted(empty - stated)),
             rest=rest,
             spreads=spreads,
             noises=noises if any(size != ZERO for size in noises) else (),
@@ -258,6 +261,10 @@ class _Reader:
             if line.kind != "dose":
                 return timing
             named = [k for value in values for k in sorted(variables_in(value)) if k in columns]
+            written = {names.variables[k].casefold() for f in values for k in variables_in(f)}
+            alike = [name for name in names.columns if name.casefold() in written]
+            for name in set(alike) - {*names.variables} if not named else ():
+                raise InputError(f"no column holds the amounts; did you mean {name!r}?")
             if not named or len(timing) > 1:
                 raise InputError(
                     f"say when {line.name} jumps, as in at 6: {line.name} += 10, or name a column "
@@ -280,6 +287,25 @@ class _Reader:
             if value.op == "+" and value.args[0] == variable(k)
         }
         return [] if is_at_rest else sorted(k for k in fed if states[k] not in self.names.columns)
+
+    def _tallies(
+        self, sides: Sequence[Node], outputs: Sequence[Output], jumps: Sequence[Jump]
+    ) -> set[int]:
+        """The states of which only the changes matter, so that they may as well start at zero."""
+        counted = set[int]()
+
+        def without(node: Node) -> Node:
+            if node.op == CHANGE and node.args[0].op == "variable":
+                counted.add(int(node.args[0].value))
+                return ZERO
+            return node
+
+        others = [*sides, *(rewritten(each.formula, without) for each in outputs)]
+        others += [formula for jump in jumps for formula in jump.timing + jump.values]
+        felt, names = set[int]().union(*map(variables_in, others)), self.names
+        delayed = {each.source for each in names.late.values()}
+        hidden = {k for k, x in enumerate(names.states) if x not in {*names.columns, *delayed}}
+        return counted & hidden - felt
 
     def _rest(self) -> Rest | None:
         names, overruled = self.names, dict[str, Node]()
@@ -309,9 +335,11 @@ class _Reader:
                 spelt = partial(to_text, variables=(*names.variables, NOISE), digits=8)
                 text = ", ".join(f"{name} = {spelt(value)}" for name, value in changed.items())
             sides = [tidied(substitute(side, values | {self.noise: ZERO})) for side in own]
-        # A state stays as it is if its value is stated, or if it only adds up what others do.
+        # A state stays as it is if it only adds up what others do, or if its value is stated. Where
+        # all are stated, the way to rest begins there.
         felt = set[int]().union(*map(variables_in, sides))
-        felt -= {*map(self._state, names.of("condition"))}
+        stated = {*map(self._state, names.of("condition"))}
+        felt = felt if felt & {*range(len(sides))} <= stated else felt - stated
         return Rest(tuple(side if k in felt else ZERO for k, side in enumerate(sides)), text)
 
 

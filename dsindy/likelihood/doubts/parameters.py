@@ -129,7 +129,7 @@ def twin(selection: Selection, solution: Solution | None) -> str | None:
         if changed:
             return (
                 f"other values fit as well: {', '.join(changed)}; the intervals hold only around "
-                "those that are given, and a bound such as k < 1 would decide"
+                f"those that are given, and a bound on {changed[0].split()[0]} would decide"
             )
     return None
 

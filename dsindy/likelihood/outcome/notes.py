@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from dsindy.data.tables.table import listed
+from dsindy.equations.experiments import rows_with
+from dsindy.equations.expressions import variables_in
 from dsindy.likelihood.candidates.timing import Timing
 from dsindy.likelihood.frame import Frame
 from dsindy.likelihood.inference.fit import Fit
@@ -16,6 +18,7 @@ def notes(frame: Frame, fit: Fit, other: tuple[float, str] | None) -> list[str]:
     found = [
         *_on_the_order(frame),
         *_on_the_start(frame, fit),
+        *_on_the_jumps(frame),
         *_on_the_sensors(fit),
         *_dates(frame, fit),
     ]
@@ -53,6 +56,25 @@ def _on_the_start(frame: Frame, fit: Fit) -> Iterator[str]:
         yield f"Taken to start at zero: {listed(names)}; {names[0]}(0) = … says otherwise"
     if dynamics.rest is not None and not np.ptp(origins := mesh.times[mesh.starts]):
         yield f"The states are at rest until t = {frame.data.time_text(origins[0])}"
+
+
+def _on_the_jumps(frame: Frame) -> Iterator[str]:
+    """A sample at the time of a dose was often drawn just before it."""
+    data, dynamics = frame.data, frame.dynamics
+    felt = {name: {k} for k, name in enumerate(dynamics.states)}
+    felt |= {name: variables_in(formula) for name, formula in dynamics.outputs}
+    for k, name in enumerate(data.names):
+        count = sum(
+            int(np.isfinite(record.u[rows_with(dynamics, jump, record), k]).sum())
+            for jump in dynamics.jumps
+            if felt[name] & {*jump.states}
+            for record in data.records
+        )
+        if count:
+            yield (
+                f"{name} jumps at the time of {count} of its samples, which count as taken after "
+                "that; give one that was taken before it a slightly earlier time"
+            )
 
 
 def _dates(frame: Frame, fit: Fit) -> Iterator[str]:
