@@ -16,7 +16,10 @@ import pypesto.petab
 
 def main(file: str, seconds: str, folder: str) -> None:
     logging.disable(logging.CRITICAL)
-    importer = pypesto.petab.PetabImporter(petab.Problem.from_yaml(file), output_folder=folder)
+    stated = petab.Problem.from_yaml(file)
+    if petab.measurement_table_has_timepoint_specific_mappings(stated.measurement_df, True):
+        petab.flatten_timepoint_specific_output_overrides(stated)  # as AMICI asks
+    importer = pypesto.petab.PetabImporter(stated, output_folder=folder)
     problem, optimizer = (
         importer.create_problem(),
         pypesto.optimize.FidesOptimizer(verbose=logging.ERROR),

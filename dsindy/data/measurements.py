@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError
+from dsindy.data.regimens import Regimen
 from dsindy.data.units import SECONDS
 
 # Times printed with few digits still make an even grid, if none is off by more of a step than this.
@@ -32,7 +33,7 @@ class Record:
     """One trajectory: increasing times (N,), states (N, m) and inputs (N, q).
 
     NaN marks a missing state; times and inputs are complete. The `tags` are its labels in those
-    columns of its table that are no measurements.
+    columns of its table that are no measurements. One from a dosing table has a `regimen`.
     """
 
     t: Floats
@@ -41,12 +42,19 @@ class Record:
     label: str = ""
     details: Details | None = None
     tags: Mapping[str, str] = field(default_factory=dict)
+    regimen: Regimen | None = None
 
     def part(self, rows: Any = slice(None), states: Any = slice(None)) -> "Record":
         """Some of its rows, or of its states."""
         details = None if self.details is None else self.details[rows][:, states]
         u = np.ascontiguousarray(self.u[rows][:, states])
         return replace(self, t=self.t[rows], u=u, inputs=self.inputs[rows], details=details)
+
+    def on_a_clock(self, pace: float) -> "Record":
+        """On one that counts so many times as fast."""
+        return replace(
+            self, t=pace * self.t, regimen=self.regimen and self.regimen.on_a_clock(pace)
+        )
 
     @property
     def step(self) -> float:

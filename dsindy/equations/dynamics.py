@@ -2,11 +2,13 @@
 its equations, their parameters, and how the columns follow from the states."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from itertools import count
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +23,7 @@ from dsindy.equations.expressions import (
     parts_of,
     substitute,
     to_text,
+    variable,
     variables_in,
 )
 from dsindy.equations.library import Library
@@ -29,6 +32,7 @@ if TYPE_CHECKING:
     from scipy.interpolate import PPoly
 
 TIME = "t"
+EFFECTS = LOGNORMAL_EFFECT, NORMAL_EFFECT = "lognormal", "normal"
 _DIGITS = 5  # of a fitted number inside a term's name
 
 
@@ -43,7 +47,8 @@ class Belief(NamedTuple):
 
 class Parameter(NamedTuple):
     """With `each`, every trajectory has a value of its own. If that is `by` a column, they share
-    one where their `labels` in it are the same."""
+    one where their `labels` in it are the same. With an `effect`, each draws its own from a
+    population; those of one `block` above zero are correlated."""
 
     name: str
     low: float = -math.inf
@@ -53,6 +58,8 @@ class Parameter(NamedTuple):
     prior: Belief | None = None
     by: str = ""
     labels: tuple[str, ...] = ()
+    effect: str = ""
+    block: int = 0
 
 
 class Delay(NamedTuple):
@@ -171,7 +178,12 @@ class Dynamics:
     @property
     def needs_shooting(self) -> bool:
         """Whether it has anything of which collocation knows nothing."""
-        return self.has_events or bool(self.spreads)
+        return self.has_events or bool(self.spreads or self.random)
+
+    @cached_property
+    def random(self) -> list[int]:
+        """The parameters that are drawn from a population."""
+        return [j for j, each in enumerate(self.parameters) if each.effect]
 
     @cached_property
     def doses(self) -> tuple[str, ...]:
@@ -187,7 +199,7 @@ class Dynamics:
     @property
     def n_free(self) -> int:
         """The number of initial states that each trajectory leaves to the fit."""
-        return 0 if self.rest else max(len(self.states) - len(self.given), 0)
+        return 0 if self.rest or self.random else max(len(self.states) - len(self.given), 0)
 
     @cached_property
     def formulas(self) -> tuple[Node, ...]:
@@ -200,6 +212,13 @@ class Dynamics:
             *(self.rest.sides if self.rest else ()),
             *self.noises,
         )
+
+    def with_parameter(self, name: str, **said: Any) -> tuple["Dynamics", Node]:
+        """With one more, which is called about so; and its variable."""
+        word = re.sub(r"\W+", "_", name.replace("'", "_rate")).strip("_").replace("__", "_")
+        word = next(own for k in count() if (own := word + "_" * k) not in self.variables)
+        longer = replace(self, parameters=(*self.parameters, Parameter(word, **said)))
+        return longer, variable(len(self.variables))
 
     def rewritten(self, rule: Callable[[Node], Node]) -> "Dynamics":
         """With the `rule` applied to each of the `formulas`."""

@@ -8,7 +8,9 @@ import numpy as np
 
 from dsindy.core.arrays import Floats, Mask
 from dsindy.core.errors import InputError, unknown
+from dsindy.data.regimens import Events
 from dsindy.equations.calculus import ZERO
+from dsindy.equations.doses import check_regimens
 from dsindy.equations.dynamics import Dynamics, Jump, Parameter
 from dsindy.equations.expressions import Node, substitute, variable, variables_in
 
@@ -21,26 +23,21 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, eq=False)
 class Protocol:
     """One experiment: the time at which it starts, and each input as a curve. By name: the `doses`
-    of a column, as times and amounts (2, row); and the `marks` between which a column's changes are
+    of a column; and the `marks` between which a column's changes are
     counted."""
 
     origin: float
     inputs: Sequence["PPoly"] = ()
-    doses: Mapping[str, Floats] = field(default_factory=dict)
+    doses: Mapping[str, Events] = field(default_factory=dict)
     marks: Mapping[str, Floats] = field(default_factory=dict)
 
 
-def doses_in(dynamics: Dynamics, t: Floats, inputs: Floats) -> dict[str, Floats]:
-    columns = {name: inputs[:, dynamics.inputs.index(name)] for name in dynamics.doses}
-    return {name: np.array([t, amounts])[:, amounts != 0] for name, amounts in columns.items()}
-
-
 def rows_with(dynamics: Dynamics, jump: Jump, record: "Record") -> Mask:
-    """The rows at which it happens, whatever the parameters."""
+    """The rows at which it happens, whatever the parameters, unless a table orders them."""
     t, fixed = record.t, [each.value if each.op == "number" else np.nan for each in jump.timing]
     if jump.kind == "dose":
         amounts = record.inputs[:, int(jump.timing[0].value) - len(dynamics.states)]
-        return (amounts != 0) & (fixed[1] == 0)
+        return (amounts != 0) & (fixed[1] == 0) & (record.regimen is None)
     if jump.kind == "every":
         period, first, last = [*fixed, np.inf][:3]
         beats = (t - first) / period
@@ -92,11 +89,13 @@ def matched(dynamics: Dynamics, data: "Measurements") -> Dynamics:
     """With what only the measurements can tell."""
     if dynamics.needs_shooting:
         _check_start(dynamics, data)
-    return replace(
+    dynamics = replace(
         dynamics,
         parameters=tuple(_grouped(each, data) for each in dynamics.parameters),
         jumps=tuple(_from_its_column(dynamics, jump, data) for jump in dynamics.jumps),
     )
+    check_regimens(dynamics, data)
+    return dynamics
 
 
 def as_amounts(data: "Measurements", doses: Sequence[str]) -> "Measurements":
@@ -154,7 +153,11 @@ def _from_its_column(dynamics: Dynamics, jump: Jump, data: "Measurements") -> Ju
         return jump
     used, m = set[int]().union(*map(variables_in, jump.values)), len(dynamics.states)
     named = [(k, name) for k, name in enumerate(dynamics.inputs, m) if k in used]
-    count, k, name = min((np.count_nonzero(abs(column_of(data, x)) > 0), k, x) for k, x in named)
+    tables = {record.regimen.column for record in data.records if record.regimen}
+    counts = (
+        -1 if x in tables else np.count_nonzero(abs(column_of(data, x)) > 0) for _, x in named
+    )
+    count, (k, name) = min(zip(counts, named, strict=True))
     if not count:
         raise InputError(f"the column {name} holds no dose")
     return jump._replace(timing=(variable(k), *jump.timing[1:]))

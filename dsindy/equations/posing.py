@@ -148,6 +148,15 @@ def likely_slips(data: Measurements, dynamics: Dynamics) -> list[str]:
     return found
 
 
+def unused_doses(data: Measurements, dynamics: Dynamics | None) -> list[str]:
+    columns = {r.regimen.column for r in data.records if r.regimen and len(r.regimen.events)}
+    return [
+        f"this is a dosing table, but its doses are not given; write equations with a line such as "
+        f"gut += {name}"
+        for name in columns - {*(dynamics.inputs if dynamics else ())}
+    ]
+
+
 def _measured(dynamics: Dynamics, columns: Sequence[str]) -> tuple[str, ...]:
     names = (*dynamics.states, *(output.name for output in dynamics.outputs))
     return tuple(name for name in names if name in columns)

@@ -9,7 +9,7 @@ import numpy as np
 
 from dsindy.core.arrays import Floats, Integers
 from dsindy.equations.algebra import Product, to_node
-from dsindy.equations.dynamics import Dynamics
+from dsindy.equations.dynamics import LOGNORMAL_EFFECT, Dynamics
 from dsindy.equations.expressions import Node
 from dsindy.equations.field import VectorField
 from dsindy.equations.library import Library
@@ -37,6 +37,39 @@ class Origins(NamedTuple):
         return knees * np.sinh(np.arcsinh(states / knees) + moved)
 
 
+class Population(NamedTuple):
+    """The `covariance` of the effects, in the logarithm unless they are normal, and the `errors` of
+    their variances. The `scatter` is the variance that estimates of each subject's own would have.
+
+    The subjects' `effects` change by `spreads` (subject, effect, column) times the change of the
+    parameters, and then of so many standard normal numbers as there are effects.
+    """
+
+    covariance: Floats
+    errors: Floats
+    scatter: Floats
+    effects: Floats
+    spreads: Floats
+
+    def new(self, random: np.random.Generator, count: int) -> Floats:
+        """The effects of so many new subjects."""
+        zero = np.zeros(len(self.covariance))
+        return random.multivariate_normal(
+            zero, self.covariance, count, check_valid="ignore", method="eigh"
+        )
+
+    def drawn(self, subject: int, change: Floats, random: np.random.Generator) -> Floats:
+        noise = random.standard_normal(len(self.covariance))
+        return self.effects[subject] + self.spreads[subject] @ np.append(change, noise)
+
+    def spread_intervals(self, reach: float) -> Floats:
+        """The low and the high ends. The likelihood is nearly quadratic in the logarithm of the
+        scatter, which is the variance and a constant."""
+        scatter = np.maximum(self.scatter, self.errors / 2) + 1e-300
+        changes = scatter * np.expm1(np.outer([-reach, reach], self.errors / scatter))
+        return np.sqrt((self.covariance.diagonal() + changes).clip(0))
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """`found` (state, term) are the coefficients of the candidate `terms`, and `values` those of
@@ -44,7 +77,8 @@ class Solution:
 
     A slot's profile has two rows: values, and how many standard deviations each is from the best.
     The `origins` are known where each trajectory was fitted as one solution. Where the
-    trajectories' formulas differ, each has one of the `variants`, in the same variables.
+    trajectories' formulas differ, each has one of the `variants`, in the same variables. With a
+    `population`, the values are those of a typical subject.
     """
 
     dynamics: Dynamics
@@ -56,6 +90,7 @@ class Solution:
     profiles: dict[int, Floats] = field(default_factory=dict)
     origins: Origins | None = None
     variants: tuple[Dynamics, ...] = ()
+    population: Population | None = None
 
     @staticmethod
     def known(dynamics: Dynamics, values: Sequence[float]) -> "Solution":
@@ -78,6 +113,20 @@ class Solution:
     def of(self, trajectory: int) -> list[float]:
         """The value of each parameter."""
         return self.values[self.slots[:, trajectory]].tolist()
+
+    def moved(self, typical: Floats, effects: Floats) -> Floats:
+        """The values of the random parameters."""
+        laws = [self.dynamics.parameters[j].effect for j in self.dynamics.random]
+        is_log = np.array(laws) == LOGNORMAL_EFFECT
+        return np.where(is_log, typical * np.exp(effects * is_log), typical + effects)
+
+    def with_effects(self, trajectory: int, effects: Floats) -> "Solution":
+        """Of one subject."""
+        values, slots = self.values.copy(), self.slots[self.dynamics.random, trajectory]
+        values[slots] = self.moved(values[slots], effects)
+        own = replace(self, values=values, population=None)
+        vars(own)["slots"] = self.slots
+        return own
 
     def dynamics_of(self, trajectory: int) -> Dynamics:
         return self.variants[trajectory] if self.variants else self.dynamics

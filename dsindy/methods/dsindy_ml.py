@@ -4,20 +4,19 @@ States and coefficients are fitted together under the equations, and the terms a
 their Bayesian evidence. See docs/likelihood.md.
 """
 
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from itertools import count
 
 import numpy as np
 
 from dsindy.core.errors import InputError
-from dsindy.equations.dynamics import Dynamics, Output, Parameter
-from dsindy.equations.expressions import number, variable
+from dsindy.equations.dynamics import Dynamics, Output
+from dsindy.equations.expressions import number
 from dsindy.likelihood.engine import best_estimate
 from dsindy.likelihood.frame import Frame
 from dsindy.likelihood.observations.sensors import CORRELATED, GAUSSIAN
+from dsindy.likelihood.population.outcome import population_estimate
 from dsindy.methods.problem import Problem
 from dsindy.model.estimate import Estimate
 
@@ -30,7 +29,12 @@ def dsindy_ml(problem: Problem) -> Estimate:
     """Takes any measurements, any structure and any dynamics, and has no options."""
     dynamics, library = problem.dynamics, problem.library
     reframe = problem.with_orders and partial(_with_orders, problem.with_orders)
-    if (estimate := best_estimate(_frame(problem), reframe, problem.budget)) is not None:
+    search = (
+        population_estimate
+        if dynamics and dynamics.random
+        else partial(best_estimate, reframe=reframe)
+    )
+    if (estimate := search(_frame(problem), seconds=problem.budget)) is not None:
         return estimate
     if dynamics is not None and dynamics.rest is not None:
         raise InputError(
@@ -79,14 +83,12 @@ def _with_stated_noise(problem: Problem, dynamics: Dynamics) -> Dynamics:
                 f"write the noise in them, as in sd({name}) = a + b {name}, or x' = … + s noise"
             )
         if dynamics.noises and name not in stated:
-            size = number(sigma) if sigma >= 0 else variable(len(dynamics.variables))
-            word = "sd_" + re.sub(r"\W+", "_", name).strip("_")
-            word = next(w for k in count() if (w := word + "_" * k) not in dynamics.variables)
-            dynamics = replace(
-                dynamics,
-                parameters=dynamics.parameters + (Parameter(word, 0.0),) * (size.op == "variable"),
-                spreads=(*dynamics.spreads, Output(name, size)),
+            dynamics, size = (
+                (dynamics, number(sigma))
+                if sigma >= 0
+                else dynamics.with_parameter(f"sd_{name}", low=0.0)
             )
+            dynamics = replace(dynamics, spreads=(*dynamics.spreads, Output(name, size)))
     return dynamics
 
 

@@ -12,7 +12,7 @@ from dsindy.data.tables.table import listed
 from dsindy.denoising.noise import estimate_noise
 from dsindy.equations.dynamics import Dynamics
 from dsindy.equations.library import MAX_PUBLISHED_TERMS, Library
-from dsindy.equations.posing import choose_dynamics, likely_slips, select_columns
+from dsindy.equations.posing import choose_dynamics, likely_slips, select_columns, unused_doses
 from dsindy.equations.shapes import chosen_families
 from dsindy.equations.structure import Structure, choose_terms, term_texts
 from dsindy.exchange.equations import written_out
@@ -131,6 +131,7 @@ def pose(data: Measurements, given: FitOptions, free: bool = False) -> Problem:
                 "method dsindy_ml takes parameters and the time"
             )
         doubts, data = likely_slips(data, dynamics), select_columns(data, dynamics)
+    doubts += unused_doses(whole, dynamics)
     terms = choose_terms(
         data, **option_values(given, "library", "structure"), dynamics=dynamics, free=free
     )

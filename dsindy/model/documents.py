@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from dsindy.core.arrays import Floats
+from dsindy.core.errors import check_choice
 from dsindy.equations.dynamics import (
+    EFFECTS,
     Belief,
     Condition,
     Delay,
@@ -20,7 +22,7 @@ from dsindy.equations.dynamics import (
 )
 from dsindy.equations.expressions import IF, Node, parse, parts_of, to_text
 from dsindy.equations.library import Library
-from dsindy.equations.solution import Origins, Solution
+from dsindy.equations.solution import Origins, Population, Solution
 
 _ALWAYS = (
     "delays",
@@ -34,7 +36,7 @@ _ALWAYS = (
     "sides",
 )
 _IF_ANY = "memories", "jumps", "zeros", "rest", "spreads", "noises"
-_OPTIONAL = "prior", "by", "labels"
+_OPTIONAL = "prior", "by", "labels", "effect", "block"
 _TIMINGS = {"at": range(1, 10**4), "every": (2, 3), "dose": (2,), "when": (1,)}  # formulas
 
 
@@ -57,6 +59,8 @@ def describe(solution: Solution) -> dict[str, Any]:
     document = _described(solution.dynamics) | {"terms": listed_terms(solution.terms)} | numbers
     if solution.origins is not None:
         document["origins"] = solution.origins._asdict()
+    if solution.population is not None:
+        document["population"] = solution.population._asdict()
     if solution.variants:
         shared = _described(solution.dynamics)
         document["variants"] = [
@@ -121,9 +125,20 @@ def solution_of(
     counts = {len(each) for each in (variants, *(p.labels for p in dynamics.parameters))}
     if counts - {0, trajectories}:
         raise ValueError("its groups do not match its trajectories")
-    return Solution(
-        dynamics, terms, found, trajectories, values, covariance, profiles, origins, variants
+    population = (
+        _population(entry["population"], dynamics, trajectories) if dynamics.random else None
     )
+    return Solution(
+        dynamics, terms, found, trajectories, values, covariance, profiles, origins, variants,
+        population,
+    )  # fmt: skip
+
+
+def _population(entry: Any, dynamics: Dynamics, count: int) -> Population:
+    q = len(dynamics.random)
+    shapes = (q, q), (q,), (q,), (count, q), (count, q, len(dynamics.parameters) + q)
+    pairs = zip(Population._fields, shapes, strict=True)
+    return Population(*(array_of(key, entry[key], *shape, finite=True) for key, shape in pairs))
 
 
 def _dynamics(
@@ -191,6 +206,8 @@ def _parameter(entry: Any) -> Parameter:
         str(entry["name"]), **bounds, guess=entry["guess"], each=bool(entry["each"]),
         prior=entry.get("prior") and Belief(**entry["prior"]), by=str(entry.get("by", "")),
         labels=texts_of("labels", entry.get("labels", [])),
+        effect=check_choice("effect", entry.get("effect", ""), ("", *EFFECTS)),
+        block=int(entry.get("block", 0)),
     )  # fmt: skip
 
 

@@ -35,6 +35,15 @@ class Fitted:
         return VectorField(self.library, self.estimate.coefficients, self.dynamics.step)
 
     @cached_property
+    def paths(self) -> list[Floats]:
+        """The fitted states, by trajectory."""
+        return self.data.split(self.estimate.states)
+
+    @cached_property
+    def peaks(self) -> Floats:
+        return np.abs(self.estimate.states).max(axis=0)
+
+    @cached_property
     def cleaned(self) -> Measurements:
         """The `data` without the outliers."""
         if not self.estimate.outliers:

@@ -18,10 +18,10 @@ from dsindy.data.measurements import Measurements, Record
 from dsindy.data.repairs import unwrapped
 from dsindy.data.tables.clock import SECONDS
 from dsindy.data.tables.table import listed
+from dsindy.equations.doses import doses_in
 from dsindy.equations.experiments import (
     Protocol,
     as_amounts,
-    doses_in,
     labels_in,
     marks_in,
     origin_of,
@@ -47,7 +47,7 @@ def score(model: Fitted, data: Measurements, horizon: float | None, most: int = 
     missed, total = np.zeros((2, len(scale)))
     labels = [record.label for record in model.data.records]
     for record in data.records:
-        run = Run(model, labels.index(record.label) if record.label in labels else 0)
+        run = Run.labelled(model, record.label if record.label in labels else None)
         if run.dynamics.has_events and not run.dynamics.noises:
             measured = np.ma.masked_invalid(record.u / spread)
             total += np.square(measured.anom(axis=0).filled(0)).sum(axis=0)
@@ -133,7 +133,10 @@ def matched(
     states = _positions("states", fitted.names, data.names, "u")
     controls = _positions("inputs", fitted.input_names, data.input_names, "input")
     records = (
-        Record(pace * r.t, r.u[:, states], r.inputs[:, controls], r.label) for r in data.records
+        Record(r.t, r.u[:, states], r.inputs[:, controls], r.label, regimen=r.regimen).on_a_clock(
+            pace
+        )
+        for r in data.records
     )
     return replace(fitted, records=tuple(records))
 
@@ -179,7 +182,10 @@ def _whole_errors(run: Run, record: Record, spread: Floats) -> Floats:
     """With jumps or a past, a window could not begin anywhere: the record is one forecast."""
     dynamics, m, count = run.dynamics, len(run.scale), len(measured_states(run.model))
     marks = marks_in(dynamics, run.model.data, record)
-    curves, doses = run.curves(record.t, record.inputs), doses_in(dynamics, record.t, record.inputs)
+    curves, doses = (
+        run.curves(record.t, record.inputs),
+        doses_in(dynamics, record.t, record.inputs, record.regimen),
+    )
     protocol = Protocol(origin_of(dynamics, record.t, marks), curves, doses, marks)
     trace = replace(Trace.as_recorded(run, record.t), protocol=protocol)
 

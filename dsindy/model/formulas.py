@@ -6,10 +6,11 @@ import numpy as np
 
 from dsindy.core.arrays import Floats
 from dsindy.equations.calculus import ZERO
-from dsindy.equations.dynamics import Belief, Dynamics, Jump
+from dsindy.equations.dynamics import NORMAL_EFFECT, Belief, Dynamics, Jump
 from dsindy.equations.expressions import Node, condition_text, to_text, variable
 from dsindy.equations.library import Library
 from dsindy.equations.solution import Solution
+from dsindy.model import subjects
 from dsindy.model.fitted import Fitted, parameter_values
 
 
@@ -85,12 +86,17 @@ def _as_written(solution: Solution) -> list[str]:
 
 
 def further_lines(dynamics: Dynamics, names: Sequence[str]) -> list[str]:
-    """Of the start, the jumps and the noise, in the language's own words."""
+    """Of the start, the jumps, the noise and the population, in the language's own words."""
     lines = [
         f"start: steady{f' with {r.text}' * bool(r.text)}" for r in filter(None, [dynamics.rest])
     ]
     lines += [jump_text(jump, names) for jump in dynamics.jumps]
-    return lines + [f"sd({name}) = {to_text(f, names, digits=8)}" for name, f in dynamics.spreads]
+    lines += [f"sd({name}) = {to_text(f, names, digits=8)}" for name, f in dynamics.spreads]
+    groups: dict[tuple[str, int], list[str]] = {}
+    for each in (dynamics.parameters[j] for j in dynamics.random):
+        law = " normal" * (each.effect == NORMAL_EFFECT) + " correlated" * bool(each.block)
+        groups.setdefault((law, each.block), []).append(each.name)
+    return lines + [f"random{law}: {', '.join(own)}" for (law, _), own in groups.items()]
 
 
 def prior_text(name: str, prior: Belief) -> str:
@@ -119,10 +125,12 @@ def jump_text(jump: Jump, names: Sequence[str]) -> str:
 def _values(model: Fitted) -> list[str]:
     values: dict[str, list[float]] = {}
     groups = {each.name: each.by for each in model.dynamics.parameters}
+    spreads = {each.name: each.value for each in subjects.spreads(model)}
     for each in parameter_values(model):
         values.setdefault(each.name, []).append(each.value)
     return [
         f"{name} = {number_text(min(own))}"
         + f" to {number_text(max(own))}, by {groups[name] or 'trajectory'}" * (len(own) > 1)
+        + (f", with a spread of {number_text(spreads[name], 3)}" if name in spreads else "")
         for name, own in values.items()
     ]

@@ -13,7 +13,9 @@ import pandas as pd
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError, check_choice, check_integer
 from dsindy.data.measurements import Measurements, Record, no_details
+from dsindy.data.regimens import EVENT, Regimen
 from dsindy.data.tables.clock import check_unit
+from dsindy.equations.doses import MAX_JUMPS
 from dsindy.equations.expressions import parse
 from dsindy.equations.inputs import KINDS
 from dsindy.equations.library import MAX_TERMS, Library
@@ -72,13 +74,34 @@ def measurements_of(document: dict[str, Any]) -> Measurements:
         details = no_details(u.shape)
         for key in (keys := entry.keys() & set(details.dtype.names or ())):
             details[key] = array_of(key, entry[key], *u.shape, finite=key != "sigma")
-        records.append(Record(t, u, controls, str(entry["label"]), details if keys else None))
+        records.append(
+            Record(
+                t,
+                u,
+                controls,
+                str(entry["label"]),
+                details if keys else None,
+                regimen=_regimen(entry.get("regimen")),
+            )
+        )
     if not (records and names):
         raise ValueError("it holds no measurements")
     unit, origin = document["time_unit"], document["time_origin"]
     unit = None if unit is None else check_unit(unit)
     origin = None if origin is None else pd.Timestamp(str(origin)).isoformat()
     return Measurements(tuple(records), names, inputs, unit, origin, _kinds(document, inputs))
+
+
+def _regimen(entry: dict[str, Any] | None) -> Regimen | None:
+    if entry is None:
+        return None
+    events = np.zeros(count := len(entry["time"]), EVENT)
+    for key in EVENT.names or ():
+        is_text = key == "compartment"
+        events[key] = entry[key] if is_text else array_of(key, entry[key], count, finite=True)
+    if (np.diff(events["time"]) < 0).any() or not 0 <= events["times"].sum() <= MAX_JUMPS:
+        raise ValueError("its doses are out of order, or too many")
+    return Regimen(str(entry["column"]), events)
 
 
 def _with_ladder(model: Model, document: dict[str, Any]) -> Model:

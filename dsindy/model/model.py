@@ -23,6 +23,7 @@ from dsindy.model import (
     saving,
     sbml,
     simulation,
+    subjects,
     symbolic,
     uncertainty,
 )
@@ -88,6 +89,35 @@ class Model(Fitted):
         error they follow the likelihood's profile, and may be asymmetric or infinite."""
         ends = [self._by_parameter(end, level) for end in ("low", "high")]
         return xr.concat(ends, "bound").assign_coords(bound=["low", "high"]).transpose(..., "bound")
+
+    @cached_property
+    def spreads(self) -> xr.DataArray:
+        """Of each `random:` parameter, the standard deviation between the subjects: in the
+        logarithm, unless it is normal. The `parameters` are then the typical values."""
+        return xr.DataArray([each.value for each in subjects.spreads(self)], self._by_effect())
+
+    def spread_intervals(self, level: float = 0.95) -> xr.DataArray:
+        """Their confidence intervals, (parameter, bound)."""
+        ends = np.reshape(
+            [(each.low, each.high) for each in subjects.spreads(self, level)], (-1, 2)
+        )
+        return xr.DataArray(
+            ends, self._by_effect() | {"bound": ["low", "high"]}, ("parameter", "bound")
+        )
+
+    @cached_property
+    def correlations(self) -> pd.DataFrame:
+        """Of the `random:` parameters' effects, with one another."""
+        names = subjects.random_names(self)
+        table = pd.DataFrame(np.eye(len(names)), names, names)
+        for (one, other), value in subjects.correlations(self).items():
+            table.loc[one, other] = table.loc[other, one] = value
+        return table
+
+    @cached_property
+    def individuals(self) -> pd.DataFrame:
+        """Each subject's likeliest values of the `random:` parameters, by its label."""
+        return pd.DataFrame.from_dict(subjects.individuals(self), "index").rename_axis("trajectory")
 
     @cached_property
     def alternatives(self) -> xr.DataArray:
@@ -197,6 +227,9 @@ class Model(Fitted):
 
         `u0` holds before any jump at `t[0]`. Equations with events take the trajectory's own
         inputs and doses by default. Written process noise is drawn only with a `seed`.
+
+        In a population, no `trajectory` means a new subject: a typical one, or with a `seed` one
+        drawn at random.
         """
         return simulation.simulate(self, u0, t, inputs, trajectory, seed)
 
@@ -207,7 +240,8 @@ class Model(Fitted):
         bound).
 
         It takes `u0` as exact, and is infinite where too many plausible equations blow up. For
-        written equations it includes any process noise and, for None, the uncertain start.
+        written equations it includes any process noise and, for None, the uncertain start. For
+        a new subject of a population, it includes how the subjects differ.
         """
         return simulation.band(self, u0, t, inputs, trajectory, level)
 
@@ -267,14 +301,14 @@ class Model(Fitted):
 
     def to_latex(self, digits: int = 4) -> str:
         """The equations as an `aligned` environment, which needs amsmath."""
-        run = Run(self)
+        run = Run.labelled(self)
         digits = check_integer("digits", digits, 1, 17)
         return latex.to_latex(self.field, digits, self.dynamics, run.values)
 
     def to_sympy(self) -> dict[Any, Any]:
         """Each state's SymPy symbol with the right-hand side of its equation. A jump adds its
-        impulse, `DiracDelta`; docs/equations.md has the rest."""
-        return symbolic.to_sympy(self.field, self.dynamics, Run(self).values)
+        impulse, `DiracDelta`; docs/events.md has the rest."""
+        return symbolic.to_sympy(self.field, self.dynamics, Run.labelled(self).values)
 
     def to_sbml(self, path: str | os.PathLike[str] | None = None, *, trajectory: Any = None) -> str:
         """The equations of one `trajectory`, from its fitted start, as SBML; also into a file."""
@@ -311,6 +345,9 @@ class Model(Fitted):
         groups = {p.by: ("trajectory", list(p.labels)) for p in known.values() if p.labels}
         coords = groups | {"parameter": names, "trajectory": labels}
         return xr.DataArray(values, coords, ("parameter", "trajectory"))
+
+    def _by_effect(self) -> dict[str, Any]:
+        return {"parameter": np.array(subjects.random_names(self), dtype=str)}
 
     def _by_term(self, values: ArrayLike) -> xr.DataArray:
         labels = {"state": list(self.library.states), "term": list(self.library.terms)}

@@ -21,13 +21,14 @@ from dsindy.data.measurements import Measurements
 from dsindy.data.tables.roles import as_list
 from dsindy.equations.experiments import marks_in
 from dsindy.equations.structure import state_index
+from dsindy.model import population_plot
 from dsindy.model.bands import solved, spread_of
 from dsindy.model.fitted import Fitted, outliers
 from dsindy.model.outlook import Outlook
 from dsindy.model.running import Run, Scenario, measured_states
 from dsindy.model.tracing import Trace
 
-_MOST_STATES = 20
+_MOST_STATES, _MOST_OF_POPULATIONS = 20, 4
 _MOST_POINTS = 20_000  # of one trajectory; more would only darken the picture
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -80,17 +81,28 @@ def drawn(
             from matplotlib.pyplot import figure as new_figure
         else:
             new_figure = Figure  # type: ignore[assignment]  # needs no screen
-        figure = new_figure(figsize=(11, 1.2 + 2.1 * len(shown)), layout="constrained")
-        axes = figure.subplots(len(shown), 2, sharex="col", squeeze=False, width_ratios=[2, 1])
-        _draw(model, axes, shown)
-        for outlook in outlooks:
-            _draw_ahead(outlook, axes[:, 0], shown)
-        _legend(figure, model, bool(outlooks))
-        if not chosen and len(shown) < len(names):
-            figure.suptitle(f"The first {len(shown)} of {len(names)} states")
+        columns = [k for k in shown if k < len(model.data.names)][:_MOST_OF_POPULATIONS]
+        if model.dynamics.random and not outlooks and (not chosen or columns == chosen):
+            figure = new_figure(
+                figsize=population_plot.size_of(model, columns), layout="constrained"
+            )
+            population_plot.draw(figure, model, columns)
+        else:
+            figure = new_figure(figsize=(11, 1.2 + 2.1 * len(shown)), layout="constrained")
+            _draw_all(figure, model, shown, outlooks)
+            if not chosen and len(shown) < len(names):
+                figure.suptitle(f"The first {len(shown)} of {len(names)} states")
         if picture is not None:
             figure.savefig(picture, format=kind, dpi=130)
     return figure
+
+
+def _draw_all(figure: Figure, model: Fitted, shown: list[int], outlooks: Sequence[Outlook]) -> None:
+    axes = figure.subplots(len(shown), 2, sharex="col", squeeze=False, width_ratios=[2, 1])
+    _draw(model, axes, shown)
+    for outlook in outlooks:
+        _draw_ahead(outlook, axes[:, 0], shown)
+    _legend(figure, model, bool(outlooks))
 
 
 def _panels(model: Fitted) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from dsindy.data.measurements import Measurements
 from dsindy.data.tables.table import listed
-from dsindy.model import ladder, outlook
+from dsindy.model import ladder, outlook, subjects
 from dsindy.model.fitted import (
     Fitted,
     intervals,
@@ -44,6 +44,9 @@ def data_note(data: Measurements) -> str:
     count, missing = len(data.records), int(np.isnan(data.u).sum())
     first, last = min(r.t[0] for r in data.records), max(r.t[-1] for r in data.records)
     note = f"{len(data.u)} samples" + f" in {count} trajectories" * (count > 1)
+    if tables := [record.regimen for record in data.records if record.regimen]:
+        doses, missing = sum(int(each.events["times"].sum()) for each in tables), 0
+        note = f"{doses} doses" + f" to {count} subjects" * (count > 1)
     note += f", t = {first:.10g} to {last:.10g}"
     note += f" {data.time_unit}" * bool(data.time_unit)
     note += f" from {data.time_origin}" * bool(data.time_origin)
@@ -96,7 +99,8 @@ def summary_html(model: Fitted) -> str:
 
 
 def tables(model: Fitted, level: float) -> list[list[list[str]]]:
-    """Of the parameters and of the coefficients, each with its heading, unless it has no rows."""
+    """Of the parameters, their spreads and the coefficients, each with its heading, unless it has
+    no rows."""
     uncertainty = ["standard error", f"{100 * level:g}% interval"]
     parameters = [["parameter", "value", *uncertainty]]
     for name, label, *numbers in parameter_values(model, level):
@@ -118,7 +122,11 @@ def tables(model: Fitted, level: float) -> list[list[list[str]]]:
         )
         cells += [] if chances is None else [_percent(chances[k, j]) * (cells[1] != "fixed")]
         coefficients.append([model.dynamics.heads[k], model.library.terms[j], *cells])
-    return [rows for rows in (parameters, coefficients) if len(rows) > 1]
+    spreads = [["between subjects", "spread", uncertainty[1], "shrinkage"]]
+    for name, value, *ends, shrinkage in subjects.spreads(model, level):
+        interval = " to ".join(number_text(end, 3) for end in ends)
+        spreads.append([name, number_text(value, 3), interval, f"{shrinkage:.0%}" * (value > 0)])
+    return [rows for rows in (parameters, spreads, coefficients) if len(rows) > 1]
 
 
 def ladder_table(model: Fitted, most: int = 0, width: int = 0) -> list[list[str]]:
@@ -202,6 +210,8 @@ def notes(model: Fitted) -> list[str]:
         prior_text(each.name, each.prior) for each in model.dynamics.parameters if each.prior
     ]:
         lines.append(f"Priors: {listed(priors, _MOST_LISTED)}")
+    if linked := [f"{a} and {b} {x:.2f}" for (a, b), x in subjects.correlations(model).items()]:
+        lines.append(f"Correlations between subjects: {listed(linked, _MOST_LISTED)}")
     columns = zip(
         data.names + data.input_names,
         np.column_stack([model.cleaned.u, data.inputs]).T,

@@ -40,17 +40,25 @@ class Scenario:
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """With the parameters, and the fitted states, of the trajectory at `index`."""
+    """With the parameters, and the fitted states, of the trajectory at `index`. A subject that
+    `is_new` gets that one's doses and covariates, but has no effects, or those that were
+    `drawn`."""
 
     model: Fitted
     index: int = 0
+    is_new: bool = False
+    drawn: Floats | None = None
 
     @staticmethod
-    def labelled(model: Fitted, label: Any) -> "Run":
+    def labelled(model: Fitted, label: Any = None) -> "Run":
         labels = [record.label for record in model.data.records]
+        if label is None:
+            return Run(model, 0, bool(model.dynamics.random))
         for own in labels, *(each.labels for each in model.dynamics.parameters):
-            if label is None or str(label) in own:
-                return Run(model, 0 if label is None else own.index(str(label)))
+            if str(label) in own:
+                return Run(
+                    model, own.index(str(label)), bool(model.dynamics.random) and own is not labels
+                )
         raise unknown("trajectory", str(label), labels)
 
     @cached_property
@@ -59,14 +67,24 @@ class Run:
         return solution.dynamics_of(self.index) if solution else self.model.dynamics
 
     @cached_property
-    def values(self) -> list[float]:
+    def solution(self) -> Solution | None:
+        """With its own effects."""
         solution = self.model.estimate.solution
-        return [] if solution is None else solution.of(self.index)
+        if solution is None or solution.population is None:
+            return solution
+        effects = self.drawn if self.is_new else solution.population.effects[self.index]
+        return solution if effects is None else solution.with_effects(self.index, effects)
+
+    @cached_property
+    def values(self) -> list[float]:
+        return [] if self.solution is None else self.solution.of(self.index)
 
     @cached_property
     def field(self) -> VectorField:
-        solution = self.model.estimate.solution
-        return solution.vector_field(self.index) if solution and self.index else self.model.field
+        is_own = self.index or self.solution is not self.model.estimate.solution
+        return (
+            self.solution.vector_field(self.index) if self.solution and is_own else self.model.field
+        )
 
     @property
     def outputs(self) -> list[Output]:
@@ -84,15 +102,14 @@ class Run:
     @cached_property
     def fitted(self) -> Floats:
         """The states at the times of the `record`."""
-        first = sum(len(record.t) for record in self.model.data.records[: self.index])
-        return self.model.estimate.states[first : first + len(self.record.t)]
+        return self.model.paths[self.index]
 
     @cached_property
     def scale(self) -> Floats:
         """Of each state in its own units, for tolerances and for calling a blow-up."""
         if self.model.estimate.solution is None:
             return typical_sizes(self.model.cleaned)
-        sizes = np.abs(self.model.estimate.states).max(axis=0)
+        sizes = self.model.peaks
         return np.where(sizes > 0, sizes, 1.0)
 
     def forcing(
@@ -172,12 +189,18 @@ def derivatives_at(
     if solution is None:
         return field(states, data.inputs)
     parts, own = [], solution.variants or any(each.each for each in solution.dynamics.parameters)
+    sides = solution.dynamics.library(solution.dynamics.sides)
     for k, (record, x) in enumerate(zip(data.records, data.split(states), strict=True)):
         inputs, t = curves(record.t, record.inputs, data.input_kinds), record.t
         inputs += past(solution.dynamics, t, x)
-        forcing = solution.dynamics.forcing(inputs, solution.of(k), t[0], t[-1] + record.step)
-        field = solution.vector_field(k) if own else field
-        parts.append(field(x, None if forcing is None else forcing(t)))
+        effects = solution.population and solution.population.effects[k]
+        values = (solution if effects is None else solution.with_effects(k, effects)).of(k)
+        forcing = solution.dynamics.forcing(inputs, values, t[0], t[-1] + record.step)
+        signals = np.empty((len(t), 0)) if forcing is None else forcing(t)
+        if effects is None:
+            parts.append((solution.vector_field(k) if own else field)(x, signals))
+        else:
+            parts.append(sides(x, np.column_stack([signals, np.tile(values, (len(t), 1))])))
     return np.concatenate(parts)
 
 

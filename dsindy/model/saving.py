@@ -13,7 +13,8 @@ from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError
 from dsindy.core.files import write_whole
 from dsindy.data.measurements import Record, no_details
-from dsindy.model import ladder
+from dsindy.data.regimens import EVENT
+from dsindy.model import ladder, subjects
 from dsindy.model.documents import describe, listed_terms, needs_format_3
 from dsindy.model.estimate import Criteria
 from dsindy.model.fitted import (
@@ -82,7 +83,7 @@ def _found(model: Fitted) -> dict[str, Any]:
         for key in ("chi2", "log_prior")
         if key in estimate.diagnostics
     }
-    return plain(found | criteria | stated)
+    return plain(found | criteria | stated | subjects.as_plain(model))
 
 
 def by_name(model: Fitted, values: Floats, used: Floats | None = None) -> dict[str, dict[str, Any]]:
@@ -157,6 +158,9 @@ def trajectory(record: Record) -> dict[str, Any]:
     for key in usual.dtype.names or ():
         if details is not None and not np.array_equal(details[key], usual[key], equal_nan=True):
             entry[key] = details[key]
+    if record.regimen is not None:
+        column, events = record.regimen
+        entry["regimen"] = {"column": column} | {key: events[key] for key in EVENT.names or ()}
     return entry
 
 

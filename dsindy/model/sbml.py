@@ -11,8 +11,8 @@ import numpy as np
 from dsindy.core.errors import InputError, warn
 from dsindy.core.files import write_whole
 from dsindy.equations.calculus import ONE, ZERO, minus, plus, times, total
+from dsindy.equations.doses import doses_in, routes
 from dsindy.equations.dynamics import Jump
-from dsindy.equations.experiments import doses_in
 from dsindy.equations.expressions import (
     CHANGE,
     IF,
@@ -154,10 +154,14 @@ class _Writer:
                 self._event(compared(">=", self.now, time), values, True)
         else:
             column, lag = int(jump.timing[0].value), jump.timing[1]
-            table = doses_in(run.dynamics, run.record.t, run.record.inputs)[
-                run.dynamics.variables[column]
-            ]
-            for time, amount in table.T:
+            route, record = next(r for r in routes(run.dynamics) if r.jump is jump), run.record
+            events = doses_in(run.dynamics, record.t, record.inputs, record.regimen)[route.column]
+            if any(events[key].any() for key in ("rate", "steady", "reset")):
+                raise InputError(
+                    "infusions, resets and steady states are not written as SBML; choose a "
+                    "trajectory= without them"
+                )
+            for time, amount in route.given(events).boluses.T:
                 own = {
                     k: substitute(value, {column: number(amount)}) for k, value in values.items()
                 }

@@ -22,6 +22,7 @@ from dsindy.equations.field import Status, Trajectory
 from dsindy.model.bands import solved, spread_of
 from dsindy.model.fitted import Fitted
 from dsindy.model.running import Run, Scenario, measured_states, past, solve, typical_sizes  # noqa: F401  (released here)
+from dsindy.model.subjects import population_of
 from dsindy.model.tracing import MAX_STEPS
 
 _INPUT_SAMPLES = 20_000  # of an input given as a function
@@ -32,6 +33,8 @@ def simulate(
 ) -> xr.DataArray:
     run, (stamps, times) = Run.labelled(model, trajectory), _clock(t, model.data)
     random = None if seed is None else np.random.default_rng(check_integer("seed", seed, 0))
+    if random and run.is_new and (population := population_of(model)):
+        run = replace(run, drawn=population.new(random, 1)[0])
     result = solved(run, _scenario(run, u0, times, inputs), random)
     if result.status is not Status.FINISHED:
         reached = stamps[max(np.isfinite(result.states[:, 0]).sum() - 1, 0)]
@@ -63,7 +66,7 @@ def _scenario(run: Run, u0: Any, t: Floats, inputs: Any) -> Scenario:
     start = run.fitted_at(t[:1]) if u0 is None else all_states(run, "u0", u0, t[:1])
     if len(start) != 1:
         raise InputError(f"u0 needs one number for each of {listed(model.library.states)}")
-    if inputs is None and dynamics.has_events:
+    if inputs is None and (dynamics.has_events or dynamics.random):
         sampled = run.record.t, run.record.inputs
     else:
         inputs = (
@@ -155,7 +158,7 @@ def follow(model: Fitted, record: Record, start: Floats, t: Floats) -> Trajector
 
 
 def predict(model: Fitted, u: Any, inputs: Any) -> xr.DataArray:
-    run, names = Run(model), model.data.input_names
+    run, names = Run.labelled(model), model.data.input_names
     coords: dict[Any, Any] = {"state": list(model.library.states)}
     if isinstance(u, xr.DataArray | xr.Dataset):
         coords |= {name: c.variable for name, c in u.coords.items() if c.dims == ("time",)}
@@ -180,7 +183,7 @@ def predict(model: Fitted, u: Any, inputs: Any) -> xr.DataArray:
 def right_hand_side(model: Fitted, t: float, u: Any, inputs: Any) -> Floats:
     if model.dynamics.jumps or model.dynamics.memories:
         raise InputError("a right-hand side cannot hold jumps or delayed states; use simulate")
-    run, u = Run(model), np.atleast_1d(np.asarray(u, dtype=float))
+    run, u = Run.labelled(model), np.atleast_1d(np.asarray(u, dtype=float))
     states, names = u.reshape(len(u), -1).T, model.data.input_names  # columns, when vectorised
     columns = model.estimate.diagnostics.get("columns", ())
     if len(u) == len(columns) and (

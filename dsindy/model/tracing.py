@@ -13,8 +13,9 @@ import numpy as np
 
 from dsindy.core.arrays import Floats
 from dsindy.equations.calculus import ZERO
+from dsindy.equations.doses import continued, doses_in
 from dsindy.equations.dynamics import Dynamics
-from dsindy.equations.experiments import Protocol, doses_in, marks_in, with_one_before
+from dsindy.equations.experiments import Protocol, marks_in, with_one_before
 from dsindy.equations.field import Trajectory
 from dsindy.equations.solution import Origins
 from dsindy.model.running import Run, Scenario
@@ -79,13 +80,17 @@ class Trace:
             # The latest sample tells more than the start. It has had its jumps.
             dynamics, row = _without(dynamics, given | True), int(known[-1])
             origin, start = record.t[row] + instant, run.fitted[row]
+        regimen = record.regimen
+        if regimen and regimen.column in dynamics.doses and inputs is not record.inputs:
+            amounts = inputs[:, dynamics.inputs.index(regimen.column)]
+            regimen = continued(regimen, times, amounts, np.inf if given.any() else -np.inf)
         if not given.any() and (earlier := record.t < times[0]).any():
             times = np.append(record.t[earlier], times)
             inputs = np.concatenate([record.inputs[earlier], inputs])
         protocol = Protocol(
             origin,
             run.curves(times, inputs, scenario.sampled) if curves is None else curves,
-            doses_in(dynamics, times, inputs),
+            doses_in(dynamics, times, inputs, regimen),
             marks or dict.fromkeys(dynamics.counted, with_one_before(t)),
         )
         return Trace(run, t, dynamics, protocol, start, dynamics is run.dynamics, row)

@@ -8,6 +8,7 @@ import numpy as np
 
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError
+from dsindy.equations.dynamics import LOGNORMAL_EFFECT
 from dsindy.equations.field import VectorField
 from dsindy.equations.solution import Solution
 from dsindy.model.estimate import Alternative, Estimate
@@ -68,6 +69,14 @@ def plausible(
             found = solution.found.copy()
             found[found != 0] += change
             drawn = replace(solution, values=values, found=found)
+            if (population := solution.population) is not None:
+                moved = np.subtract(drawn.of(run.index), solution.of(run.index))
+                effects = (
+                    population.new(random, 1)[0]
+                    if run.is_new
+                    else population.drawn(run.index, moved, random)
+                )
+                drawn = drawn.with_effects(run.index, effects)
             try:
                 yield drawn.vector_field(run.index) if fields else run.field, drawn.of(run.index)
             except InputError:  # such as the root of a negative parameter
@@ -88,7 +97,10 @@ def _within_bounds(
     centre = solution.values
     low, high = np.empty((2, len(centre)))
     for slots, parameter in zip(solution.slots, solution.dynamics.parameters, strict=True):
-        low[slots], high[slots] = parameter.low, parameter.high
+        low[slots], high[slots] = (
+            parameter.low or 1e-300 * (parameter.effect == LOGNORMAL_EFFECT),
+            parameter.high,
+        )
     changes = random.standard_normal((_TRIES, len(root))) @ root.T
     own, is_positive = changes[:, : len(centre)], low > 0
     room = np.where(own > 0, high, low) - centre

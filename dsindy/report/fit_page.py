@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from dsindy.data.tables.table import listed
-from dsindy.model import printing
+from dsindy.model import printing, subjects
 from dsindy.model.fitted import Fitted, outliers
+from dsindy.model.formulas import number_text
 from dsindy.model.outlook import Outlook
 from dsindy.model.plotting import drawn
 from dsindy.report.files import write_text
@@ -16,6 +17,7 @@ from dsindy.report.ladder import misfit_against_size
 from dsindy.report.templates import rendered
 
 _MOST_OUTLIERS = 200
+_TITLES = {"parameter": "Parameters", "between subjects": "How the subjects differ"}
 
 
 def write_fit_page(
@@ -40,10 +42,10 @@ def write_fit_page(
         equations=printing.equations_text(model),
         doubts=[_parted(spelt(message)) for message in model.estimate.warnings],
         tables=[
-            ("Parameters" if table[0][0] == "parameter" else "Terms", table)
-            for table in printing.tables(model, 0.95)
+            (_TITLES.get(table[0][0], "Terms"), table) for table in printing.tables(model, 0.95)
         ]
         + [*sections],
+        individuals=_individuals(model),
         unmeasured=listed(name for name in model.library.states if name not in model.data.names),
         picture=_inline(picture.getvalue()),
         ladder=rungs,
@@ -56,6 +58,14 @@ def write_fit_page(
         reading=reading,
     )
     write_text(Path(path).expanduser(), page)
+
+
+def _individuals(model: Fitted) -> list[list[str]]:
+    rows = [
+        [label, *map(number_text, own.values())]
+        for label, own in subjects.individuals(model).items()
+    ]
+    return rows and [["subject", *subjects.random_names(model)], *rows]
 
 
 def _inline(picture: bytes) -> str:
@@ -71,6 +81,8 @@ def _parted(message: str) -> tuple[str, str]:
 def _advice(model: Fitted) -> Iterator[str]:
     if model.estimate.outliers:
         yield "Look up the outliers' rows in the original record."
+    if model.dynamics.random:
+        yield "Look for covariates that go with the subjects' own values, and compare a rival."
     if len(model.data.records) == 1:
         yield "Add a trajectory from another initial state: that tells rival terms apart best."
     if model.estimate.solution is None:

@@ -8,13 +8,16 @@ import numpy as np
 from dsindy.experiments.scores.metrics import codes_in
 from dsindy.results.schema import PREFIX, Status, Variable
 
+_COVERAGES = "parameter_coverage", "spread_coverage"
 _WORST = {
-    **dict.fromkeys(("exact_terms", "prediction_time", "parameter_coverage", "strayed"), 0.0),
+    **dict.fromkeys(("exact_terms", "prediction_time", *_COVERAGES, "strayed"), 0.0),
     **dict.fromkeys(("reconstruction_error", "simulation_failed", "blew_up"), 1.0),
     "generalisation_r2": -1.0,
 }
-_HIGHER_IS_BETTER = ("exact_terms", "prediction_time", "parameter_coverage", "generalisation_r2")
-_NO_SCORE = re.compile(r"tuned_.*|parameter_(?!error$|coverage$).*|noise_level|fallbacks|revision")
+_HIGHER_IS_BETTER = ("exact_terms", "prediction_time", *_COVERAGES, "generalisation_r2")
+_NO_SCORE = re.compile(
+    r"tuned_.*|(parameter|spread)_(?!error$|coverage$).*|noise_level|fallbacks|revision"
+)
 _NUMBER = re.compile(r"(?<![\w.^])\d+(\.\d+)?(e[-+]?\d+)?")
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from dsindy.data.regimens import boluses
 from dsindy.equations import inputs
 from dsindy.equations.calculus import derivative
 from dsindy.equations.experiments import Protocol
@@ -17,7 +18,7 @@ from dsindy.equations.language.written import read_dynamics
 from dsindy.equations.library import Library
 
 T = np.linspace(0, 10, 21)
-DOSES = {"dose": np.array([[0.0, 2.5, 7.1], [3, 1, 2]])}
+DOSES = {"dose": boluses(np.array([0.0, 2.5, 7.1]), np.array([3, 1, 2]))}
 
 
 def dynamics_of(text, columns=()):

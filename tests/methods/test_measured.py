@@ -1,6 +1,7 @@
 """The commands of docs/real-data.md against the values accepted for real measurements."""
 
 import json
+import math
 import shlex
 
 import pytest
@@ -184,3 +185,40 @@ def test_lorenz_is_on_the_ladder_of_his_circuit(fitted):
     accepted |= {("z", "x^2"): 4.5, ("z", "x x'"): 0.24, ("z", "z"): -3.9, ("x", "x'"): 1}
     rows = (terms_of(model.pick(row)) for row in model.ladder.query("size == 6").index)
     assert pytest.approx(accepted, rel=0.1) in rows
+
+
+PHENOBARBITAL = (
+    "A' = -CL/V A; DV = A/V; A += AMT; CL = cl WGT; V = v WGT if(APGR < 5, 1 + p, 1); "
+    "sd(DV) = s DV; random: cl, v"
+)
+TREES = "x' = r x (1 - x); circumference = K x; x(0) = x0; random normal: K"
+
+
+def test_phenobarbital_has_nonmems_optimum(fitted):
+    printed = fitted("phenobarbital.dta", "--equations", PHENOBARBITAL)[1]
+    typical = {"cl": 0.004696, "v": 0.9843, "p": 0.159, "s": 0.115}
+    assert printed["parameters"] == pytest.approx(typical, rel=0.02) and not printed["warnings"]
+    assert printed["spreads"] == pytest.approx({"cl": 0.171, "v": 0.167}, rel=0.05)
+    assert -2 * printed["log_likelihood"] == pytest.approx(
+        586.276 + 155 * math.log(2 * math.pi), abs=0.5
+    )
+
+
+def test_the_orange_trees_differ_as_in_nlme(fitted):
+    printed = fitted("orange_trees.csv", "--equations", TREES)[1]
+    assert printed["parameters"]["K"] == pytest.approx(191, rel=0.02)
+    assert printed["log_likelihood"] == pytest.approx(-132, abs=0.5)
+    logistic = "circumference' = r circumference (1 - circumference/K)"
+    assert (
+        "add the line random: K"
+        in fitted("orange_trees.csv", "--equations", logistic)[1]["warnings"][0]
+    )
+
+
+def test_nonmems_regimens_are_reproduced(reference_folder):
+    text = "gut' = -1.5 gut; A' = 1.5 gut - 1.1/20 A; cp = 1000 A/V; gut += amt; A += amt"
+    model = dsindy.fit(dsindy.read(reference_folder / "dosing.csv"), equations=text)
+    for record in model.data.records:
+        found = model.simulate(None, record.t, trajectory=record.label).sel(state="cp")
+        assert found.values == pytest.approx(record.u[:, 0], rel=1e-4)
+    assert model.parameters.item() == pytest.approx(20, rel=1e-5)

@@ -10,6 +10,7 @@ import pandas as pd
 from dsindy.core.arrays import Floats, Integers
 from dsindy.core.errors import InputError, warn
 from dsindy.data.measurements import Details, Measurements, Record, no_details
+from dsindy.data.regimens import Regimen
 from dsindy.data.tables.calendars import Clock
 from dsindy.data.tables.clock import SECONDS, check_unit, elapsed, natural_unit, read_times
 from dsindy.data.tables.columns import is_setting
@@ -39,7 +40,7 @@ def assemble(parts: Sequence[Roles], time_unit: str | None = None) -> Measuremen
             if not record.label or len(parts) > 1:
                 record = replace(record, label=f"{title} {record.label}".strip())
             if clock.unit and unit and record.t.dtype.kind == "f":
-                record = replace(record, t=SECONDS[clock.unit] / SECONDS[unit] * record.t)
+                record = record.on_a_clock(SECONDS[clock.unit] / SECONDS[unit])
             records.append(record)
     for k, name in enumerate(names):
         if all(np.isnan(record.u[:, k]).all() for record in records):
@@ -105,17 +106,18 @@ def _trajectories(
         if part.group is not None or table.columns[j].dtype.kind == "O"
     }
     for label, rows in _labelled_rows(part):
-        rows = in_order(part, times, rows)
+        rows = rows if part.dosing else in_order(part, times, rows)
         u, inputs = values[rows, :m], values[rows, m:]
         if np.isnan(u).all() and part.group is not None:
             raise table.fault(f"every value of {label!r} is missing", part.group)
         for column, series in zip(columns[m:], inputs.T, strict=True):
             _fill_input(table, column, times[rows], series)
         tags = {name: own[rows[0]] for name, own in labels.items() if len({*own[rows]}) == 1}
-        record = Record(times[rows], u, inputs, label, details[rows], tags)
+        record = Record(times[rows], u, inputs, label, details[rows], tags, _regimen(part, rows))
         if len((means := merged(record)).t) < 2:
             raise table.fault("all rows have one time; a trajectory needs more", part.time, rows[0])
-        if means is not record and means.details is not None and means.details["repeats"].max() > 1:
+        is_repeated = means.details is not None and means.details["repeats"].max() > 1
+        if is_repeated and not part.dosing:
             log.info(table.about("rows with the same time are replicates, and weigh as such"))
             for k in np.flatnonzero(disagree(record, means))[:1]:
                 remark = (
@@ -124,6 +126,16 @@ def _trajectories(
                 warn(table.about(f"{remark}, label them and give group=", columns[k]))
         is_array = part.clock is None and means is record and not details["side"].any()
         yield replace(means, details=None) if is_array else means
+
+
+def _regimen(part: Roles, rows: Integers) -> Regimen | None:
+    if (dosing := part.dosing) is None:
+        return None
+    names = {str(part.table.labels[j]): name for name, j in (part.states | part.inputs).items()}
+    events = dosing.events[rows]
+    return Regimen(
+        names.get(dosing.amounts, dosing.amounts), events[(events["amount"] > 0) | events["reset"]]
+    )
 
 
 def _values(part: Roles, columns: list[int], m: int) -> tuple[Floats, Details]:

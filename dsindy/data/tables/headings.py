@@ -25,7 +25,8 @@ _AGE = re.compile(
 _REPLICATE = r"rep|replicate|repeat|repetition"
 _GROUP_NAME = re.compile(
     rf"(?:{_REPLICATE}|run|trial|experiment|exp|trajectory|subject|patient|animal|id|batch|group"
-    r"|treatment|condition|simulation ?condition|strain|well|site|plot|culture)"
+    r"|treatment|condition|simulation ?condition|strain|well|site|plot|culture"
+    r"|subj|individual|participant|volunteer|tree|plant|seed|chick|mouse|rat|flask|tank)"
     r"(?: ?(?:id|no|nr|number))?"
 )
 _SURELY_VARIABLE = r"variable|var|observable(?: ?id)?|observed|analyte|quantity|measure|metric"
@@ -52,6 +53,11 @@ def words(label: object) -> str:
 def names_age(label: object) -> bool:
     """Whether `label` names a time that is counted backwards, such as "Age (ka BP)"."""
     return bool(_AGE.fullmatch(words(label)))
+
+
+def names_growing_age(label: object) -> bool:
+    """Whether `label` names the age of what was measured, which may be its time."""
+    return bool(re.fullmatch(rf"age(?: (?:in )?{_UNIT})?", words(stem(label))))
 
 
 def names_group(label: object) -> bool:

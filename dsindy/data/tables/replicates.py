@@ -1,5 +1,7 @@
 """Several rows at one time, as one."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dsindy.core.arrays import Floats, Mask
@@ -33,7 +35,7 @@ def merged(record: Record) -> Record:
     rows = np.where(seen, own["row"], np.iinfo(np.int32).max)
     details["row"] = np.where(counts > 0, np.minimum.reduceat(rows, firsts), own["row"][firsts])
     inputs = record.inputs[np.append(firsts[1:], len(seen)) - 1]
-    return Record(record.t[firsts], u, inputs, record.label, details, record.tags)
+    return replace(record, t=record.t[firsts], u=u, inputs=inputs, details=details)
 
 
 def disagree(record: Record, means: Record) -> Mask:

@@ -10,6 +10,7 @@ from dsindy.core.errors import InputError, check_number, warn
 from dsindy.data.tables.calendars import Clock
 from dsindy.data.tables.clock import holds_times
 from dsindy.data.tables.columns import find_spreads, find_states
+from dsindy.data.tables.dosing import Dosing, apart, in_sequence
 from dsindy.data.tables.groups import joint_labels, possible_group, series_within
 from dsindy.data.tables.groups import read_labels as read_labels
 from dsindy.data.tables.groups import runs_one_way as runs_one_way
@@ -28,7 +29,7 @@ class Roles:
     The `clock` is what the `clock_columns` say, of which `time` is the first; without it, that
     column is taken as it is. The `group` joins the columns of `labels`. `spreads` give the column
     of a column's standard deviations. If the states were `found` rather than named, some may be
-    settings.
+    settings. A dosing table has its `dosing`.
     """
 
     table: Table
@@ -41,6 +42,7 @@ class Roles:
     labels: Sequence[int] = ()
     spreads: dict[int, int] = field(default_factory=dict)
     found: bool = False
+    dosing: Dosing | None = None
     memory: dict[str, Any] = field(default_factory=dict)
 
 
@@ -62,7 +64,9 @@ def assign_roles(
     groups = _group_names(table, group)
     named = [*as_list("states", states), *as_list("inputs", inputs), *groups]
     table, names = _with_header(table, names, [*named, time], dt is None)
-    table = widened(table, variable, named)
+    table, dosing = apart(table, named) if variable is None else (table, None)
+    table = table if dosing else widened(table, variable, named)
+    groups = groups or [dosing.subjects] if dosing and dosing.subjects else groups
     when = None if time is None else table.find(time)
     labels, chosen, controls = (
         [table.find(name) for name in each]
@@ -73,7 +77,13 @@ def assign_roles(
         labels, free = [*labels, run], free[1:]
     labels = labels or _conditions(table)
     clocks, clock = _clock(table, when, dt, [j for j in free if j not in labels], controls, labels)
-    labels = [*labels, *_runs(table, clock, labels, free)]
+    if dosing and clocks:
+        labels = labels or _runs(table, clock, labels, free)
+        clock, dosing = in_sequence(table, dosing, clocks[0], clock, _series(table, labels))
+    elif dosing:
+        raise table.fault("a dosing table needs its column of times, so it takes no dt=")
+    else:
+        labels = [*labels, *_runs(table, clock, labels, free)]
     free = [j for j in free if j not in (*clocks, *labels)]
     spreads = {k: j for k, j in find_spreads(table, free).items() if k not in (*clocks, *labels)}
     if states is None:
@@ -90,7 +100,7 @@ def assign_roles(
     return Roles(
         table, clocks[0], dict(zip(state_names, chosen, strict=True)),
         dict(zip(control_names, controls, strict=True)), by, clock, clocks, labels, spreads,
-        states is None,
+        states is None, dosing,
     )  # fmt: skip
 
 

@@ -11,7 +11,7 @@ from dsindy.data.tables.calendars import Clock, clock_of_day, date_parts, joined
 from dsindy.data.tables.clock import holds_durations, holds_times
 from dsindy.data.tables.columns import counts_rows
 from dsindy.data.tables.groups import runs_one_way, steps_of
-from dsindy.data.tables.headings import names_time, suggests_time, words
+from dsindy.data.tables.headings import names_growing_age, names_time, suggests_time, words
 from dsindy.data.tables.numerals import holds_numbers, is_missing, read_numbers
 from dsindy.data.tables.table import Cells, Table, log
 
@@ -82,6 +82,17 @@ def _find_time(table: Table, free: list[int], series: Collection[Integers]) -> i
     for j in (j for j in candidates if len(candidates) == 2 and not holds_durations(table, j)):
         if _time_of_day(table, read_clock(table, j).times, [k for k in candidates if k != j]):
             return j
+    if (
+        len(candidates) > 1
+        and len(sure := [j for j in candidates if _is_named_time(table, j)]) == 1
+    ):
+        # Such as the year of each of several series, which are not yet told apart
+        rises = [np.mean(steps_of(read_clock(table, j).times) != 0) for j in candidates]
+        if (
+            all(share < 0.1 for j, share in zip(candidates, rises, strict=True) if j not in sure)
+            and not dated
+        ):
+            return sure[0]
     running = candidates
     if len(candidates) > 1 or [table.labels[j] for j in candidates] == ["T"]:  # a temperature?
         clocks = {j: read_clock(table, j).times for j in candidates}
@@ -95,6 +106,12 @@ def _find_time(table: Table, free: list[int], series: Collection[Integers]) -> i
     if likely and table.labels[likely[0]] != "T":
         return likely[0]
     numeric = [j for j in free if holds_numbers(table, j)]
+    for j in numeric:
+        if (
+            names_growing_age(table.labels[j])
+            and np.mean(steps_of(read_numbers(table, j)) > 0) >= 0.5
+        ):
+            return j
     if numeric and isinstance(table.labels[numeric[0]], int) and table.source:
         return _first_column(table, numeric[0], series)
     for column in [j for j in numeric if not counts_rows(table, j)][:1] + likely + numeric[:1]:

@@ -7,21 +7,25 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import PPoly
 
-from dsindy.core.arrays import Floats
+from dsindy.core.arrays import Floats, Integers, Mask
+from dsindy.core.threads import in_threads
 from dsindy.equations.calculus import times, total
 from dsindy.equations.dynamics import Dynamics
 from dsindy.equations.experiments import Protocol
 from dsindy.equations.expressions import number
 from dsindy.equations.field import Status, Trajectory, VectorField
 from dsindy.equations.flow.course import TOLERANCE, Course, work_for
+from dsindy.equations.flow.dosing import SteadyDoses
 from dsindy.equations.flow.plan import Plan, clocks, laid_out
-from dsindy.equations.flow.planning import plan_of, plan_of_rest
+from dsindy.equations.flow.planning import plan_of, plan_of_rest, plan_of_steady_doses
 from dsindy.equations.flow.randomness import add_noise
 from dsindy.equations.flow.travel import travel
 from dsindy.equations.inputs import apart
 
 _RESTING = 4.0 ** np.arange(1, 16)  # times the length of the record, at which rest is looked for
-_STEPS_PER_JUMP = 10
+_TROUGHS = np.unique(np.geomspace(3, 4000, 19).round()) - 1e-8  # intervals, just before a dose
+_STEPS_PER_JUMP, _STEPS_TO_STEADY = 10, 100_000
+_MANY = 200
 _NO_TARGETS = np.empty((0, 0))
 
 
@@ -37,12 +41,13 @@ class Path:
 
 @dataclass(frozen=True, eq=False)
 class Flow:
-    """Of some trajectories, which may first come to `rest`. Nothing is compiled for it, so a search
-    can try hundreds."""
+    """Of some trajectories, which may first come to `rest`, and may have doses at a `steady` state.
+    Nothing is compiled for it, so a search can try hundreds."""
 
     plan: Plan
     course: Course
     rest: Course | None = None
+    steady: tuple[SteadyDoses, Course] | None = None
 
     @staticmethod
     def of(
@@ -58,7 +63,12 @@ class Flow:
         if dynamics.rest is not None:
             lengths = [t[-1] - each.origin or 1.0 for t, each in zip(times, protocols, strict=True)]
             rest = resting(dynamics, protocols, lengths, sizes)
-        return Flow(plan, laid_out(plan, times), rest)
+        if not plan.awaited:
+            return Flow(plan, laid_out(plan, times), rest)
+        doses = SteadyDoses.of(protocols)
+        troughs = doses.events["time"][:, None] + doses.events["interval"][:, None] * _TROUGHS
+        course = laid_out(plan_of_steady_doses(dynamics, protocols, doses, sizes), [*troughs])
+        return Flow(plan, laid_out(plan, times), rest, (doses, course))
 
     def at(self, times: Sequence[Floats]) -> "Flow":
         t, firsts = clocks(times, self.plan.origins)
@@ -71,6 +81,7 @@ class Flow:
         max_steps: int = 5000,
         gain: float = 0.0,
         targets: Floats = _NO_TARGETS,
+        among: Mask | None = None,
     ) -> Path:
         """From the jets (trajectory, variable, jet) of the initial states and the parameters.
 
@@ -78,15 +89,34 @@ class Flow:
         held to it best if each direction is about the size of what it changes, as a logarithm's
         is. Each row and each jump from a table adds to `max_steps`. With a `gain`, the states are
         moved so far toward the `targets` (row, channel) after each row.
+        Trajectories that are not `among` those wanted stay NaN.
         """
-        steps = 0
+        paths = []
         if self.rest is not None:
-            rested = at_rest(self.rest, given, tolerance, max_steps)
-            given, steps = given.astype(float), rested.steps
+            paths.append(rested := at_rest(self.rest, given, tolerance, max_steps, among))
+            given = given.astype(float)
             given[:, : rested.jets.shape[1]] = rested.jets
-        path = _travelled(self.course, given, tolerance, max_steps + self._allowance, gain, targets)
-        status = rested.status if steps and rested.status is not Status.FINISHED else path.status
-        return Path(path.jets, status, steps + path.steps)
+        if self.steady is not None:
+            paths.append(steady := self._at_steady_states(given, tolerance, max_steps, among))
+            given = np.concatenate([given, steady.jets], axis=1)
+        most = max_steps + self._allowance
+        paths.append(_travelled(self.course, given, tolerance, most, among, gain, targets))
+        failed = (each.status for each in paths if each.status is not Status.FINISHED)
+        return Path(paths[-1].jets, next(failed, Status.FINISHED), sum(p.steps for p in paths))
+
+    def _at_steady_states(
+        self, given: Floats, tolerance: float, max_steps: int, among: Mask | None
+    ) -> Path:
+        """Its jets are those that the plan awaits."""
+        assert self.steady is not None
+        (events, owners, ranks), course = self.steady
+        own = np.pad(given[owners], ((0, 0), (0, 1), (0, 0)))
+        own[:, -1, 0] = events["interval"]
+        wanted = None if among is None else among[owners]
+        path = at_rest(course, own, tolerance, max_steps + _STEPS_TO_STEADY, wanted)
+        jets = np.zeros((len(given), ranks.max() + 1, *path.jets.shape[1:]))
+        jets[owners, ranks] = path.jets
+        return replace(path, jets=jets.reshape(len(given), -1, given.shape[2]))
 
     @cached_property
     def _allowance(self) -> int:
@@ -109,11 +139,12 @@ def resting(
     return laid_out(plan_of_rest(dynamics, protocols, sizes), ends)
 
 
-def at_rest(course: Course, given: Floats, tolerance: float, max_steps: int) -> Path:
+def at_rest(
+    course: Course, given: Floats, tolerance: float, max_steps: int, among: Mask | None = None
+) -> Path:
     """With one row for each trajectory."""
-    path = _travelled(course, given, tolerance, max_steps, until_rest=True)
-    jets = path.jets[course.firsts[1:] - 1]
-    return replace(path, jets=jets if path.status is Status.FINISHED else jets * np.nan)
+    path = _travelled(course, given, tolerance, max_steps, among, until_rest=True)
+    return replace(path, jets=path.jets[course.firsts[1:] - 1])
 
 
 def _travelled(
@@ -121,15 +152,29 @@ def _travelled(
     given: Floats,
     tolerance: float,
     max_steps: int,
+    among: Mask | None,
     gain: float = 0.0,
     targets: Floats = _NO_TARGETS,
     until_rest: bool = False,
 ) -> Path:
-    work, endings = work_for(course, given.shape[2], max_steps), np.zeros((len(given), 2), np.int64)
+    """Many trajectories are shared among the threads."""
     jets = np.full((len(course.t), len(course.channels.outputs), given.shape[2]), np.nan)
-    work.clock[TOLERANCE], given = tolerance, np.ascontiguousarray(given, float)
-    travel(course, work, given, targets, float(gain), until_rest, int(max_steps), jets, endings)
-    return Path(jets, Status(endings[:, 0].max()), int(endings[:, 1].sum()))
+    given = np.ascontiguousarray(given, float)
+
+    def follow(own: Integers) -> Integers:
+        work, endings = work_for(course, given.shape[2], max_steps), np.full((len(given), 2), -1)
+        work.clock[TOLERANCE], endings[own] = tolerance, 0
+        travel(course, work, given, targets, float(gain), until_rest, int(max_steps), jets, endings)
+        return endings[own]
+
+    wanted = np.arange(len(given)) if among is None else np.flatnonzero(among)
+    if len(wanted) < _MANY:
+        endings = follow(wanted)
+    else:
+        endings = np.concatenate([*in_threads(follow, np.array_split(wanted, 4))])
+    if until_rest:
+        jets[course.firsts[1:][wanted[endings[:, 0] > 0]] - 1] = np.nan
+    return Path(jets, Status(endings[:, 0].max(initial=0)), int(endings[:, 1].sum()))
 
 
 def follow_field(

@@ -41,10 +41,11 @@ class Trigger(NamedTuple):
 
 @dataclass(eq=False)
 class Plan:
-    """In `count` variables, of which the caller's are `given`; the others are zero unless they have
-    an `initial` formula. One has a slope and a size, or is a signal with a lag and a curve for each
-    trajectory, or the `past` of another with a lag, or else is constant between jumps. No step is
-    longer than the share `longest` of a trajectory."""
+    """In `count` variables, of which the caller's are `given`, and some are `awaited` from a
+    solution before this one; the others are zero unless they have an `initial` formula. One has a
+    slope and a size, or is a signal with a lag and a curve for each trajectory, or the `past` of
+    another with a lag, or else is constant between jumps. No step is longer than the share
+    `longest` of a trajectory."""
 
     count: int
     given: list[int]
@@ -58,6 +59,7 @@ class Plan:
     series: list[Series] = field(default_factory=list)
     triggers: list[Trigger] = field(default_factory=list)
     longest: float = math.inf
+    awaited: list[int] = field(default_factory=list)
 
     def new(self) -> int:
         """One more variable."""
@@ -127,7 +129,7 @@ def laid_out(plan: Plan, times: Sequence[Floats]) -> Course:
             plan.origins.repeat(len(signals)).tolist(),
         ),
         places([source for _, source in past.values()]), places([*plan.initial]),
-        places(plan.given), *clocks(times, plan.origins),
+        places(plan.given + plan.awaited), *clocks(times, plan.origins),
         np.array([plan.sizes[k] for k in plan.slopes], float), len(signals), count, plan.longest,
     )  # fmt: skip
 

@@ -1,16 +1,19 @@
 """From `Dynamics` and what was done in each experiment to a `Plan`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from dsindy.core.arrays import Floats
 from dsindy.equations import inputs as curves
 from dsindy.equations.calculus import ZERO, minus
+from dsindy.equations.doses import routes
 from dsindy.equations.dynamics import Dynamics, Jump
 from dsindy.equations.experiments import Protocol, initial_states
-from dsindy.equations.expressions import CHANGE, Node, rewritten, substitute, variable, variables_in
-from dsindy.equations.flow.plan import AMOUNT, Plan, Series, Trigger
+from dsindy.equations.expressions import CHANGE, Node, rewritten, variable, variables_in
+from dsindy.equations.flow.dosing import SteadyDoses, add_doses, add_endless_doses, add_restarts
+from dsindy.equations.flow.plan import Plan, Series, Trigger
 
 # Of a trajectory. States at rest would allow a step right over a pulse in a formula of the time.
 _WITH_THE_TIME = 0.03
@@ -28,9 +31,14 @@ def plan_of(dynamics: Dynamics, protocols: Sequence[Protocol], sizes: Floats) ->
         plan.longest = _WITH_THE_TIME
     for k, delay in enumerate(dynamics.memories, dynamics.first_parameter - len(dynamics.memories)):
         plan.past[k] = delay.lag, delay.source
+    if dynamics.doses:
+        add_restarts(plan, m, protocols)
+    doses = iter(routes(dynamics))
     for jump in dynamics.jumps:
-        if jump.kind != "when":
-            plan.series += _series(dynamics, jump, protocols)
+        if jump.kind == "dose":
+            add_doses(plan, next(doses), protocols)
+        elif jump.kind != "when":
+            plan.series += _series(jump, protocols)
     for name, formula in dynamics.outputs + dynamics.spreads:
         marks = [protocol.marks.get(name, np.empty(0)) for protocol in protocols]
         plan.channels.append(_counting(plan, formula, marks))
@@ -43,7 +51,28 @@ def plan_of(dynamics: Dynamics, protocols: Sequence[Protocol], sizes: Floats) ->
 def plan_of_rest(dynamics: Dynamics, protocols: Sequence[Protocol], sizes: Floats) -> Plan:
     """Under the signals of the instant before the start. Its channels are the states."""
     assert dynamics.rest is not None
-    plan = _driven(dynamics, dynamics.rest.sides, protocols, sizes)
+    return _held_still(_driven(dynamics, dynamics.rest.sides, protocols, sizes), dynamics)
+
+
+def plan_of_steady_doses(
+    dynamics: Dynamics, protocols: Sequence[Protocol], steady: SteadyDoses, sizes: Floats
+) -> Plan:
+    """Each of those without end, from its time on. A state that only adds up is left out."""
+    pairs = zip(steady.owners, steady.events["time"].tolist(), strict=True)
+    own = [replace(protocols[j], origin=time) for j, time in pairs]
+    plan = _held_still(_driven(dynamics, dynamics.sides, own, sizes), dynamics)
+    add_endless_doses(plan, dynamics, steady.events)
+    felt = set[int]().union(*map(variables_in, dynamics.sides))
+    plan.slopes = {k: slope if k in felt else ZERO for k, slope in plan.slopes.items()}
+    idle = plan.slopes.keys() - felt
+    plan.series = [
+        each._replace(values={k: v for k, v in each.values.items() if k not in idle})
+        for each in plan.series
+    ]
+    return plan
+
+
+def _held_still(plan: Plan, dynamics: Dynamics) -> Plan:
     plan.initial = initial_states(dynamics) or {}
     for k, (_, own) in plan.signals.items():
         pairs = zip(own, plan.origins, strict=True)
@@ -82,7 +111,7 @@ def _driven(
     return plan
 
 
-def _series(dynamics: Dynamics, jump: Jump, protocols: Sequence[Protocol]) -> list[Series]:
+def _series(jump: Jump, protocols: Sequence[Protocol]) -> list[Series]:
     values = dict(zip(jump.states, jump.values, strict=True))
 
     def tables(times: Sequence[float]) -> list[Floats]:
@@ -91,19 +120,9 @@ def _series(dynamics: Dynamics, jump: Jump, protocols: Sequence[Protocol]) -> li
     if jump.kind == "every":
         period, first, *last = jump.timing
         return [Series(values, tables([0.0]), first, period, *last)]
-    if jump.kind == "at":
-        fixed = sorted(time.value for time in jump.timing if time.op == "number")
-        fitted = [Series(values, tables([0.0]), t) for t in jump.timing if t.op != "number"]
-        return [Series(values, tables(fixed))] * bool(fixed) + fitted
-    column, lag = int(jump.timing[0].value), jump.timing[1]
-    values = {k: substitute(value, {column: AMOUNT}) for k, value in values.items()}
-    return [
-        Series(
-            values,
-            [p.doses.get(dynamics.variables[column], np.empty((2, 0))) for p in protocols],
-            lag,
-        )
-    ]
+    fixed = sorted(time.value for time in jump.timing if time.op == "number")
+    fitted = [Series(values, tables([0.0]), t) for t in jump.timing if t.op != "number"]
+    return [Series(values, tables(fixed))] * bool(fixed) + fitted
 
 
 def _counting(plan: Plan, formula: Node, marks: Sequence[Floats]) -> Node:

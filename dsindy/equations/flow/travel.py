@@ -46,13 +46,16 @@ def travel(
     endings: Integers,
 ) -> None:
     """Fill `jets` (row, channel, jet) from the jets that are `given` (trajectory, variable, jet),
-    and the `endings` with each trajectory's status and steps.
+    and the `endings` with each trajectory's status and steps. One whose status is below zero is
+    left out.
 
     With a `gain`, each row is read, and then the states are moved so far toward its `targets`
     (row, channel). One that goes `until_rest` ends when two rows agree, and keeps that in its last.
     """
     course, work = by_reference(course), by_reference(work)
     for j in range(len(given)):
+        if endings[j, 0] < 0:
+            continue
         work.counts[TRAJECTORY], work.counts[STEPS_LEFT] = j, most_steps
         status = _begin(course, work, given[j], until_rest)
         if status == FINISHED:

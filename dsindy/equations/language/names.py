@@ -43,7 +43,7 @@ class Names:
         self.full = {short: columns[k] for short, k in spellings(columns).items()}
         self.is_map = any(line.kind == "map" for line in lines)
         self.lines = [
-            s if s.kind == "each" else replace(s, name=self.full.get(s.name, s.name))
+            s if s.kind in ("each", "random") else replace(s, name=self.full.get(s.name, s.name))
             for s in self._in_the_columns_case(lines)
         ]
         self._find_states()
@@ -67,7 +67,8 @@ class Names:
         return [line for line in self.of("definition") if line.name in self.measures]
 
     def _in_the_columns_case(self, lines: Sequence[Statement]) -> Sequence[Statement]:
-        """A column i serves for a state I, if nothing else does and nothing else needs it."""
+        """A column i serves for a state or a dose I, if nothing else does and nothing else needs
+        it."""
         texts = " ".join(f"{s.name} {s.formula} {s.time}" for s in lines)
         mentioned = set(re.findall(r"\w+", texts))
         spare = [
@@ -79,6 +80,8 @@ class Names:
         own -= {
             s.name for s in lines if not s.order and not states & {*re.findall(r"\w+", s.formula)}
         } - states
+        amounts = {w for s in lines if s.kind == "dose" for w in re.findall(r"\w+", s.formula)}
+        own |= amounts - self.full.keys() - {s.name for s in lines}
         for name in sorted(own):
             alike = [each for each in (*spare, *own) if each.casefold() == name.casefold()]
             if len(alike) == 2 and alike[0] in spare:
@@ -195,7 +198,7 @@ class Names:
         defined = {*self.states, *(line.name for line in self.of("definition")), *self.late, *rates}
         self.inputs = tuple(name for name in self.columns if name in used and name not in defined)
         self.timed = bool({TIME, "time"} & used.keys() - {*known, *defined}) and TIME not in known
-        declared = " ".join(line.name for line in self.of("guess", "bounds", "each"))
+        declared = " ".join(line.name for line in self.of("guess", "bounds", "each", "random"))
         self.is_noisy = NOISE not in {*known, *defined, *re.findall(r"\w+", declared)} and any(
             NOISE in dict(words(line.formula, known)) for line in self.of("equation")
         )

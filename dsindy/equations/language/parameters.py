@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dsindy.core.errors import InputError, unknown
-from dsindy.equations.dynamics import Belief, Parameter
-from dsindy.equations.expressions import Node, parse
+from dsindy.equations.dynamics import EFFECTS, LOGNORMAL_EFFECT, NORMAL_EFFECT, Belief, Parameter
+from dsindy.equations.expressions import Node, parse, words
 from dsindy.equations.language.names import Names
 from dsindy.equations.language.statements import Statement, items
 
@@ -18,18 +18,24 @@ _DISTRIBUTION = re.compile(
 
 def read_parameters(names: Names, meanings: Mapping[str, Node]) -> dict[str, Parameter]:
     found = {name: Parameter(name) for name in names.parameters}
-    for line in names.of("bounds", "guess", "each"):
+    for count, line in enumerate(names.of("bounds", "guess", "each", "random"), 1):
         with line.blamed():
-            which, changes = _said(line, meanings, names.parameters)
+            which, changes = (
+                _effects(line, count)
+                if line.kind == "random"
+                else _said(line, meanings, names.parameters)
+            )
             for name in re.split(r"[\s,]+", which.strip()):
                 if name not in found:
-                    raise unknown("parameter", name, found)
+                    raise _no_parameter(name, names)
+                if found[name].effect and line.kind == "random":
+                    raise InputError(f"{name} is random already")
                 each = found[name] = found[name]._replace(**changes)
                 if not each.low < each.high:
                     raise InputError(f"the bounds of {name} leave it no room")
                 if each.guess is not None and not each.low <= each.guess <= each.high:
                     raise InputError(f"the guess for {name} is outside its bounds")
-    return {name: _within_its_prior(each) for name, each in found.items()}
+    return {name: _within_its_prior(_of_one_sign(each)) for name, each in found.items()}
 
 
 def constant(text: str, meanings: Mapping[str, Node]) -> float:
@@ -60,6 +66,42 @@ def _said(
     if law == "lognormal" and not numbers[0] > 0:
         raise InputError("lognormal takes the median, which is positive, and not its logarithm")
     return line.name, {"prior": Belief(numbers[0], numbers[1], law == "lognormal")}
+
+
+def _effects(line: Statement, block: int) -> tuple[str, dict[str, Any]]:
+    said = line.time.replace("log-normal", LOGNORMAL_EFFECT).split()
+    if set(said) - {*EFFECTS, "correlated"} or set(EFFECTS) <= set(said):
+        raise InputError("write random: a, b; or random normal: a; or random correlated: a, b")
+    if "correlated" in said and len(line.name.replace(",", " ").split()) < 2:
+        raise InputError("a correlation needs two names on one line, as in random correlated: a, b")
+    effect = NORMAL_EFFECT if NORMAL_EFFECT in said else LOGNORMAL_EFFECT
+    return line.name, {"effect": effect, "block": block * ("correlated" in said)}
+
+
+def _no_parameter(name: str, names: Names) -> InputError:
+    for line in names.of("definition"):
+        if line.name == name:
+            held = [
+                word
+                for word, _ in words(line.formula, names.parameters)
+                if word in names.parameters
+            ]
+            cure = f"name one in its formula, such as {held[0]}" if held else f"write {name} ~ …"
+            return InputError(
+                f"{name} is given a formula or a value, so it is no parameter; {cure}"
+            )
+    return unknown("parameter", name, names.parameters)
+
+
+def _of_one_sign(parameter: Parameter) -> Parameter:
+    """A log-normal one is positive, unless its bounds or its guess say otherwise."""
+    if parameter.effect and parameter.each and not parameter.by:
+        raise InputError(f"{parameter.name} cannot be both each: and random:")
+    if parameter.effect != LOGNORMAL_EFFECT:
+        return parameter
+    if parameter.high <= 0 or (parameter.guess or 0) < 0:
+        return parameter._replace(high=min(parameter.high, 0.0))
+    return parameter._replace(low=max(parameter.low, 0.0))
 
 
 def _within_its_prior(parameter: Parameter) -> Parameter:

@@ -19,6 +19,7 @@ _PLUS_MINUS = r"(?:\+-|\+/-|±)"
 _ARROW = r"<-+>|<=>|⇌|↔|-+>|→"
 _FORMS = {
     "each": r"each\b ?(?P<time>[^:=]*):(?P<name>.+)",
+    "random": r"random\b ?(?P<time>[^:=]*):(?P<name>.+)",
     "start": r"start ?:(?P<formula>.*)",
     "jump": r"(?P<name>at|every|when) (?P<time>[^:]+):(?P<formula>.*)",
     "reaction": rf"(?P<name>[^:=]*(?:{_ARROW})[^:=]*)(?::(?P<formula>.*))?",
@@ -43,7 +44,7 @@ _SIGNS = str.maketrans({"′": "'", "’": "'", "″": "''", "…": "...", "≤"
 class Statement:
     """One of the `_FORMS` or of the `JUMPS`. An equation has an `order`, and is `open` if it ends
     in dots. A jump gives a state the value of the formula, and its `time` says when; that of
-    `each` is the column."""
+    `each` is the column, and that of `random` the law."""
 
     kind: str
     place: str

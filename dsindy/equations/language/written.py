@@ -9,6 +9,7 @@ from itertools import groupby
 
 from dsindy.core.errors import InputError, unknown
 from dsindy.equations.calculus import ZERO, derivative, tidied
+from dsindy.equations.doses import MAX_JUMPS
 from dsindy.equations.dynamics import TIME, Condition, Delay, Dynamics, Jump, Output, Rest
 from dsindy.equations.expressions import (
     CHANGE,
@@ -29,8 +30,8 @@ from dsindy.equations.language.parameters import constant, read_parameters
 from dsindy.equations.language.reactions import with_equations
 from dsindy.equations.language.statements import JUMPS, Statement, items
 
-MAX_SIZE, MAX_DELAYS, MAX_JUMPS, MAX_NOISY_STATES = 2000, 20, 100_000, 8
-_NEEDS_SHOOTING = "jumps, delayed states, change, noise, sd and steady starts"
+MAX_SIZE, MAX_DELAYS, MAX_NOISY_STATES = 2000, 20, 8
+_NEEDS_SHOOTING = "jumps, delayed states, change, noise, sd, random and steady starts"
 
 
 def read_dynamics(
@@ -261,10 +262,6 @@ class _Reader:
             if line.kind != "dose":
                 return timing
             named = [k for value in values for k in sorted(variables_in(value)) if k in columns]
-            written = {names.variables[k].casefold() for f in values for k in variables_in(f)}
-            alike = [name for name in names.columns if name.casefold() in written]
-            for name in set(alike) - {*names.variables} if not named else ():
-                raise InputError(f"no column holds the amounts; did you mean {name!r}?")
             if not named or len(timing) > 1:
                 raise InputError(
                     f"say when {line.name} jumps, as in at 6: {line.name} += 10, or name a column "

@@ -102,8 +102,13 @@ def equations_text(outcome: Outcome) -> str:
         f"{head} = {right_side(library, field.coefficients[k], _DIGITS)}"
         for k, head in model.dynamics.heads.items()
     ]
-    lines += [f"{y.name} = {to_text(y.formula, names, digits=_DIGITS)}" for y in Run(model).outputs]
-    return "\n".join(lines + further_lines(model.dynamics.with_numbers(Run(model).values), names))
+    lines += [
+        f"{y.name} = {to_text(y.formula, names, digits=_DIGITS)}"
+        for y in Run.labelled(model).outputs
+    ]
+    return "\n".join(
+        lines + further_lines(model.dynamics.with_numbers(Run.labelled(model).values), names)
+    )
 
 
 def document(outcome: Outcome, data: "Measurements") -> str:

@@ -1,5 +1,6 @@
 """The scores of a model with states or parameters of its own, matched with the truth by name."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +19,7 @@ from dsindy.experiments.scores.targets import (
     simulation_scores,
 )
 from dsindy.experiments.systems.known import System
+from dsindy.experiments.systems.populations import SPREAD
 from dsindy.experiments.systems.recordings import Recording
 from dsindy.experiments.systems.searches import Searches
 
@@ -59,16 +61,25 @@ def score_written(
 
 def _parameters(truth: dict[str, float], model: "Fitted") -> dict[str, float]:
     from dsindy.model.fitted import parameter_values
+    from dsindy.model.subjects import spreads
 
-    values = parameter_values(model)
-    figures = {f"parameter_{_word(v.name)}": v.value for v in reversed(values)}
+    of_spreads = {
+        name.removeprefix(SPREAD): x for name, x in truth.items() if name.startswith(SPREAD)
+    }
+    has_intervals = model.estimate.covariance is not None
+    return _figures("parameter", parameter_values(model), truth, has_intervals) | _figures(
+        "spread", spreads(model), of_spreads, has_intervals
+    )
+
+
+def _figures(
+    kind: str, values: Sequence[Any], truth: dict[str, float], has_intervals: bool
+) -> dict[str, float]:
+    figures = {f"{kind}_{_word(v.name)}": v.value for v in reversed(values)}
     if known := [(v, truth[v.name]) for v in values if v.name in truth]:
-        figures["parameter_error"] = max(
-            abs(v.value - true) / (abs(true) or 1) for v, true in known
-        )
-        if model.estimate.covariance is not None:
-            inside = [v.low <= true <= v.high for v, true in known]
-            figures["parameter_coverage"] = float(np.mean(inside))
+        figures[f"{kind}_error"] = max(abs(v.value - true) / (abs(true) or 1) for v, true in known)
+        if has_intervals:
+            figures[f"{kind}_coverage"] = float(np.mean([v.low <= x <= v.high for v, x in known]))
     return figures
 
 

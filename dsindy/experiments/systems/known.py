@@ -3,13 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import cycle, islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError, check_choice, check_integer, check_number
-from dsindy.equations.experiments import Protocol, doses_in, with_one_before
+from dsindy.equations.doses import doses_in
+from dsindy.equations.experiments import Protocol, with_one_before
 from dsindy.equations.field import Status, Trajectory, VectorField
 from dsindy.equations.inputs import apart, side_by_side
 from dsindy.equations.library import Library
@@ -17,6 +19,7 @@ from dsindy.equations.solution import Solution
 from dsindy.experiments.code import plugins
 from dsindy.experiments.systems.functions import Flow
 from dsindy.experiments.systems.instruments import Instrument
+from dsindy.experiments.systems.populations import thin_out
 from dsindy.experiments.systems.sampling import NOISE_UNITS, Sample, generators, noise_unit, stream
 from dsindy.experiments.systems.settings import MAX_STATES as MAX_STATES
 from dsindy.experiments.systems.settings import (
@@ -33,6 +36,7 @@ if TYPE_CHECKING:
     from scipy.interpolate import PPoly
 
 PARAMETER = "parameters."
+MAX_SUBJECTS = 10_000
 TRUTH_TOLERANCE = 1e-12
 TRUTH_STEPS = 20_000_000
 HORIZON = 4  # training times, over which models are compared with the truth
@@ -62,6 +66,7 @@ class System:
     terms: tuple[str, ...] = ()  # beside monomials, of which the function may be a sum
     text: str | None = None
     schedule: tuple[tuple[str, tuple[float, ...]], ...] = ()
+    subject_samples: int | None = None
 
     @staticmethod
     def from_settings(name: str, settings: Mapping[str, Any]) -> "System":
@@ -95,6 +100,11 @@ class System:
             starts[: check_integer("trajectories", count, 1, len(starts))],
             starts[count:],
         )
+        if (subjects := settings.get("subjects")) is not None:
+            starts = tuple(
+                islice(cycle(starts), check_integer("subjects", subjects, 1, MAX_SUBJECTS))
+            )
+        few = settings.get("subject_samples")
         if settings.get("unseen_states") is not None:
             unseen = read_starts(settings["unseen_states"], list(equations), ring)
         for kind, names in ("a state", equations), ("an input", [each.name for each in signals]):
@@ -121,6 +131,7 @@ class System:
             tuple(settings.get("true_terms") or ()),
             text,
             schedule,
+            few if few is None else check_integer("subject_samples", few, 1),
         )
         system.known_field  # noqa: B018  (a mistake in the equations shows here)
         return system
@@ -160,12 +171,15 @@ class System:
 
     @property
     def has_events(self) -> bool:
-        return self.solution is not None and self.solution.dynamics.has_events
+        return self.solution is not None and (self.solution.dynamics.has_events or self.is_random)
 
     @property
     def is_random(self) -> bool:
-        """Whether it has process noise, so that each replicate takes a course of its own."""
-        return self.solution is not None and bool(self.solution.dynamics.noises)
+        """Whether it has process noise or a population, so that each replicate takes a course of
+        its own."""
+        return self.solution is not None and bool(
+            self.solution.dynamics.noises or self.solution.population
+        )
 
     def protocol(self, n_samples: int, trajectory: int) -> Protocol:
         """An input that is a dose is given at each sample's time; changes are counted between its
@@ -331,8 +345,11 @@ class System:
         for name, times in self.schedule:
             for u in measured:
                 u[~np.isin(t, times), self.columns.index(name) if name else slice(None)] = np.nan
+        measured = [u.compress(seen, axis=1) for u in measured]
+        if self.subject_samples:
+            thin_out(measured, self.subject_samples, generator)
         records = (
-            Record(t, u.compress(seen, axis=1), inputs, str(k + 1))
+            Record(t, u, inputs, str(k + 1))
             for k, (u, inputs) in enumerate(zip(measured, self.inputs(n_samples), strict=True))
         )
         data = Measurements(tuple(records), self.observed, self.input_names)

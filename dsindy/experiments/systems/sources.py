@@ -10,6 +10,7 @@ from dsindy.experiments.systems.recordings import Recording
 from dsindy.experiments.systems.searches import Searches
 
 Source = System | Recording
+_ADDED = "unseen_states", "times", "subjects", "subject_samples"
 
 
 def source_from(name: str, settings: Mapping[str, Any]) -> Source:
@@ -38,8 +39,8 @@ def written_equations(source: Source) -> str | None:
 
 
 def completed(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """With the default of each setting that a store of format 1 does not have."""
+    """With the default of each setting that the store of an earlier release does not have."""
     added = instruments.DEFAULTS | (
-        {} if settings.keys() & {"holdout", "petab"} else {"unseen_states": None, "times": None}
+        {} if settings.keys() & {"holdout", "petab"} else dict.fromkeys(_ADDED)
     )
     return {**settings, **{key: value for key, value in added.items() if key not in settings}}

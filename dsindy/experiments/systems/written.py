@@ -18,6 +18,7 @@ from dsindy.equations.language.statements import statements
 from dsindy.equations.language.written import read_dynamics
 from dsindy.equations.library import Library
 from dsindy.equations.solution import Solution
+from dsindy.experiments.systems.populations import population_from
 
 _FEW = 8
 _TOLERANCE, _STEPS = 1e-11, 5_000_000
@@ -37,7 +38,10 @@ def known_solution(
     for name in set(names) - values.keys():
         raise unknown("name", name, [*dynamics.states, *inputs, *values])
     dynamics = replace(dynamics, step=dynamics.step and (step or 1.0))
-    return Solution.known(dynamics, [values[name] for name in names])
+    solution = Solution.known(dynamics, [values[name] for name in names])
+    return replace(
+        solution, population=population_from(dynamics, values) if dynamics.random else None
+    )
 
 
 def stated_start(solution: Solution) -> list[float]:
@@ -64,15 +68,16 @@ def traced(
     protocol: Protocol,
     random: np.random.Generator | None = None,
 ) -> Trajectory:
-    """The states, the outputs, the spreads, and the states' slopes."""
+    """The states, the outputs, the spreads, and the states' slopes. With `random`, of one draw of
+    the process noise, and of a subject."""
     from dsindy.equations.flow.flow import Flow
     from dsindy.equations.flow.planning import plan_of
     from dsindy.equations.flow.randomness import add_noise
 
-    dynamics, given = (
-        replace(solution.dynamics, conditions=(), zeros=()),
-        np.append(start, solution.of(0)),
-    )
+    if random is not None and solution.population is not None:
+        solution = solution.with_effects(0, solution.population.new(random, 1)[0])
+    dynamics, given = solution.dynamics, np.append(start, solution.of(0))
+    dynamics = dynamics if dynamics.random else replace(dynamics, conditions=(), zeros=())
     sizes = np.full(len(start), max(np.abs(given).max(), 1.0))
     plan = plan_of(dynamics, [protocol], sizes)
     plan.channels += dynamics.sides

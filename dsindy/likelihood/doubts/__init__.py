@@ -1,7 +1,7 @@
 """Reasons not to trust a fit, each with its remedy."""
 
 from dsindy.equations.solution import Solution
-from dsindy.likelihood.doubts import choice, misfit, parameters
+from dsindy.likelihood.doubts import choice, misfit, parameters, subjects
 from dsindy.likelihood.selection import Selection
 
 
@@ -13,6 +13,7 @@ def doubts(
     found = [
         misfit.outliers(selection.frame, best),
         misfit.noisier(selection.frame, best),
+        subjects.differing(selection.frame, best),
         misfit.unexplained(selection),
         choice.few_levels(best),
         choice.undecided(selection, other) or choice.left_out(selection),

@@ -1,16 +1,14 @@
 """The optimum near one start, by Levenberg's steps within the bounds."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from dsindy.core.arrays import Floats, Mask
+from dsindy.core.arrays import Floats
 from dsindy.likelihood.objective.objective import Objective, Point
+from dsindy.solvers.trust import Quadratic, Step
 
-_FIRST_RADIUS, _WIDEST, _NARROWEST = 1.5, 6.0, 1e-6  # of the trust region, in the logarithm
-_DAMPINGS = np.append(1e-12, np.geomspace(1e-8, 1, 40))[:, None]
-_GOOD = 0.5  # of what a step should gain
+_FIRST_RADIUS, _NARROWEST = 1.5, 1e-6  # of the trust region, in the logarithm
 _PATIENCE = 6  # steps, over which the pace is taken
 _FIRST_SETTLING, _SETTLING = 60, 6
 
@@ -39,7 +37,7 @@ def descend(
     here = objective.at(place, sizes, effort.tolerance, _FIRST_SETTLING)
     if here is None:
         return None
-    model, radius, costs = _Model.of(objective, here), _FIRST_RADIUS, [here.cost]
+    model, radius, costs = _model(objective, here), _FIRST_RADIUS, [here.cost]
     work = here.work
     for _ in range(effort.most_solutions):
         pace = costs[-_PATIENCE] - costs[-1] if len(costs) >= _PATIENCE else np.inf
@@ -53,80 +51,35 @@ def descend(
         if step.expected < effort.settled / 30 and step.length < radius / 2:
             break
         there = objective.at(here.place + step.change, here.sizes, effort.tolerance, _SETTLING)
-        is_poor = there is not None and here.cost - there.cost < _GOOD * step.expected
-        if there and is_poor and (bent := model.bent(step, there)) is not None:
+        is_poor = there is not None and step.is_poor(here.cost - there.cost)
+        if there and is_poor and (bent := _bent(model, step, here, there)) is not None:
             again = objective.at(bent, here.sizes, effort.tolerance, _SETTLING)
             work += there.work
             there = again if again and again.cost < there.cost else there
         work += (there or here).work
         gained = here.cost - there.cost if there else -np.inf
-        if gained < step.expected / 5:
-            radius = min(radius, step.length) / 2.5
-        elif gained > _GOOD * step.expected:
-            radius = min(max(radius, 2 * step.length), _WIDEST)
+        radius = step.next_radius(radius, gained)
         if there and gained > 0:
-            here, model = there, _Model.of(objective, there)
+            here, model = there, _model(objective, there)
             costs.append(here.cost)
     return here._replace(work=work)
 
 
-class _Step(NamedTuple):
-    """Its `length` is that of the change of the outer unknowns. The unknowns that it leaves `free`
-    are solved for by the `inverse`."""
-
-    change: Floats
-    length: float
-    expected: float
-    inverse: Floats
+def _model(objective: Objective, point: Point) -> Quadratic:
+    """The cost near a point. Its weights damp the outer unknowns, and the inner ones hardly."""
+    matrix, weights = point.system[:, 1:], np.ones(len(point.place))
+    weights[objective.inner] = 0.2
+    pull = point.system[:, 0] @ matrix
+    return Quadratic(matrix.T @ matrix, pull, objective.bounds - point.place, weights)
 
 
-@dataclass(frozen=True, eq=False)
-class _Model:
-    """The cost near a point. The `weights` damp the outer unknowns, and the inner ones hardly."""
-
-    point: Point
-    room: Floats
-    gram: Floats
-    pull: Floats
-    free: Mask
-    weights: Floats
-
-    @staticmethod
-    def of(objective: Objective, point: Point) -> "_Model":
-        room, matrix = objective.bounds - point.place, point.system[:, 1:]
-        pull, weights = point.system[:, 0] @ matrix, np.ones(len(point.place))
-        free = ~((room[0] >= 0) & (pull < 0) | (room[1] <= 0) & (pull > 0))
-        weights[objective.inner] = 0.2
-        return _Model(point, room, matrix.T @ matrix, pull, free, weights)
-
-    def step(self, radius: float) -> _Step:
-        """What would pass a bound stops at it, and the others are solved for again."""
-        free, change = self.free.copy(), np.zeros(len(self.pull))
-        for _ in range(4):
-            weights, pull = self.weights[free], (self.pull - self.gram @ (change * ~free))[free]
-            curvatures, axes = np.linalg.eigh(self.gram[free][:, free] / np.outer(weights, weights))
-            along = pull / weights @ axes
-            damped = curvatures.clip(0) + _DAMPINGS * np.sqrt(along @ along) / radius + 1e-300
-            least = np.argmax(np.square(along / damped).sum(axis=1) <= 1.001 * radius**2)
-            inverse = np.zeros_like(self.gram)
-            own = axes / weights[:, None]
-            inverse[np.ix_(free, free)] = own / damped[least] @ own.T
-            change[free] = own @ (along / damped[least])
-            inside = change.clip(*self.room)
-            beyond, change = inside != change, inside
-            if not beyond.any():
-                break
-            free &= ~beyond
-        expected = float(change @ (2 * self.pull - self.gram @ change))
-        return _Step(change, float(np.linalg.norm(change * self.weights)), expected, inverse)
-
-    def bent(self, step: _Step, there: Point) -> Floats | None:
-        """A straight step leaves a curved valley. From where it led, this one goes back down by the
-        slopes there, but no further than is a mere bend."""
-        bend = step.inverse @ (
-            there.system[:, 0] @ self.point.system[:, 1:]
-            - (self.pull - self.gram @ (there.place - self.point.place))
-        )
-        if not np.linalg.norm(bend * self.weights) < step.length * 0.7:
-            return None
-        return self.point.place + (there.place - self.point.place + bend).clip(*self.room)
+def _bent(model: Quadratic, step: Step, here: Point, there: Point) -> Floats | None:
+    """A straight step leaves a curved valley. From where it led, this one goes back down by the
+    slopes there, but no further than is a mere bend."""
+    change = there.place - here.place
+    bend = step.inverse @ (
+        there.system[:, 0] @ here.system[:, 1:] - (model.pull - model.gram @ change)
+    )
+    if not np.linalg.norm(bend * model.weights) < step.length * 0.7:
+        return None
+    return here.place + (change + bend).clip(*model.room)

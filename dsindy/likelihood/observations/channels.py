@@ -21,7 +21,7 @@ def in_channels(data: Measurements, dynamics: Dynamics) -> tuple[Measurements, I
     columns = np.array([names.index(name) for name in data.names])
     records: list[Record] = []
     rows: list[Integers] = []
-    times = np.array([condition.time for condition in dynamics.conditions])
+    times, count = np.array([condition.time for condition in dynamics.conditions]), 0
     for record in data.records:
         nearest = record.t[np.abs(record.t - times[:, None]).argmin(axis=1)]
         own = np.where(np.abs(nearest - times) < 1e-9 * record.step, nearest, times)
@@ -39,8 +39,9 @@ def in_channels(data: Measurements, dynamics: Dynamics) -> tuple[Measurements, I
         inputs = np.reshape([signal(t) for signal in signals], (-1, len(t))).T
         inputs[:, np.isin(dynamics.inputs, dynamics.doses)] = 0.0
         inputs[kept] = record.inputs
-        rows.append(kept + sum(len(earlier.t) for earlier in records))
-        records.append(Record(t, u, inputs, record.label, details))
+        rows.append(kept + count)
+        records.append(replace(record, t=t, u=u, inputs=inputs, details=details))
+        count += len(t)
     names += tuple(f"{dynamics.states[c.state]}({c.time:g})" for c in dynamics.conditions)
     return replace(data, records=tuple(records), names=names), np.concatenate(rows)
 

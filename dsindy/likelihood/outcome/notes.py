@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dsindy.core.arrays import Floats
 from dsindy.data.tables.table import listed
 from dsindy.equations.experiments import rows_with
 from dsindy.equations.expressions import variables_in
@@ -17,8 +18,7 @@ def notes(frame: Frame, fit: Fit, other: tuple[float, str] | None) -> list[str]:
     """`other` has the odds and the equations of a rival of another form."""
     found = [
         *_on_the_order(frame),
-        *_on_the_start(frame, fit),
-        *_on_the_jumps(frame),
+        *on_the_start(frame, fit.guess.mesh.times[fit.guess.mesh.starts]),
         *_on_the_sensors(fit),
         *_dates(frame, fit),
     ]
@@ -49,13 +49,15 @@ def _on_the_order(frame: Frame) -> Iterator[str]:
         yield f"{reason}, so {which}; {remedy}"
 
 
-def _on_the_start(frame: Frame, fit: Fit) -> Iterator[str]:
-    dynamics, mesh = frame.dynamics, fit.guess.mesh
+def on_the_start(frame: Frame, origins: Floats) -> Iterator[str]:
+    """And on the jumps."""
+    dynamics = frame.dynamics
     if dynamics.zeros:
         names = [dynamics.states[k] for k in dynamics.zeros]
         yield f"Taken to start at zero: {listed(names)}; {names[0]}(0) = … says otherwise"
-    if dynamics.rest is not None and not np.ptp(origins := mesh.times[mesh.starts]):
+    if dynamics.rest is not None and not np.ptp(origins):
         yield f"The states are at rest until t = {frame.data.time_text(origins[0])}"
+    yield from _on_the_jumps(frame)
 
 
 def _on_the_jumps(frame: Frame) -> Iterator[str]:

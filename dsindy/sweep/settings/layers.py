@@ -25,7 +25,7 @@ from dsindy.sweep.settings.catalog import resolved
 
 REPLICATION = ("replicates", "precision", "max_replicates")
 GRID_KEYS = ("methods", "sigma", "n_samples", *REPLICATION, "noise", "seed", *instruments.DEFAULTS)
-_SAMPLING = ("t_end", "dt", "times", "trajectories")
+_SAMPLING = ("t_end", "dt", "times", "trajectories", "subjects", "subject_samples")
 _STARTS = ("initial_states", "unseen_states")
 _KEYS_OF = {
     "equations": ("equations", "size", *_STARTS, *_SAMPLING),

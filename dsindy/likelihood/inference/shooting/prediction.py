@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from dsindy.core.arrays import Floats, Integers
+from dsindy.equations.doses import doses_in
 from dsindy.equations.dynamics import Dynamics
-from dsindy.equations.experiments import Protocol, doses_in, marks_in
+from dsindy.equations.experiments import Protocol, marks_in
 from dsindy.equations.flow.flow import Flow
 from dsindy.equations.flow.planning import plan_of
 from dsindy.equations.flow.randomness import Filter
@@ -33,7 +34,7 @@ class Predictor:
             Protocol(
                 record.t[0],
                 [mesh.curves(k)[j][1] for k in range(len(dynamics.inputs))],
-                doses_in(dynamics, record.t, record.inputs),
+                doses_in(dynamics, record.t, record.inputs, record.regimen),
                 marks_in(dynamics, data, record),
             )
             for j, record in enumerate(data.records)

@@ -179,7 +179,8 @@ class Shooting:
         """(row, channel, jet), or None if the solution cannot be followed."""
         rows = len(flow.course.t)
         spend(300 + rows * len(flow.plan.channels) * given.shape[2] / 5)
-        steps = (_STEPS + _STEPS_PER_ROW * rows) * (3 if gain else 1)
+        longest = int(np.diff(flow.course.firsts).max())
+        steps = (_STEPS + _STEPS_PER_ROW * longest) * (3 if gain else 1)
         path = flow.solve(given, tolerance, steps, gain, self._targets)
         return path.jets if path.status is Status.FINISHED else None
 

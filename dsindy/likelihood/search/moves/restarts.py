@@ -102,10 +102,12 @@ class _Restarts:
 
     def _shots(self) -> Iterator[Proposal]:
         """Shooting from a random start. An optimum that does not explain the data may draw most
-        starts and still be false; but on a long record, collocation is then the better bet."""
+        starts and still be false; but on a long record, collocation is then the better bet.
+        Subjects that are known to differ are never explained when pooled."""
         count, most = _count(self.shot, "drawn"), _FEWEST if self.is_long else _MOST
         most = most if self.collocates and not self.is_timed else 2 * _MOST
-        is_met = self._explains(self.shot) and self._is_met(self.shot, count)
+        is_pooled = bool(self.problem.setting.written.dynamics.random and self.shot.results)
+        is_met = (is_pooled or self._explains(self.shot)) and self._is_met(self.shot, count)
         if self.shoots and count < most and not (is_met or self._seems_chaotic):
             yield self._drawn_shot()
 

@@ -119,7 +119,10 @@ class Seed:
         dynamics, mesh = self.dynamics, self.mesh
         columns = zip(dynamics.inputs, self.data.inputs.T, strict=True)
         inputs = np.array(
-            [_rms(x[None, (x != 0) | (name not in dynamics.doses)])[0] for name, x in columns]
+            [
+                _rms(x[None, (x != 0) | (name not in dynamics.doses or not x.any())])[0]
+                for name, x in columns
+            ]
         )
         late = inputs[[delay.source for delay in dynamics.delays]]
         guesses = np.array([abs(p.guess or np.nan) for p in dynamics.parameters])

@@ -1,0 +1,262 @@
+"""Dosing tables, with one row for each event, as pharmacologists keep them for NONMEM."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dsindy.core.arrays import Floats, Integers, Mask
+from dsindy.core.errors import warn
+from dsindy.data.regimens import EVENT, INSTANT, Events
+from dsindy.data.tables.calendars import Clock
+from dsindy.data.tables.clock import elapsed, holds_times
+from dsindy.data.tables.groups import read_labels, rows_by_label
+from dsindy.data.tables.headings import suggests_time, words
+from dsindy.data.tables.numerals import holds_numbers, is_missing, is_number, read_numbers
+from dsindy.data.tables.table import Cells, Table, listed, log, shown, stem
+
+_CONTROLS = "evid", "mdv", "cmt", "rate", "ii", "addl", "ss", "dvid"
+_MOST_ADDITIONAL = 100_000
+SAMPLE, DOSE, OTHER, RESET, RESET_AND_DOSE = range(5)
+
+
+@dataclass(frozen=True, eq=False)
+class Dosing:
+    """The label of the column of `amounts`, and of that of the `subjects` if there is one. By row:
+    the `events`, and whether it `is_sample`."""
+
+    amounts: str
+    subjects: str | None
+    events: Events
+    is_sample: Mask
+
+    @property
+    def is_event(self) -> Mask:
+        return (self.events["amount"] > 0) | self.events["reset"] | (self.events["steady"] > 0)
+
+
+def apart(table: Table, named: Sequence[Hashable]) -> tuple[Table, Dosing | None]:
+    """Without the columns that say what each row is, unless the user has `named` a role for them,
+    and with blanks where nothing was measured."""
+    places = {words(stem(label)): j for j, label in reversed([*enumerate(table.labels)])}
+    if "amt" not in places or not places.keys() & {"id", "dv", "evid", "mdv"}:
+        return table, None
+    if "c" in places:  # NONMEM's mark of a row to leave out
+        table = table.take(~np.isin(read_labels(table.columns[places["c"]]), ["C", "c"]))
+    reader = _Reader(table, places)
+    if not places.keys() & {"dv", "evid", "mdv"} and not reader.has_rows_without_samples:
+        return table, None
+    events, is_sample = reader.events(), reader.is_sample
+    table, kept = reader.measured(named), reader.with_samples()
+    subjects = str(reader.table.labels[places["id"]]) if "id" in places else None
+    amounts = str(reader.table.labels[places["amt"]])
+    log.info(
+        table.about(f"a dosing table, with {np.count_nonzero(events['amount'])} rows of doses")
+    )
+    return table.take(kept), Dosing(amounts, subjects, events[kept], is_sample[kept])
+
+
+def in_sequence(
+    table: Table, dosing: Dosing, column: int, clock: Clock, series: Sequence[Integers]
+) -> tuple[Clock, Dosing]:
+    """With times that never go back, and on which rows of one time act in their order. Dates become
+    hours since each subject's first row."""
+    times, events = np.zeros(len(table)), dosing.events.copy()
+    for row in np.flatnonzero(np.isnan(clock.times))[:1].tolist():
+        raise table.fault("the time is missing", column, row)
+    is_dated, is_event = clock.times.dtype.kind != "f", dosing.is_event
+    begins_anew = events["reset"] | (events["steady"] > 0)
+    for rows in series:
+        t = (
+            elapsed(clock.times[rows] - clock.times[rows[0]], "hours")
+            if is_dated
+            else clock.times[rows]
+        )
+        back = np.diff(t, prepend=t[0]).clip(max=0)
+        for row in rows[(back < 0) & ~events["reset"][rows]][:1].tolist():
+            problem = (
+                f"the time {shown(table.columns[column][row])} is before that of the row above"
+            )
+            raise table.fault(f"{problem}; sort the rows, or begin anew with EVID 4", column, row)
+        if back.any():
+            log.info(
+                table.about("after a reset, the time is counted on", column, rows[back.argmin()])
+            )
+        t = np.maximum.accumulate(t - back.cumsum())
+        is_same = np.diff(t, prepend=np.nan) <= 1e-3 * (instant := INSTANT * np.ptp(t))
+        waits = np.cumsum(
+            is_same & is_event[rows] & (begins_anew[rows] | ~np.roll(is_event[rows], 1))
+        )
+        t = np.maximum.accumulate(np.where(is_same, t[0], t))
+        later = t + instant * (waits - np.maximum.accumulate(np.where(is_same, 0, waits)))
+        events["time"][rows] = later
+        times[rows] = np.maximum.accumulate(np.where(dosing.is_sample[rows], later, t))
+        _endless_infusions(events, rows, np.ptp(t))
+    return Clock(times, "hours" if is_dated else clock.unit), replace(dosing, events=events)
+
+
+def _endless_infusions(events: Events, rows: Integers, length: float) -> None:
+    """One that has always run, and ends now, is one after another of any length."""
+    own = rows[(events["steady"][rows] > 0) & (events["amount"][rows] == 0)]
+    events["interval"][own] = length or 1.0
+    events["amount"][own] = events["rate"][own] * events["interval"][own]
+
+
+class _Reader:
+    def __init__(self, table: Table, places: dict[str, int]) -> None:
+        self.table, self.places = table, places
+        self.amounts = self._numbers("amt")
+        is_dose = (self.amounts > 0) | (self._numbers("ss") > 0)
+        self.kinds = np.where(self._is_given("evid"), self._numbers("evid"), is_dose * DOSE)
+        self.is_sample = (self.kinds == SAMPLE) & (self._numbers("mdv") == 0)
+        taken = {places.get(name) for name in (*_CONTROLS, "amt", "id")}
+        self.others = [
+            j
+            for j, label in enumerate(table.labels)
+            if j not in taken
+            and not suggests_time(label)
+            and holds_numbers(table, j)
+            and not holds_times(table, j)
+        ]
+        self.subjects = self._labels("id")
+
+    @property
+    def has_rows_without_samples(self) -> bool:
+        """As a table that measures something called an amount has not."""
+        doses = self.amounts != 0
+        return 0 < doses.sum() < len(doses) and any(
+            self._is_void(j)[doses].all() for j in self.others
+        )
+
+    def events(self) -> Events:
+        kinds, amounts = self.kinds, self.amounts
+        rates, intervals, more, steady = map(self._numbers, ("rate", "ii", "addl", "ss"))
+        gives, compartments = np.isin(kinds, (DOSE, RESET_AND_DOSE)), self._labels("cmt")
+        is_endless = (amounts == 0) & (rates > 0) & (steady > 0)
+        is_measured = ~self._is_void(self.places["dv"]) if "dv" in self.places else gives & False
+        for name, is_wrong, problem in (
+            ("evid", ~np.isin(kinds, range(5)), "EVID must be 0, 1, 2, 3 or 4"),
+            ("mdv", ~np.isin(self._numbers("mdv"), (0, 1)), "MDV must be 0 or 1"),
+            ("amt", amounts < 0, "a dose cannot be negative"),
+            ("amt", ~gives & (amounts > 0), "this row has an amount, but its EVID is not 1 or 4"),
+            (
+                "amt",
+                gives & (amounts == 0) & ~is_endless & (kinds == DOSE),
+                "this dose has no amount; if the row is neither dose nor sample, write EVID 2",
+            ),
+            (
+                "rate",
+                rates < 0,
+                "a RATE of -1 or -2, left to the model, is not supported; write the rate itself",
+            ),
+            ("rate", ~gives & (rates > 0), "this row has a RATE, but gives no dose"),
+            ("ii", intervals < 0, "II cannot be negative"),
+            (
+                "addl",
+                (more < 0) | (more % 1 > 0) | (more > _MOST_ADDITIONAL),
+                f"ADDL must be a whole number from 0 to {_MOST_ADDITIONAL:,}",
+            ),
+            (
+                "addl",
+                (more > 0) & ((intervals == 0) | (amounts == 0)),
+                "additional doses need an amount, and their interval in II",
+            ),
+            ("ss", ~np.isin(steady, (0, 1, 2)), "SS must be 0, 1 or 2"),
+            (
+                "ss",
+                (steady > 0) & ~is_endless & ((intervals == 0) | (amounts == 0)),
+                "a steady state needs a dose, and its interval in II",
+            ),
+            (
+                "cmt",
+                gives & np.array([x.startswith("-") for x in compartments]),
+                "a negative CMT is not supported",
+            ),
+            (
+                "mdv",
+                gives & is_measured & self._is_given("mdv") & (self._numbers("mdv") == 0),
+                "a dose's row has no measurement; give the sample a row of its own",
+            ),
+        ):
+            if is_wrong.any():
+                raise self.table.fault(problem, self.places.get(name), int(is_wrong.argmax()))
+        if (lost := gives & is_measured).any() and "mdv" not in self.places:
+            remark = f"{lost.sum()} values on the rows of doses are left out; give each its own row"
+            warn(self.table.about(remark, self.places["dv"], int(lost.argmax())))
+        events = np.zeros(len(self.table), EVENT)
+        events["amount"], events["rate"], events["interval"] = amounts, rates, intervals
+        events["times"], events["steady"] = (amounts > 0) + more, steady
+        events["reset"], events["row"] = kinds >= RESET, self.table.rows
+        if "cmt" in self.places:
+            events["compartment"] = np.where(np.isin(compartments, ["", "0"]), "1", compartments)
+        return events
+
+    def measured(self, named: Sequence[Hashable]) -> Table:
+        table, places, named = self.table, self.places, [*map(words, named)]
+        values = [places["dv"]] if "dv" in places else [*filter(self._is_measured, self.others)]
+        columns = list(table.columns)
+        for j in values:
+            columns[j] = _only(columns[j], self.is_sample)
+        columns[places["amt"]] = (
+            self.amounts if "amt" in named else _only(self.amounts, ~self.is_sample)
+        )
+        table = replace(table, columns=tuple(columns))
+        gone = [places[name] for name in _CONTROLS if name in places and name not in named]
+        which = self._labels(by := "dvid" if "dvid" in places else "cmt")
+        is_seen = (
+            self.is_sample & ~np.array([*map(is_missing, columns[values[0]])])
+            if len(values) == 1
+            else self.is_sample & False
+        )
+        if len(quantities := sorted({*which[is_seen]} - {""})) < 2:
+            return table.without(gone)
+        for row in np.flatnonzero(is_seen & (which == ""))[:1].tolist():
+            raise table.fault("it does not say which quantity this row measures", places[by], row)
+        for own in quantities:
+            label = f"{table.labels[values[0]]}{own}" if is_number(own) else own
+            table = table.with_column(label, _only(columns[values[0]], which == own))
+        new = range(len(columns), len(table.labels))
+        log.info(
+            table.about(f"the quantities that are measured are {table.listed(new)}", places[by])
+        )
+        return table.without([*gone, *values])
+
+    def with_samples(self) -> Mask:
+        """The rows of the subjects that have any."""
+        kept = np.isin(self.subjects, self.subjects[self.is_sample])
+        if not kept.any():
+            raise self.table.fault("this dosing table has no samples")
+        if not kept.all():
+            lost = listed(dict.fromkeys(self.subjects[~kept]))
+            log.info(self.table.about(f"left out the subjects without samples: {lost}"))
+        return kept
+
+    def _is_measured(self, column: int) -> bool:
+        """A covariate mostly stays as it is from row to row, on those of doses too."""
+        cells, same, count = read_labels(self.table.columns[column]), 0, 0
+        for rows in rows_by_label(self.subjects).values():
+            own = cells[rows][(cells[rows] != "") & (self.is_sample | ~self._is_void(column))[rows]]
+            same, count = same + np.sum(own[1:] == own[:-1]), count + max(len(own) - 1, 0)
+        return self._is_void(column)[~self.is_sample].all() or same < count / 2
+
+    def _is_void(self, column: int) -> Mask:
+        cells = self.table.columns[column]
+        return np.array([is_missing(x) or not str(x).strip(" 0.,") for x in cells], dtype=bool)
+
+    def _is_given(self, name: str) -> Mask:
+        return self._labels(name) != ""
+
+    def _numbers(self, name: str) -> Floats:
+        if name not in self.places:
+            return np.zeros(len(self.table))
+        return np.nan_to_num(read_numbers(self.table, self.places[name]))
+
+    def _labels(self, name: str) -> Cells:
+        if name not in self.places:
+            return np.full(len(self.table), "", dtype=object)
+        cells = self.table.columns[self.places[name]]
+        return read_labels(_only(cells, ~np.array([*map(is_missing, cells)], dtype=bool)))
+
+
+def _only(cells: Cells, kept: Mask) -> Cells:
+    return np.where(kept, cells, np.nan)

@@ -1,0 +1,1 @@
+"""Subjects that draw their parameters from a population: nonlinear mixed effects."""
