@@ -16,7 +16,7 @@ def populations(bench: Bench) -> Lines:
     """A bias is that of the mean over the draws, and the largest among the system's parameters."""
     yield (
         "system", "samples a subject", "bias of typical values", "of spreads",
-        "coverage of parameters", "of spreads", "warned", "seconds",
+        "coverage of parameters", "of spreads", "warned",
     )  # fmt: skip
     fits = bench.fits("ml_populations")
     systems = yaml.safe_load(STUDY.read_text(encoding="utf-8"))["system"]
@@ -27,7 +27,7 @@ def populations(bench: Bench) -> Lines:
         shares = own.parameter_coverage.fillna(0), own.spread_coverage.fillna(0), own.warned
         yield (
             name, str(design.get("subject_samples", len(design["times"]))), _bias(own, typical),
-            _bias(own, spreads), *map(percent, shares), f"{own.seconds.median():.2g}",
+            _bias(own, spreads), *map(percent, shares),
         )  # fmt: skip
 
 

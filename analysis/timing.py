@@ -15,7 +15,7 @@ NEAR = 0.1  # of a time's true value
 def timing(bench: Bench) -> Lines:
     """A fit has found its times if each is within a tenth of the truth, or the truth is inside its
     interval."""
-    yield "system", "fits", "times found", "coverage of the times", "of all", "warned", "seconds"
+    yield "system", "fits", "times found", "coverage of the times", "of all", "warned"
     fits = bench.fits("ml_timing", "metrics=analysis.measures.ends")
     systems = yaml.safe_load(STUDY.read_text(encoding="utf-8"))["system"]
     for row, fit in fits.iterrows():
@@ -25,7 +25,7 @@ def timing(bench: Bench) -> Lines:
         fits.loc[row, ["found", "covered"]] = float((inside | is_near).all()), inside.mean()
     for name, own in [*fits.groupby("system"), ("all", fits)]:
         shares = own.found, own.covered, own.parameter_coverage.fillna(0), own.warned
-        yield name, str(len(own)), *map(percent, shares), f"{own.seconds.median():.2g}"
+        yield name, str(len(own)), *map(percent, shares)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,8 @@
 """Which line takes which dose, and the doses one by one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,6 @@ from dsindy.data.regimens import INSTANT, Events, Regimen, boluses
 from dsindy.equations.calculus import ZERO, derivative, tidied
 from dsindy.equations.dynamics import Dynamics, Jump
 from dsindy.equations.expressions import substitute, variable, variables_in
-
-if TYPE_CHECKING:
-    from dsindy.data.measurements import Measurements
 
 MAX_JUMPS = 100_000
 
@@ -89,19 +86,18 @@ def doses_in(
     }
 
 
-def continued(regimen: Regimen, t: Floats, amounts: Floats, since: float) -> Regimen:
-    """What it has given between `since` and the times `t`, and then these amounts by its first
-    route."""
-    events = regimen.events
-    before = events[(since <= events["time"]) & (events["time"] < t[0])]
-    fitting = np.ceil((t[0] - before["time"]) / np.maximum(before["interval"], 1e-100))
+def continued(earlier: Events, later: Events, time: float) -> Events:
+    """What was given before that `time`, and then the `later` doses, by the first route unless they
+    name one."""
+    before, later = earlier[earlier["time"] < time], later.copy()
+    fitting = np.ceil((time - before["time"]) / np.maximum(before["interval"], 1e-100))
     before["times"] = np.minimum(before["times"], fitting)
-    later = boluses(t, amounts, "1" * bool(any(events["compartment"])))
-    return regimen._replace(events=np.concatenate([before, later]))
+    later["compartment"][later["compartment"] == ""] = "1" * bool(any(earlier["compartment"]))
+    return np.concatenate([before, later])
 
 
-def check_regimens(dynamics: Dynamics, data: "Measurements") -> None:
-    tables = [r.regimen for r in data.records if r.regimen and r.regimen.column in dynamics.doses]
+def check_regimens(dynamics: Dynamics, regimens: Iterable[Regimen | None]) -> None:
+    tables = [each for each in regimens if each and each.column in dynamics.doses]
     if not tables:
         return
     events = np.concatenate([each.events for each in tables])

@@ -94,7 +94,7 @@ def matched(dynamics: Dynamics, data: "Measurements") -> Dynamics:
         parameters=tuple(_grouped(each, data) for each in dynamics.parameters),
         jumps=tuple(_from_its_column(dynamics, jump, data) for jump in dynamics.jumps),
     )
-    check_regimens(dynamics, data)
+    check_regimens(dynamics, (record.regimen for record in data.records))
     return dynamics
 
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from dsindy.core.errors import InputError, check_integer, unknown
 from dsindy.data.measurements import Measurements
-from dsindy.data.tables.table import listed, stem
+from dsindy.data.tables.table import listed
 from dsindy.equations.dynamics import TIME, Dynamics
-from dsindy.equations.experiments import as_amounts, column_of, matched, without_uncounted
-from dsindy.equations.expressions import FUNCTIONS, parts_of, variables_in, words
+from dsindy.equations.experiments import as_amounts, matched, without_uncounted
+from dsindy.equations.expressions import FUNCTIONS, words
 from dsindy.equations.field import whole_steps
 from dsindy.equations.language.dates import on_the_clock
 from dsindy.equations.language.statements import MAX_ORDER, Statement, statements
@@ -68,14 +68,14 @@ def declare(
         )
     if equations is None:
         _check_terms(dynamics, terms)
-    if not _measured(dynamics, columns):
+    if not measured_columns(dynamics, columns):
         raise InputError(f"the equations name none of the columns, which are {listed(columns)}")
     return dynamics
 
 
 def select_columns(data: Measurements, dynamics: Dynamics) -> Measurements:
     """The measured states, then the measured formulas; and the inputs."""
-    names = _measured(dynamics, data.names + data.input_names)
+    names = measured_columns(dynamics, data.names + data.input_names)
     return without_uncounted(
         recast(as_amounts(data, dynamics.doses), names, dynamics.inputs), dynamics
     )
@@ -98,7 +98,7 @@ def recast(data: Measurements, names: tuple[str, ...], inputs: tuple[str, ...]) 
 
 def roles(data: Measurements, dynamics: Dynamics) -> str:
     """Which name took which role, in one line."""
-    measured = _measured(dynamics, columns := data.names + data.input_names)
+    measured = measured_columns(dynamics, columns := data.names + data.input_names)
     by = tuple(each.by for each in dynamics.parameters)
     parts = {
         "measured": measured,
@@ -111,53 +111,7 @@ def roles(data: Measurements, dynamics: Dynamics) -> str:
     return "; ".join(f"{role}: {listed(names, 30)}" for role, names in parts.items() if names)
 
 
-def misspellings(data: Measurements, dynamics: Dynamics) -> list[str]:
-    """Parameters and unmeasured states whose names are much like a column that is not used."""
-    columns = data.names + data.input_names
-    unused = {
-        c.casefold(): c for c in columns if c not in _measured(dynamics, columns) + dynamics.inputs
-    }
-    kinds = {p.name: "a parameter" for p in dynamics.parameters}
-    kinds |= {dynamics.states[k]: "an unmeasured state" for k in dynamics.chains}
-    return [
-        f"{name} is taken for {kind}, and the column {unused[close]} is left out; if they are the "
-        "same, spell them alike"
-        for name, kind in kinds.items()
-        if name not in columns
-        for close in difflib.get_close_matches(name.casefold(), unused, n=1, cutoff=0.75)
-    ]
-
-
-def likely_slips(data: Measurements, dynamics: Dynamics) -> list[str]:
-    """What can be fitted as it is written, but was hardly meant so."""
-    found, first = misspellings(data, dynamics), dynamics.first_parameter
-    steps = {each for formula in dynamics.formulas for each in parts_of(formula, "step")}
-    for own in sorted(sorted(variables_in(step)) for step in steps):
-        if own and own[0] >= first:
-            names = listed(dynamics.variables[k] for k in own)
-            found.append(
-                f"a switch holds only parameters ({names}), so it never turns; the time is t"
-            )
-    for name in set(dynamics.inputs) - set(dynamics.doses):
-        values = np.nan_to_num(column_of(data, name))
-        if stem(name) in ("dose", "amt", "amount", "bolus") and np.mean(values != 0) < 0.3:
-            found.append(
-                f"{name} is taken for a signal that goes on between its rows; for a jump at each, "
-                f"write as in {dynamics.states[-1]} += {name}"
-            )
-    return found
-
-
-def unused_doses(data: Measurements, dynamics: Dynamics | None) -> list[str]:
-    columns = {r.regimen.column for r in data.records if r.regimen and len(r.regimen.events)}
-    return [
-        f"this is a dosing table, but its doses are not given; write equations with a line such as "
-        f"gut += {name}"
-        for name in columns - {*(dynamics.inputs if dynamics else ())}
-    ]
-
-
-def _measured(dynamics: Dynamics, columns: Sequence[str]) -> tuple[str, ...]:
+def measured_columns(dynamics: Dynamics, columns: Sequence[str]) -> tuple[str, ...]:
     names = (*dynamics.states, *(output.name for output in dynamics.outputs))
     return tuple(name for name in names if name in columns)
 

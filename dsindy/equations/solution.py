@@ -14,6 +14,7 @@ from dsindy.equations.expressions import Node
 from dsindy.equations.field import VectorField
 from dsindy.equations.library import Library
 
+_FEWEST = 3  # subjects
 _WIDEST = 2.0  # in the logarithm, of an initial state that the data leave open
 
 
@@ -62,12 +63,15 @@ class Population(NamedTuple):
         noise = random.standard_normal(len(self.covariance))
         return self.effects[subject] + self.spreads[subject] @ np.append(change, noise)
 
-    def spread_intervals(self, reach: float) -> Floats:
-        """The low and the high ends. The likelihood is nearly quadratic in the logarithm of the
-        scatter, which is the variance and a constant."""
-        scatter = np.maximum(self.scatter, self.errors / 2) + 1e-300
-        changes = scatter * np.expm1(np.outer([-reach, reach], self.errors / scatter))
-        return np.sqrt((self.covariance.diagonal() + changes).clip(0))
+    def spread_intervals(self, level: float) -> Floats:
+        """The low and the high ends. The scatter, which is the variance and a constant, is taken as
+        that of a normal sample about its own mean, of the size that its error shows."""
+        from scipy.special import chdtri
+
+        scatter = np.maximum(self.scatter, np.sqrt(_FEWEST / 2) * self.errors)
+        size = 2 * (scatter / (self.errors + 1e-12 * scatter)) ** 2
+        ends = size / chdtri(size - 1, np.array([[1 - level], [1 + level]]) / 2)
+        return np.sqrt((self.covariance.diagonal() + scatter * (ends - 1)).clip(0))
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,8 +12,9 @@ from dsindy.data.tables.table import listed
 from dsindy.denoising.noise import estimate_noise
 from dsindy.equations.dynamics import Dynamics
 from dsindy.equations.library import MAX_PUBLISHED_TERMS, Library
-from dsindy.equations.posing import choose_dynamics, likely_slips, select_columns, unused_doses
+from dsindy.equations.posing import choose_dynamics, select_columns
 from dsindy.equations.shapes import chosen_families
+from dsindy.equations.slips import likely_slips, unused_doses
 from dsindy.equations.structure import Structure, choose_terms, term_texts
 from dsindy.exchange.equations import written_out
 from dsindy.likelihood.observations.sensors import GAUSSIAN
@@ -131,7 +132,13 @@ def pose(data: Measurements, given: FitOptions, free: bool = False) -> Problem:
                 "method dsindy_ml takes parameters and the time"
             )
         doubts, data = likely_slips(data, dynamics), select_columns(data, dynamics)
-    doubts += unused_doses(whole, dynamics)
+    doubts += (unused := unused_doses(whole, dynamics))
+    if (
+        unused
+        and equations is None
+        and any(r.regimen and r.regimen.column in data.names for r in data.records)
+    ):
+        raise InputError(unused[0])
     terms = choose_terms(
         data, **option_values(given, "library", "structure"), dynamics=dynamics, free=free
     )

@@ -71,6 +71,7 @@ def table(outlook: Outlook) -> list[list[str]]:
 def title(outlook: Outlook) -> str:
     data, dynamics = outlook.run.model.data, outlook.run.dynamics
     text = "Forecast" + f" of {outlook.run.record.label}" * (len(data.records) > 1)
+    text += f", one of the first {_MOST_TRAJECTORIES}" * (len(data.records) > _MOST_TRAJECTORIES)
     text += ", with the inputs at their last values" * (len(dynamics.inputs) > len(dynamics.doses))
     return text + ", with no further doses" * bool(dynamics.doses)
 

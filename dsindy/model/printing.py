@@ -159,9 +159,14 @@ def further_tables(
     """With their titles: of the rivals that were `compared`, and of each forecast."""
     figures = "log_likelihood", "aic", "bic", "log_evidence"
     rows = [["name", "size", "misfit", *figures, "probability", "equations"]]
+    lines = [{*row["equations"].split("; ")} for row in compared]
+    shared = set.intersection(*lines) if lines else set()
     for row in compared:
         numbers = str(row["size"]), f"{row['misfit']:.3g}", *(f"{row[key]:.1f}" for key in figures)
-        text = textwrap.shorten(row["equations"], _WIDEST, placeholder=" ...")
+        own = [line for line in row["equations"].split("; ") if line not in shared]
+        text = textwrap.shorten(
+            "; ".join(["..."] * bool(shared) + own), _WIDEST, placeholder=" ..."
+        )
         rows.append([row["name"], *numbers, _percent(row["probability"]), text])
     rivals = [("The rivals, best first", rows)] * bool(compared)
     return rivals + [(outlook.title(each), outlook.table(each)) for each in ahead]

@@ -10,6 +10,7 @@ import numpy as np
 from dsindy.core.arrays import Floats, Mask
 from dsindy.core.errors import unknown
 from dsindy.data.measurements import Measurements, Record
+from dsindy.data.regimens import Regimen
 from dsindy.equations.dynamics import Dynamics, Output
 from dsindy.equations.field import Status, Trajectory, VectorField
 from dsindy.equations.inputs import curves
@@ -24,13 +25,14 @@ if TYPE_CHECKING:
 class Scenario:
     """What is to be simulated: the times `t`, and the states at the first, of which the user has
     `given` some. The `inputs` are times and the values at them, and are `sampled` as the measured
-    ones were, or else smooth."""
+    ones were, or else smooth. A `regimen` stands for its column among them."""
 
     t: Floats
     start: Floats
     given: Mask
     inputs: tuple[Floats, Floats]
     sampled: bool = True
+    regimen: Regimen | None = None
 
     @staticmethod
     def as_recorded(run: "Run", t: Floats) -> "Scenario":

@@ -24,6 +24,7 @@ from dsindy.model.fitted import Fitted
 from dsindy.model.running import Run, Scenario, measured_states, past, solve, typical_sizes  # noqa: F401  (released here)
 from dsindy.model.subjects import population_of
 from dsindy.model.tracing import MAX_STEPS
+from dsindy.model.treatment import regimen_in, with_its_labels
 
 _INPUT_SAMPLES = 20_000  # of an input given as a function
 
@@ -31,7 +32,8 @@ _INPUT_SAMPLES = 20_000  # of an input given as a function
 def simulate(
     model: Fitted, u0: Any, t: Any, inputs: Any, trajectory: Any = None, seed: Any = None
 ) -> xr.DataArray:
-    run, (stamps, times) = Run.labelled(model, trajectory), _clock(t, model.data)
+    run = with_its_labels(Run.labelled(model, trajectory), inputs, trajectory is not None)
+    stamps, times = _clock(t, model.data)
     random = None if seed is None else np.random.default_rng(check_integer("seed", seed, 0))
     if random and run.is_new and (population := population_of(model)):
         run = replace(run, drawn=population.new(random, 1)[0])
@@ -54,7 +56,8 @@ def simulate(
 def band(
     model: Fitted, u0: Any, t: Any, inputs: Any, trajectory: Any, level: float
 ) -> xr.DataArray:
-    run, (stamps, times) = Run.labelled(model, trajectory), _clock(t, model.data)
+    run = with_its_labels(Run.labelled(model, trajectory), inputs, trajectory is not None)
+    stamps, times = _clock(t, model.data)
     paths = spread_of(run, _scenario(run, u0, times, inputs), level)
     ends = [_labelled(model, stamps, each) for each in paths]
     return xr.concat(ends, "bound").assign_coords(bound=["low", "high"]).transpose(..., "bound")
@@ -66,16 +69,18 @@ def _scenario(run: Run, u0: Any, t: Floats, inputs: Any) -> Scenario:
     start = run.fitted_at(t[:1]) if u0 is None else all_states(run, "u0", u0, t[:1])
     if len(start) != 1:
         raise InputError(f"u0 needs one number for each of {listed(model.library.states)}")
+    regimen = regimen_in(dynamics, inputs, t)
+    if isinstance(inputs, Mapping) and (
+        labels := {p.by for p in dynamics.parameters} - {*dynamics.inputs}
+    ):
+        inputs = {name: value for name, value in inputs.items() if name not in labels} or None
     if inputs is None and (dynamics.has_events or dynamics.random):
         sampled = run.record.t, run.record.inputs
     else:
-        inputs = (
-            inputs.fillna(dict.fromkeys(dynamics.doses, 0) if inputs.ndim > 1 else 0)
-            if (dynamics.doses and isinstance(inputs, pd.DataFrame | pd.Series))
-            else inputs
-        )
+        if dynamics.doses and isinstance(inputs, pd.DataFrame | pd.Series):
+            inputs = inputs.fillna(dict.fromkeys(dynamics.doses, 0) if inputs.ndim > 1 else 0)
         sampled = _with_doses(dynamics, inputs, *_sampled_inputs(inputs, t, model.data.input_names))
-    scenario = Scenario(t, start[0], ~_left_out(run, u0), sampled, not callable(inputs))
+    scenario = Scenario(t, start[0], ~_left_out(run, u0), sampled, not callable(inputs), regimen)
     if dynamics.conditions and not dynamics.has_events:
         forcing = run.forcing(*sampled, scenario.sampled)
         return replace(scenario, start=run.as_stated(start[0], t[0], forcing, ~scenario.given))

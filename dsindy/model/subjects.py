@@ -36,7 +36,7 @@ def random_names(model: Fitted) -> list[str]:
 
 
 def spreads(model: Fitted, level: float = 0.95) -> list[Spread]:
-    reach = reach_of(model, level)
+    reach_of(model, level)
     if (population := population_of(model)) is None:
         return []
     values, shown = (
@@ -44,7 +44,7 @@ def spreads(model: Fitted, level: float = 0.95) -> list[Spread]:
         np.sqrt(np.mean(population.effects**2, 0)),
     )
     shrinkage = 1 - np.divide(shown, values, out=np.zeros_like(shown), where=values > 0)
-    table = np.array([values, *population.spread_intervals(reach), shrinkage]).T.tolist()
+    table = np.array([values, *population.spread_intervals(level), shrinkage]).T.tolist()
     return [Spread(name, *row) for name, row in zip(random_names(model), table, strict=True)]
 
 

@@ -80,17 +80,19 @@ class Trace:
             # The latest sample tells more than the start. It has had its jumps.
             dynamics, row = _without(dynamics, given | True), int(known[-1])
             origin, start = record.t[row] + instant, run.fitted[row]
-        regimen = record.regimen
-        if regimen and regimen.column in dynamics.doses and inputs is not record.inputs:
-            amounts = inputs[:, dynamics.inputs.index(regimen.column)]
-            regimen = continued(regimen, times, amounts, np.inf if given.any() else -np.inf)
+        doses = doses_in(dynamics, record.t, record.inputs, record.regimen)
+        if inputs is not record.inputs:
+            later, since = doses_in(dynamics, times, inputs, scenario.regimen), times[0]
+            doses = {name: continued(own, later[name], since) for name, own in doses.items()}
+            if given.any():
+                doses = {name: own[own["time"] >= since] for name, own in doses.items()}
         if not given.any() and (earlier := record.t < times[0]).any():
             times = np.append(record.t[earlier], times)
             inputs = np.concatenate([record.inputs[earlier], inputs])
         protocol = Protocol(
             origin,
             run.curves(times, inputs, scenario.sampled) if curves is None else curves,
-            doses_in(dynamics, times, inputs, regimen),
+            doses,
             marks or dict.fromkeys(dynamics.counted, with_one_before(t)),
         )
         return Trace(run, t, dynamics, protocol, start, dynamics is run.dynamics, row)

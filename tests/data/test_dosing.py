@@ -100,7 +100,7 @@ def test_what_is_no_measurement_is_blank_and_covariates_stay():
     ("row", "cause"),
     [
         ("2 100 0 0 0 0 0", "has an amount, but its EVID"),
-        ("2 0 0 0 0 0 1", "has no amount"),
+        ("2 nan 0 0 0 0 1", "has no amount"),
         ("2 100 -2 0 0 0 1", "RATE of -1 or -2"),
         ("2 100 0 0 3 0 1", "additional doses need"),
         ("2 100 0 0 0 1 1", "a steady state needs"),
@@ -113,6 +113,28 @@ def test_what_is_no_measurement_is_blank_and_covariates_stay():
 def test_a_row_that_contradicts_itself_is_named(row, cause):
     with pytest.raises(dsindy.InputError, match=f"row 2, column .*{cause}"):
         as_measurements(table("0 100 0 0 0 0 1", row).reset_index(drop=True))
+
+
+def test_the_columns_of_other_programs_are_read():
+    data = read(
+        "ID DATE TIME AMOUNT TINF CENS Y;1 1 08:00 9 3 . .;1 1 20:00 . . 0 5;1 2 08:30 . . 1 2"
+    )
+    assert data.t.tolist() == [8, 20, 32.5] and data.records[0].regimen.events["rate"] == 3
+    assert data.names == ("AMOUNT", "Y") and data.details["side"][:, 1].tolist() == [0, 0, -1]
+    data = read("ID TIME AMT BLQ LLOQ DV;1 0 9 0 1.5 0;1 1 0 0 1.5 5;1 2 0 1 1.5 0")
+    assert data.u[2, 1] == 1.5 and data.details["side"][2, 1] == -1
+
+
+@pytest.mark.filterwarnings("ignore::dsindy.FitWarning")
+def test_a_new_regimen_is_simulated_from_the_columns_of_a_table():
+    model = dsindy.fit(
+        table("0 9 0 0 0 0 1", values=bolus([0], 9)), equations="DV' = -k DV; DV += AMT"
+    )
+    regimen = {"AMT": 100, "RATE": 10, "II": 6, "SS": 1}
+    found = model.simulate(None, [0, *T], regimen)[1:, 0]
+    np.testing.assert_allclose(found, infusion(PAST, 10, 10), 1e-4)
+    with pytest.raises(dsindy.InputError, match="unknown input 'junk'"):
+        model.simulate(None, T, {"AMT": 1, "junk": 2})
 
 
 def test_a_time_that_goes_back_is_named():

@@ -13,7 +13,8 @@ from dsindy.data.coercion import as_measurements
 from dsindy.equations.dynamics import Belief
 from dsindy.equations.expressions import parse, to_text
 from dsindy.equations.library import Library
-from dsindy.equations.posing import choose_dynamics, likely_slips, select_columns
+from dsindy.equations.posing import choose_dynamics, select_columns
+from dsindy.equations.slips import likely_slips
 from dsindy.equations.solution import Solution
 from dsindy.model.formulas import _as_written
 

@@ -160,6 +160,21 @@ def test_a_pooled_fit_gives_the_line_to_add_and_loses_to_it():
     assert dsindy.compare(alike, {k: rivals[k] for k in ("pooled", "both")}).index[0] == "pooled"
 
 
+def test_a_rate_of_either_sign_is_not_taken_for_a_positive_one():
+    random = np.random.default_rng(0)
+    values = 10 * np.exp(np.outer(random.normal(0, 0.08, 15), T)) + random.normal(0, 0.3, (15, 4))
+    with pytest.warns(dsindy.FitWarning) as said:
+        dsindy.fit(frame_of(values), equations="x' = r x; x(0) = 10; random: r")
+    assert any("write random normal: r" in str(each.message) for each in said)
+
+
+def test_a_label_among_the_inputs_picks_its_value():
+    frame = decays()[0].assign(sex=lambda own: np.where(own.subject % 2, "M", "F"))
+    model = dsindy.fit(frame, equations=DECAY + "random: k, a; each sex: a")
+    expected = model.parameters.sel(parameter="a", trajectory="1")
+    assert model.simulate(None, [0], {"sex": "M"}).item() == pytest.approx(expected.item())
+
+
 def test_a_missing_compartment_and_a_gross_error_warn():
     frame = decays()[0]
     with pytest.warns(dsindy.FitWarning, match="follow one course in all subjects"):
@@ -182,6 +197,9 @@ def test_a_missing_compartment_and_a_gross_error_warn():
         ("x' = -k x; random: k; each: k", "both each: and random:"),
         ("x' = -k x; random: k; random normal: k", "random already"),
         ("x' = -k x; random correlated: k", "two names"),
+        ("x' = -k exp(eta1) x; random: eta1", "write random: k"),
+        ("x' = -k x; random: k; spread_k = 1", "cannot be fixed"),
+        ("x' = -k x; random: k, x_0", "and name x0"),
         ("x' = -k x; random uniform: k", "random normal: a"),
         ("x' = -k x + ...; random: k", "cannot go with"),
     ],

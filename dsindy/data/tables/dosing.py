@@ -1,21 +1,23 @@
 """Dosing tables, with one row for each event, as pharmacologists keep them for NONMEM."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from dsindy.core.arrays import Floats, Integers, Mask
-from dsindy.core.errors import warn
+from dsindy.core.errors import InputError, warn
 from dsindy.data.regimens import EVENT, INSTANT, Events
-from dsindy.data.tables.calendars import Clock
-from dsindy.data.tables.clock import elapsed, holds_times
+from dsindy.data.tables.calendars import Clock, read_clock
+from dsindy.data.tables.clock import elapsed, holds_durations, holds_times
 from dsindy.data.tables.groups import read_labels, rows_by_label
 from dsindy.data.tables.headings import suggests_time, words
 from dsindy.data.tables.numerals import holds_numbers, is_missing, is_number, read_numbers
 from dsindy.data.tables.table import Cells, Table, listed, log, shown, stem
 
-_CONTROLS = "evid", "mdv", "cmt", "rate", "ii", "addl", "ss", "dvid"
+_CONTROLS = "evid", "mdv", "cmt", "rate", "ii", "addl", "ss", "dvid", "tinf", "cens", "blq"
+_OTHER_NAMES = {"adm": "cmt", "ytype": "dvid", "dur": "tinf", "bloq": "blq", "loq": "lloq"}
 _MOST_ADDITIONAL = 100_000
 SAMPLE, DOSE, OTHER, RESET, RESET_AND_DOSE = range(5)
 
@@ -38,12 +40,12 @@ class Dosing:
 def apart(table: Table, named: Sequence[Hashable]) -> tuple[Table, Dosing | None]:
     """Without the columns that say what each row is, unless the user has `named` a role for them,
     and with blanks where nothing was measured."""
-    places = {words(stem(label)): j for j, label in reversed([*enumerate(table.labels)])}
+    places = _places(table)
     if "amt" not in places or not places.keys() & {"id", "dv", "evid", "mdv"}:
         return table, None
     if "c" in places:  # NONMEM's mark of a row to leave out
         table = table.take(~np.isin(read_labels(table.columns[places["c"]]), ["C", "c"]))
-    reader = _Reader(table, places)
+    reader = _Reader(table := _with_days(table, places), places := _places(table))
     if not places.keys() & {"dv", "evid", "mdv"} and not reader.has_rows_without_samples:
         return table, None
     events, is_sample = reader.events(), reader.is_sample
@@ -54,6 +56,43 @@ def apart(table: Table, named: Sequence[Hashable]) -> tuple[Table, Dosing | None
         table.about(f"a dosing table, with {np.count_nonzero(events['amount'])} rows of doses")
     )
     return table.take(kept), Dosing(amounts, subjects, events[kept], is_sample[kept])
+
+
+def events_of(columns: Mapping[str, Any], t: Floats) -> Events:
+    """From columns such as AMT and II with a value for each time, or with one for the first."""
+    rows = min(len(t), max(map(np.size, columns.values())))
+    if any(np.size(own) not in (1, len(t)) for own in columns.values()):
+        raise InputError(f"{listed(columns)} need one value each, or one for each time")
+    cells = tuple(np.resize(np.asarray(own), rows) for own in columns.values())
+    table = Table(tuple(columns), cells, np.arange(rows), "inputs")
+    events = _Reader(table, _places(table)).events()
+    events["time"] = t[:rows]
+    _endless_infusions(events, np.arange(rows), np.ptp(t))
+    return events[(events["amount"] > 0) | events["reset"]]
+
+
+def is_control(name: object) -> bool:
+    """Whether a column of this name says how a dose is given."""
+    return _OTHER_NAMES.get(word := words(name), word) in _CONTROLS
+
+
+def _places(table: Table) -> dict[str, int]:
+    """By NONMEM's names. Monolix's serve where those are absent."""
+    places = {words(stem(label)): j for j, label in reversed([*enumerate(table.labels)])}
+    is_sure = bool(places.keys() & {"evid", "mdv", "tinf", "adm", "cens", "addl"})
+    others = _OTHER_NAMES | ({"amount": "amt"} if is_sure else {})
+    return {others[name]: j for name, j in places.items() if name in others} | places
+
+
+def _with_days(table: Table, places: dict[str, int]) -> Table:
+    """The number of a day beside a time of day, as hours."""
+    day, time = places.get("date", places.get("day")), places.get("time")
+    if day is None or time is None or not holds_durations(table, time) or holds_times(table, day):
+        return table
+    if not holds_numbers(table, day) or not np.nanmax(days := read_numbers(table, day)) < 10_000:
+        return table
+    hours = 24 * (days - np.nanmin(days)) + elapsed(read_clock(table, time).times, "hours")
+    return table.without([day, time]).with_column(table.labels[time], hours, "hours")
 
 
 def in_sequence(
@@ -109,7 +148,7 @@ class _Reader:
         is_dose = (self.amounts > 0) | (self._numbers("ss") > 0)
         self.kinds = np.where(self._is_given("evid"), self._numbers("evid"), is_dose * DOSE)
         self.is_sample = (self.kinds == SAMPLE) & (self._numbers("mdv") == 0)
-        taken = {places.get(name) for name in (*_CONTROLS, "amt", "id")}
+        taken = {places.get(name) for name in (*_CONTROLS, "amt", "id", "lloq")}
         self.others = [
             j
             for j, label in enumerate(table.labels)
@@ -132,6 +171,9 @@ class _Reader:
         kinds, amounts = self.kinds, self.amounts
         rates, intervals, more, steady = map(self._numbers, ("rate", "ii", "addl", "ss"))
         gives, compartments = np.isin(kinds, (DOSE, RESET_AND_DOSE)), self._labels("cmt")
+        lengths = self._numbers("tinf") * gives
+        is_twice = (lengths > 0) & (rates > 0) & ~np.isclose(rates * lengths, amounts, 0.01)
+        rates = np.divide(amounts, lengths, out=rates, where=lengths > 0)
         is_endless = (amounts == 0) & (rates > 0) & (steady > 0)
         is_measured = ~self._is_void(self.places["dv"]) if "dv" in self.places else gives & False
         for name, is_wrong, problem in (
@@ -141,7 +183,7 @@ class _Reader:
             ("amt", ~gives & (amounts > 0), "this row has an amount, but its EVID is not 1 or 4"),
             (
                 "amt",
-                gives & (amounts == 0) & ~is_endless & (kinds == DOSE),
+                (kinds == DOSE) & ~self._is_given("amt") & ~is_endless,
                 "this dose has no amount; if the row is neither dose nor sample, write EVID 2",
             ),
             (
@@ -150,6 +192,9 @@ class _Reader:
                 "a RATE of -1 or -2, left to the model, is not supported; write the rate itself",
             ),
             ("rate", ~gives & (rates > 0), "this row has a RATE, but gives no dose"),
+            ("tinf", lengths < 0, "an infusion cannot last for less than no time"),
+            ("tinf", is_twice, "this is not the time that AMT takes at its RATE"),
+            ("cens", ~np.isin(self._numbers("cens"), (-1, 0, 1)), "CENS must be 0, 1 or -1"),
             ("ii", intervals < 0, "II cannot be negative"),
             (
                 "addl",
@@ -196,7 +241,7 @@ class _Reader:
         values = [places["dv"]] if "dv" in places else [*filter(self._is_measured, self.others)]
         columns = list(table.columns)
         for j in values:
-            columns[j] = _only(columns[j], self.is_sample)
+            columns[j] = _only(self._with_limits(columns[j]), self.is_sample)
         columns[places["amt"]] = (
             self.amounts if "amt" in named else _only(self.amounts, ~self.is_sample)
         )
@@ -230,6 +275,17 @@ class _Reader:
             lost = listed(dict.fromkeys(self.subjects[~kept]))
             log.info(self.table.about(f"left out the subjects without samples: {lost}"))
         return kept
+
+    def _with_limits(self, cells: Cells) -> Cells:
+        """With CENS the value is its own limit. With BLQ, that is in LLOQ if anywhere."""
+        sides, is_below = self._numbers("cens"), self._numbers("blq") == 1
+        if not (sides.any() or is_below.any()):
+            return cells
+        cells, limits = cells.astype(object), self._labels("lloq")
+        for row in np.flatnonzero(sides):
+            cells[row] = "><"[int(sides[row] > 0)] + str(cells[row]).lstrip("<> ")
+        cells[is_below] = [f"<{limit}" if limit else "BLQ" for limit in limits[is_below]]
+        return cells
 
     def _is_measured(self, column: int) -> bool:
         """A covariate mostly stays as it is from row to row, on those of doses too."""

@@ -35,6 +35,8 @@ def read_parameters(names: Names, meanings: Mapping[str, Node]) -> dict[str, Par
                     raise InputError(f"the bounds of {name} leave it no room")
                 if each.guess is not None and not each.low <= each.guess <= each.high:
                     raise InputError(f"the guess for {name} is outside its bounds")
+    for each in found.values():
+        _check_effect(each, names)
     return {name: _within_its_prior(_of_one_sign(each)) for name, each in found.items()}
 
 
@@ -78,7 +80,24 @@ def _effects(line: Statement, block: int) -> tuple[str, dict[str, Any]]:
     return line.name, {"effect": effect, "block": block * ("correlated" in said)}
 
 
+def _check_effect(parameter: Parameter, names: Names) -> None:
+    """Against the habits of other programs."""
+    name = parameter.name
+    for line in names.lines if parameter.effect else ():
+        if re.match("(?i)eta|η", name) and (
+            match := re.search(rf"(\w*)[ *]*exp\( ?{name} ?\)", line.formula)
+        ):
+            raise InputError(
+                f"{line.place}: random: adds the effect itself; leave out exp({name}), and write "
+                f"random: {match[1] or 'CL'}"
+            )
+        if line.kind == "definition" and line.name in (f"spread_{name}", f"omega_{name}"):
+            raise InputError(f"{line.place}: a spread cannot be fixed; leave this line out")
+
+
 def _no_parameter(name: str, names: Names) -> InputError:
+    if (state := re.sub(r"_0$|\(.*", "", name)) in names.states:
+        return InputError(f"{name} is no parameter; write {state}(0) = {state}0, and name {state}0")
     for line in names.of("definition"):
         if line.name == name:
             held = [

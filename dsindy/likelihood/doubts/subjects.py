@@ -55,8 +55,8 @@ def differing(frame: Frame, fit: Fit) -> str | None:
         f"{head} = {side}" for head, side in zip(dynamics.heads.values(), sides, strict=True)
     )
     return (
-        "the trajectories plainly differ, so their pooled terms may be wrong; if they are subjects, "
-        f"write equations= such as {text}, with the line {line}"
+        "the trajectories plainly differ, so their pooled terms may be wrong; if they are "
+        f"subjects, write equations= such as {text}, with the line {line}"
     )
 
 

@@ -10,19 +10,18 @@ from dsindy.data.measurements import Record
 from dsindy.data.tables.table import listed
 from dsindy.equations.doses import doses_in, routes
 from dsindy.equations.dynamics import LOGNORMAL_EFFECT
-from dsindy.likelihood.margins import CLOSE
+from dsindy.likelihood.margins import CLEAR, CLOSE
 from dsindy.likelihood.population.descent import is_settled
 from dsindy.likelihood.population.search import Optimum
 
 _OPEN = 2.0  # the standard error of a logarithm that the data leave open; near zero it says less
-_WIDE = 2.0  # a spread in the logarithm
 _FREE = 1e4  # times their variance
 _APART, _GROSS = 3.0, 5.0  # standard deviations
 _WAVES, _BY_CHANCE, _NOTICED = 5, 1e-3, 0.3  # the last is of the noise
 
 
-def doubts(best: Optimum, others: list[Optimum], covariance: Floats, written: int) -> Iterator[str]:
-    """The user has `written` so many of the parameters."""
+def doubts(best: Optimum, optima: list[Optimum], covariance: Floats, written: int) -> Iterator[str]:
+    """Of the `best` among the `optima`. The user has `written` so many of the parameters."""
     marginal, point = best.marginal, best.point
     parameters, slots = marginal.written.dynamics.parameters, marginal.written.slots[:written]
     errors = np.sqrt(covariance.diagonal())
@@ -50,15 +49,14 @@ def doubts(best: Optimum, others: list[Optimum], covariance: Floats, written: in
     is_far = abs(marginal.prior(point.place)[0]) > _APART
     if names := [x for x in named(is_far) if any(p.name == x and p.prior for p in parameters)]:
         yield f"the data have taken {listed(names)} far from the prior; check that, and the model"
-    spreads = np.sqrt(marginal.omega_at(point.place)[0].diagonal())
-    for j, spread in zip(marginal.random, spreads, strict=True):
-        if j < written and parameters[j].effect == LOGNORMAL_EFFECT and spread > _WIDE:
-            yield (
-                f"{parameters[j].name} differs between the subjects by orders of magnitude; if it "
-                f"may be zero or negative, write random normal: {parameters[j].name}"
-            )
+    yield from _other_signs(best)
+    yield from _undosed(best)
     yield from _gross_errors(best)
-    for other in (each for each in others if each.cost < best.cost + CLOSE):
+    # One that supposes less, and has been overruled, is named unless no doubt is left.
+    margins = np.where(np.arange(len(optima)) < optima.index(best), CLEAR, CLOSE)
+    for other in (
+        x for x, margin in zip(optima, margins, strict=True) if x.cost < best.cost + margin
+    ):
         values, is_apart = (
             marginal.values_at(other.point.place),
             abs(other.point.place - point.place) > _APART * errors,
@@ -84,6 +82,31 @@ def notes(best: Optimum, written: int) -> Iterator[str]:
         yield f"The initial states {listed(names)} differ between the subjects too"
     if count := int(np.isfinite(best.frame.data.u).sum()) - len(marginal.subjects.samples.row):
         yield f"Left out {count} zeros that the equations give whatever their parameters"
+
+
+def _other_signs(best: Optimum) -> Iterator[str]:
+    """Subjects whose own samples, to first order, would take a log-normal value through zero."""
+    marginal, local = best.marginal, best.point.modes.local
+    for j in marginal.random:
+        parameter, curvature = marginal.written.dynamics.parameters[j], local.curvature[:, j, j]
+        beyond = (local.slope[:, j] - curvature) / np.sqrt(curvature + 1e-300)
+        if (
+            parameter.effect == LOGNORMAL_EFFECT
+            and np.square(beyond.clip(_APART / 2)).sum() - len(beyond) * (_APART / 2) ** 2 > CLOSE
+        ):
+            yield (
+                f"some subjects would take {parameter.name} through zero, which a log-normal value "
+                f"cannot pass; write random normal: {parameter.name}"
+            )
+
+
+def _undosed(best: Optimum) -> Iterator[str]:
+    samples, data = best.marginal.subjects.samples, best.frame.data
+    is_idle = ~best.point.modes.local.jets[:, 0].any(axis=1)
+    is_large = abs(samples.value) > np.median(abs(samples.value))
+    owners = np.unique(samples.owner[is_idle & is_large & (samples.side == 0)])
+    if best.frame.dynamics.doses and (labels := [data.records[k].label for k in owners]):
+        yield f"the subjects {listed(labels)} have large values before any dose; check their rows"
 
 
 def _gross_errors(best: Optimum) -> Iterator[str]:

@@ -38,7 +38,6 @@ def population_estimate(frame: Frame, seconds: float | None = None) -> Estimate 
     unknowns, count = int(np.sum(best.bounds[0] < best.bounds[1])), len(samples.row)
     deviance = point.deviance + np.sum(samples.side == 0) * np.log(2 * np.pi)
     score = deviance + _occam(best, covariance, solution, written)
-    others = [each for each in search.optima if each is not best]
     said = [f"this is only the best fit so far, as it was cut short {cut}"] * bool(cut)
     mean, log_sd = point.modes.local.jets[:, :, 0].T
     scales = np.where(samples.is_log, np.exp(mean), 1.0)
@@ -47,7 +46,7 @@ def population_estimate(frame: Frame, seconds: float | None = None) -> Estimate 
     estimate = Estimate(
         field.coefficients, states, derivatives_at(data, states, field, solution), noise,
         solution.coefficient_covariance(),
-        warnings=(*said, *doubts(best, others, covariance, written)),
+        warnings=(*said, *doubts(best, search.optima, covariance, written)),
         diagnostics={
             "score": score - np.isfinite(data.u).sum() * np.log(2 * np.pi),
             "correlation_length": 1.0,
@@ -83,7 +82,10 @@ def _solution(best: Optimum, covariance: Floats) -> Solution:
         Solution.known(dynamics, measure.values(place[slots]).tolist()),
         trajectories=count,
         covariance=covariance[np.ix_(slots, slots)] * np.outer(paces, paces),
-        profiles={j: np.array([own, _PROFILE]) for j, own in enumerate(ends.T)},
+        profiles={
+            j: np.array([ends[:, j], _PROFILE])
+            for j in np.flatnonzero(is_random | (errors < 2 * _POOR)).tolist()
+        },
         origins=Origins(_starts(best), sizes, sizes, np.zeros((count, m, len(kept) + m))),
         population=_population(best, covariance, kept),
     )

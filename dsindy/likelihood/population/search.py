@@ -22,6 +22,7 @@ from dsindy.likelihood.population.starts import pooled_fits
 from dsindy.likelihood.population.subjects import Measure, Subjects
 
 _FIRST_SPREADS = 0.3, 0.03
+_OWN_NOISE = 0.3
 _REVIEWS = 6
 _FOR_THE_STARTS = 0.2  # of a budget, for each search of them
 
@@ -81,7 +82,7 @@ class Search:
         for fit in fits:
             tick("fitting the subjects")
             values = np.empty(len(marginal.written.low))
-            values[marginal.written.slots] = fit.guess.parameters[:, None]
+            values[marginal.written.slots] = (fit.guess.parameters * _own_noise(frame))[:, None]
             points = (marginal.at(marginal.place_of(values, own)) for own in _FIRST_SPREADS)
             if point := next(filter(None, points), None):
                 self.optima.append(Optimum(frame, marginal, marginal.bounds, point))
@@ -134,6 +135,15 @@ class Search:
         own = self.optima[k]
         for point in descent(own.marginal, own.point, settled, own.bounds):
             self.optima[k] = replace(own, point=point)
+
+
+def _own_noise(frame: Frame) -> Floats:
+    """A factor for each parameter. The noise of a pooled fit is mostly how the subjects differ, and
+    from so much the effects may stay too small to take that over."""
+    dynamics = frame.dynamics
+    elsewhere = replace(dynamics, spreads=()).used(())
+    is_noise = [j not in elsewhere and each.low == 0 for j, each in enumerate(dynamics.parameters)]
+    return np.where(is_noise, _OWN_NOISE, 1.0)
 
 
 def _marginal(frame: Frame, pooled: Fit) -> Marginal:

@@ -153,8 +153,9 @@ class Shooting:
         measured, roots, sources, places = self._measurements
         own, count = jets[sources], len(measured)
         if len(self.stated):
-            own[count:, 1:] /= own[count:, :1]
-            own[count:, 0] = np.log(np.hypot(own[count:, 0], self._least_deviations))
+            sizes = np.hypot(own[count:, 0], self._least_deviations)
+            own[count:, 1:] *= (own[count:, 0] / sizes / sizes)[:, None]
+            own[count:, 0] = np.log(sizes)
         system = np.zeros((len(own), 1 + len(values)))
         system.flat[places] = own
         system[:count, 0] = measured - system[:count, 0]
