@@ -9,7 +9,8 @@ import pandas as pd
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError, unknown
 from dsindy.data.regimens import Regimen
-from dsindy.data.tables.dosing import events_of, is_control
+from dsindy.data.tables.dosing.reading import events_of
+from dsindy.data.tables.dosing.rows import is_control
 from dsindy.equations.doses import check_regimens
 from dsindy.equations.dynamics import Dynamics
 from dsindy.equations.expressions import spellings

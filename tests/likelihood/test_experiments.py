@@ -252,6 +252,15 @@ def test_trajectories_with_one_label_share_a_value(tmp_path):
         model.score(new.assign(strain="other"), group="strain,rep")
 
 
+def test_a_time_that_stops_at_a_sample_has_converged():
+    t, times = np.arange(30.0), []
+    for seed in range(4):
+        frame = pd.DataFrame({"t": t, "x": np.exp(-0.3 * np.maximum(t - 8, 0))})
+        frame["x"] += np.random.default_rng(seed).normal(0, 0.03, 30)
+        times.append(dsindy.fit(frame, equations="x' = -k x step(t - tc)").parameters[1].item())
+    assert min(abs(np.subtract(times, 8))) < 1e-3 and np.ptp(times) < 0.5
+
+
 def test_a_switch_is_found_beside_a_search():
     model = dsindy.fit(switched(), equations="x' = b step(t - tc) + ...", degree=1)
     assert (abs(model.parameters.values - [2, 21.3]) < 0.1).all()

@@ -10,7 +10,8 @@ from dsindy.core.errors import InputError, check_number, warn
 from dsindy.data.tables.calendars import Clock
 from dsindy.data.tables.clock import holds_times
 from dsindy.data.tables.columns import find_spreads, find_states
-from dsindy.data.tables.dosing import Dosing, apart, in_sequence
+from dsindy.data.tables.dosing.reading import apart
+from dsindy.data.tables.dosing.sequence import Dosing, in_sequence
 from dsindy.data.tables.groups import joint_labels, possible_group, series_within
 from dsindy.data.tables.groups import read_labels as read_labels
 from dsindy.data.tables.groups import runs_one_way as runs_one_way

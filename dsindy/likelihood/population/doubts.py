@@ -16,7 +16,7 @@ from dsindy.likelihood.population.search import Optimum
 
 _OPEN = 2.0  # the standard error of a logarithm that the data leave open; near zero it says less
 _FREE = 1e4  # times their variance
-_APART, _GROSS = 3.0, 5.0  # standard deviations
+_BEYOND, _APART, _GROSS = 1.5, 3.0, 5.0  # standard deviations
 _WAVES, _BY_CHANCE, _NOTICED = 5, 1e-3, 0.3  # the last is of the noise
 
 
@@ -90,10 +90,8 @@ def _other_signs(best: Optimum) -> Iterator[str]:
     for j in marginal.random:
         parameter, curvature = marginal.written.dynamics.parameters[j], local.curvature[:, j, j]
         beyond = (local.slope[:, j] - curvature) / np.sqrt(curvature + 1e-300)
-        if (
-            parameter.effect == LOGNORMAL_EFFECT
-            and np.square(beyond.clip(_APART / 2)).sum() - len(beyond) * (_APART / 2) ** 2 > CLOSE
-        ):
+        surprise = np.sum(beyond.clip(_BEYOND) ** 2 - _BEYOND**2)
+        if parameter.effect == LOGNORMAL_EFFECT and surprise > CLOSE:
             yield (
                 f"some subjects would take {parameter.name} through zero, which a log-normal value "
                 f"cannot pass; write random normal: {parameter.name}"

@@ -104,24 +104,7 @@ class Search:
         own, frame = self.optima[k], completed(self.asked, laws_of(self.asked, GAUSSIAN))
         if frame.laws == own.frame.laws:
             return
-        marginal, kept = own.marginal, [each.name for each in frame.dynamics.parameters]
-        values, bounds = marginal.values_at(own.point.place), own.bounds.copy()
-        samples, noise = marginal.subjects.samples, np.exp(own.point.modes.local.jets[:, 1, 0])
-        for j, parameter in enumerate(own.frame.dynamics.parameters):
-            if parameter.name not in kept:  # its column's constant part stands before it
-                column = next(
-                    x
-                    for x, f in own.frame.dynamics.spreads
-                    if own.frame.dynamics.first_parameter + j in variables_in(f)
-                )
-                is_its = samples.channel == own.frame.channels.names.index(column)
-                slot = marginal.written.slots[j, 0]
-                values[slot - 1], values[slot], bounds[:, slot] = (
-                    np.sqrt(np.mean(noise[is_its] ** 2)),
-                    0,
-                    0,
-                )
-        place = np.append(marginal.measure.places(values), own.point.place[len(values) :])
+        marginal, (place, bounds) = own.marginal, _held_constant(own, frame)
         if point := marginal.at(place, own.point):
             self.optima.append(Optimum(frame, marginal, bounds, point))
             self._descend(-1, ROUGHLY)
@@ -135,6 +118,21 @@ class Search:
         own = self.optima[k]
         for point in descent(own.marginal, own.point, settled, own.bounds):
             self.optima[k] = replace(own, point=point)
+
+
+def _held_constant(own: Optimum, frame: Frame) -> tuple[Floats, Floats]:
+    """A place and bounds without the parts of the noise that the `frame` lacks. The constant part,
+    which stands before each, takes its place."""
+    marginal, dynamics, bounds = own.marginal, own.frame.dynamics, own.bounds.copy()
+    values, noise = marginal.values_at(own.point.place), np.exp(own.point.modes.local.jets[:, 1, 0])
+    for name, formula in dynamics.spreads:
+        last = max(variables_in(formula), default=0)
+        if dynamics.variables[last] not in frame.dynamics.variables:
+            slot = marginal.written.slots[last - dynamics.first_parameter, 0]
+            is_its = marginal.subjects.samples.channel == frame.channels.names.index(name)
+            values[slot - 1], values[slot] = np.sqrt(np.mean(noise[is_its] ** 2)), 0
+            bounds[:, slot] = 0
+    return np.append(marginal.measure.places(values), own.point.place[len(values) :]), bounds
 
 
 def _own_noise(frame: Frame) -> Floats:

@@ -7,10 +7,12 @@ import numpy as np
 from dsindy.core.arrays import Floats
 from dsindy.equations.solution import Origins
 from dsindy.likelihood.candidates.setting import Guess, Setting
+from dsindy.likelihood.candidates.timing import Timing
 from dsindy.likelihood.inference.collocation.refinement import refine
 from dsindy.likelihood.inference.fit import Fit
 from dsindy.likelihood.inference.shooting.descent import Optimum, descend
 from dsindy.likelihood.inference.shooting.problem import Shooting
+from dsindy.likelihood.margins import SAME
 from dsindy.solvers.triangular import triangular_factor
 
 FINISHED = 0.003  # in χ²
@@ -56,7 +58,22 @@ class Shot(Fit):
     def refitted(self, setting: Setting, guess: Guess) -> Fit | None:
         if not (problem := Shooting(setting, guess)).is_whole_model:
             return refine(setting, guess, True)
-        return shot_at(problem, descend(problem, problem.values_of(guess), settled=FINISHED))
+        best = descend(problem, problem.values_of(guess), settled=FINISHED)
+        return shot_at(problem, best and _on_a_kink(problem, best))
+
+
+def _on_a_kink(problem: Shooting, best: Optimum) -> Optimum:
+    """A fitted time often stops at a sample, where the likelihood has a kink and always promises
+    more. It has converged if all else has."""
+    written, held = problem.setting.written, np.zeros(len(best.values), dtype=bool)
+    held[written.slots[Timing.of(written.dynamics).moments]] = True
+    if best.converged or not held.any():
+        return best
+    others = descend(problem, best.values, held=held, settled=FINISHED)
+    if not (others and others.converged and best.misfit - others.misfit < SAME):
+        return best
+    whole = descend(problem, others.values, settled=FINISHED, most_solutions=1)
+    return replace(whole, converged=True) if whole else best
 
 
 def shot_at(problem: Shooting, optimum: Optimum | None) -> Shot | None:

@@ -1,20 +1,18 @@
-"""Dosing tables, with one row for each event, as pharmacologists keep them for NONMEM."""
+"""What each row is, by the columns that say so."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from dsindy.core.arrays import Floats, Integers, Mask
-from dsindy.core.errors import InputError, warn
-from dsindy.data.regimens import EVENT, INSTANT, Events
-from dsindy.data.tables.calendars import Clock, read_clock
-from dsindy.data.tables.clock import elapsed, holds_durations, holds_times
+from dsindy.core.arrays import Floats, Mask
+from dsindy.core.errors import warn
+from dsindy.data.regimens import EVENT, Events
+from dsindy.data.tables.clock import holds_times
 from dsindy.data.tables.groups import read_labels, rows_by_label
 from dsindy.data.tables.headings import suggests_time, words
 from dsindy.data.tables.numerals import holds_numbers, is_missing, is_number, read_numbers
-from dsindy.data.tables.table import Cells, Table, listed, log, shown, stem
+from dsindy.data.tables.table import Cells, Table, listed, log, stem
 
 _CONTROLS = "evid", "mdv", "cmt", "rate", "ii", "addl", "ss", "dvid", "tinf", "cens", "blq"
 _OTHER_NAMES = {"adm": "cmt", "ytype": "dvid", "dur": "tinf", "bloq": "blq", "loq": "lloq"}
@@ -22,61 +20,12 @@ _MOST_ADDITIONAL = 100_000
 SAMPLE, DOSE, OTHER, RESET, RESET_AND_DOSE = range(5)
 
 
-@dataclass(frozen=True, eq=False)
-class Dosing:
-    """The label of the column of `amounts`, and of that of the `subjects` if there is one. By row:
-    the `events`, and whether it `is_sample`."""
-
-    amounts: str
-    subjects: str | None
-    events: Events
-    is_sample: Mask
-
-    @property
-    def is_event(self) -> Mask:
-        return (self.events["amount"] > 0) | self.events["reset"] | (self.events["steady"] > 0)
-
-
-def apart(table: Table, named: Sequence[Hashable]) -> tuple[Table, Dosing | None]:
-    """Without the columns that say what each row is, unless the user has `named` a role for them,
-    and with blanks where nothing was measured."""
-    places = _places(table)
-    if "amt" not in places or not places.keys() & {"id", "dv", "evid", "mdv"}:
-        return table, None
-    if "c" in places:  # NONMEM's mark of a row to leave out
-        table = table.take(~np.isin(read_labels(table.columns[places["c"]]), ["C", "c"]))
-    reader = _Reader(table := _with_days(table, places), places := _places(table))
-    if not places.keys() & {"dv", "evid", "mdv"} and not reader.has_rows_without_samples:
-        return table, None
-    events, is_sample = reader.events(), reader.is_sample
-    table, kept = reader.measured(named), reader.with_samples()
-    subjects = str(reader.table.labels[places["id"]]) if "id" in places else None
-    amounts = str(reader.table.labels[places["amt"]])
-    log.info(
-        table.about(f"a dosing table, with {np.count_nonzero(events['amount'])} rows of doses")
-    )
-    return table.take(kept), Dosing(amounts, subjects, events[kept], is_sample[kept])
-
-
-def events_of(columns: Mapping[str, Any], t: Floats) -> Events:
-    """From columns such as AMT and II with a value for each time, or with one for the first."""
-    rows = min(len(t), max(map(np.size, columns.values())))
-    if any(np.size(own) not in (1, len(t)) for own in columns.values()):
-        raise InputError(f"{listed(columns)} need one value each, or one for each time")
-    cells = tuple(np.resize(np.asarray(own), rows) for own in columns.values())
-    table = Table(tuple(columns), cells, np.arange(rows), "inputs")
-    events = _Reader(table, _places(table)).events()
-    events["time"] = t[:rows]
-    _endless_infusions(events, np.arange(rows), np.ptp(t))
-    return events[(events["amount"] > 0) | events["reset"]]
-
-
 def is_control(name: object) -> bool:
     """Whether a column of this name says how a dose is given."""
     return _OTHER_NAMES.get(word := words(name), word) in _CONTROLS
 
 
-def _places(table: Table) -> dict[str, int]:
+def places_in(table: Table) -> dict[str, int]:
     """By NONMEM's names. Monolix's serve where those are absent."""
     places = {words(stem(label)): j for j, label in reversed([*enumerate(table.labels)])}
     is_sure = bool(places.keys() & {"evid", "mdv", "tinf", "adm", "cens", "addl"})
@@ -84,64 +33,9 @@ def _places(table: Table) -> dict[str, int]:
     return {others[name]: j for name, j in places.items() if name in others} | places
 
 
-def _with_days(table: Table, places: dict[str, int]) -> Table:
-    """The number of a day beside a time of day, as hours."""
-    day, time = places.get("date", places.get("day")), places.get("time")
-    if day is None or time is None or not holds_durations(table, time) or holds_times(table, day):
-        return table
-    if not holds_numbers(table, day) or not np.nanmax(days := read_numbers(table, day)) < 10_000:
-        return table
-    hours = 24 * (days - np.nanmin(days)) + elapsed(read_clock(table, time).times, "hours")
-    return table.without([day, time]).with_column(table.labels[time], hours, "hours")
+class Rows:
+    """The `places` are those of the columns, by their usual names."""
 
-
-def in_sequence(
-    table: Table, dosing: Dosing, column: int, clock: Clock, series: Sequence[Integers]
-) -> tuple[Clock, Dosing]:
-    """With times that never go back, and on which rows of one time act in their order. Dates become
-    hours since each subject's first row."""
-    times, events = np.zeros(len(table)), dosing.events.copy()
-    for row in np.flatnonzero(np.isnan(clock.times))[:1].tolist():
-        raise table.fault("the time is missing", column, row)
-    is_dated, is_event = clock.times.dtype.kind != "f", dosing.is_event
-    begins_anew = events["reset"] | (events["steady"] > 0)
-    for rows in series:
-        t = (
-            elapsed(clock.times[rows] - clock.times[rows[0]], "hours")
-            if is_dated
-            else clock.times[rows]
-        )
-        back = np.diff(t, prepend=t[0]).clip(max=0)
-        for row in rows[(back < 0) & ~events["reset"][rows]][:1].tolist():
-            problem = (
-                f"the time {shown(table.columns[column][row])} is before that of the row above"
-            )
-            raise table.fault(f"{problem}; sort the rows, or begin anew with EVID 4", column, row)
-        if back.any():
-            log.info(
-                table.about("after a reset, the time is counted on", column, rows[back.argmin()])
-            )
-        t = np.maximum.accumulate(t - back.cumsum())
-        is_same = np.diff(t, prepend=np.nan) <= 1e-3 * (instant := INSTANT * np.ptp(t))
-        waits = np.cumsum(
-            is_same & is_event[rows] & (begins_anew[rows] | ~np.roll(is_event[rows], 1))
-        )
-        t = np.maximum.accumulate(np.where(is_same, t[0], t))
-        later = t + instant * (waits - np.maximum.accumulate(np.where(is_same, 0, waits)))
-        events["time"][rows] = later
-        times[rows] = np.maximum.accumulate(np.where(dosing.is_sample[rows], later, t))
-        _endless_infusions(events, rows, np.ptp(t))
-    return Clock(times, "hours" if is_dated else clock.unit), replace(dosing, events=events)
-
-
-def _endless_infusions(events: Events, rows: Integers, length: float) -> None:
-    """One that has always run, and ends now, is one after another of any length."""
-    own = rows[(events["steady"][rows] > 0) & (events["amount"][rows] == 0)]
-    events["interval"][own] = length or 1.0
-    events["amount"][own] = events["rate"][own] * events["interval"][own]
-
-
-class _Reader:
     def __init__(self, table: Table, places: dict[str, int]) -> None:
         self.table, self.places = table, places
         self.amounts = self._numbers("amt")
@@ -289,11 +183,12 @@ class _Reader:
 
     def _is_measured(self, column: int) -> bool:
         """A covariate mostly stays as it is from row to row, on those of doses too."""
-        cells, same, count = read_labels(self.table.columns[column]), 0, 0
+        cells, is_void = read_labels(self.table.columns[column]), self._is_void(column)
+        counts, same, count = (cells != "") & (self.is_sample | ~is_void), 0, 0
         for rows in rows_by_label(self.subjects).values():
-            own = cells[rows][(cells[rows] != "") & (self.is_sample | ~self._is_void(column))[rows]]
+            own = cells[rows[counts[rows]]]
             same, count = same + np.sum(own[1:] == own[:-1]), count + max(len(own) - 1, 0)
-        return self._is_void(column)[~self.is_sample].all() or same < count / 2
+        return is_void[~self.is_sample].all() or same < count / 2
 
     def _is_void(self, column: int) -> Mask:
         cells = self.table.columns[column]
