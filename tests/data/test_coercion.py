@@ -193,7 +193,7 @@ MISTAKES = [
     ((FRAME,), {"time": "t", "group": "t"}, "two roles"),
     ((FRAME[["t"]],), {}, "no states"),
     ((FRAME[:0],), {}, "no rows"),
-    ((pd.concat([FRAME.assign(tank=1), FRAME.assign(tank=2)]),), {}, "give group='tank'"),
+    ((pd.concat([FRAME.assign(pond=1), FRAME.assign(pond=2)]),), {}, "give group='pond'"),
     ((ARRAY.drop_vars("time"),), {}, "'time' has no coordinate"),
     ((ARRAY.expand_dims(pond=2),), {}, "name it with group="),
 ]
@@ -203,3 +203,9 @@ MISTAKES = [
 def test_a_mistake_is_named(arguments, options, cause):
     with pytest.raises(InputError, match=cause):
         as_measurements(*arguments, **options)
+
+
+def test_a_column_with_the_usual_name_of_a_group_needs_no_option():
+    data = as_measurements(pd.concat([FRAME.assign(tank=1), FRAME.assign(tank=2)]))
+    assert [record.label for record in data.records] == ["1", "2"]
+    assert data.names == ("prey", "fox")

@@ -254,11 +254,16 @@ def test_trajectories_with_one_label_share_a_value(tmp_path):
 
 def test_a_time_that_stops_at_a_sample_has_converged():
     t, times = np.arange(30.0), []
+    moments, rates = np.linspace(7, 9, 401)[:, None, None], np.linspace(0.2, 0.4, 401)[:, None]
+    curves = np.exp(-rates * np.maximum(t - moments, 0))
     for seed in range(4):
-        frame = pd.DataFrame({"t": t, "x": np.exp(-0.3 * np.maximum(t - 8, 0))})
-        frame["x"] += np.random.default_rng(seed).normal(0, 0.03, 30)
-        times.append(dsindy.fit(frame, equations="x' = -k x step(t - tc)").parameters[1].item())
-    assert min(abs(np.subtract(times, 8))) < 1e-3 and np.ptp(times) < 0.5
+        x = np.exp(-0.3 * np.maximum(t - 8, 0)) + np.random.default_rng(seed).normal(0, 0.03, 30)
+        model = dsindy.fit(pd.DataFrame({"t": t, "x": x}), equations="x' = -k x step(t - tc)")
+        times.append(model.parameters.sel(parameter="tc").item())
+        explained = ((curves @ x) ** 2 / np.square(curves).sum(axis=2)).max(axis=1)
+        assert times[-1] == pytest.approx(moments.flat[explained.argmax()], abs=0.01)
+        assert not model.warnings
+    assert min(abs(np.subtract(times, 8))) < 1e-3
 
 
 def test_a_switch_is_found_beside_a_search():
