@@ -76,6 +76,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         ("--equations", "TEXT", "a text or SBML file, or lines parted by ; (twice compares)"),
         ("--order", "LIST", "search for x'' with 2, or by state as in x=2,z=1"),
         ("--shapes", "LIST", "true, false, or families such as hill,power (default: true)"),
+        ("--laws", "LIST", "true, false, or only these names, families and files; see dsindy laws"),
         ("--degree", "N", "of the monomials (default: up to 3, as the data allow)"),
         ("--terms", "TERMS", "further candidates, such as sin(x) or x/(1+x)"),
         ("--require", "TERMS", "must be there"),
@@ -150,6 +151,7 @@ def for_method(arguments: argparse.Namespace) -> dict[str, Any]:
             "order": _by_name("--order", arguments.order),
             "noise_law": _by_name("--noise-law", arguments.noise_law),
             "shapes": _by_name("--shapes", arguments.shapes),
+            "laws": _by_name("--laws", arguments.laws),
             "budget": _value(arguments.budget),
             "discrete": arguments.discrete or None,
         }

@@ -12,8 +12,12 @@ from dsindy.likelihood.budget import Budget, OutOfTime
 from dsindy.likelihood.frame import Frame
 from dsindy.likelihood.outcome.estimates import as_estimate
 from dsindy.likelihood.outcome.rungs import as_rungs
+from dsindy.likelihood.population.outcome import as_a_population
 from dsindy.likelihood.search.archive import Archive
-from dsindy.likelihood.search.lines import Proposal
+from dsindy.likelihood.search.head import contest, ladder_of, selection_of
+from dsindy.likelihood.search.laws import corrections
+from dsindy.likelihood.search.laws.trials import NamedLaws
+from dsindy.likelihood.search.lines import Proposal, Result
 from dsindy.likelihood.search.loop import Move, search
 from dsindy.likelihood.search.moves import (
     inputs,
@@ -30,7 +34,7 @@ from dsindy.likelihood.search.moves import (
     terms,
 )  # fmt: skip
 from dsindy.likelihood.search.seeds.seed import Seed
-from dsindy.likelihood.search.verdict import chosen, ladder_of, selection_of
+from dsindy.likelihood.search.verdict import chosen
 from dsindy.likelihood.selection import Selection
 from dsindy.model.estimate import Estimate, Ladder, Rung
 
@@ -72,7 +76,7 @@ def best_estimate(
 ) -> Estimate | None:
     """None if nothing could be fitted. With `reframe`, higher orders are tried."""
     archive, cut = Archive(Budget(seconds), [Seed.of(frame)]), None
-    moves = MOVES + ((orders.HigherOrders(reframe),) if reframe else ())
+    moves = _moves(frame, reframe)
     is_joint = not many_states.is_too_large(archive.seeds[0])
     try:
         search(archive, moves if is_joint else [many_states.only_separately])
@@ -81,34 +85,54 @@ def best_estimate(
     except (KeyboardInterrupt, SystemError) as error:
         _note_or_raise(error, archive)
         cut = "by Ctrl-C; let it run on"
-    if not archive.frames:
+    if not archive.live():
         return None
-    estimate = as_estimate(selection := selection_of(archive), is_hurried=cut is not None)
+    selection, head = selection_of(archive), contest(archive).head
+    estimate = as_estimate(selection, is_hurried=cut is not None)
+    estimate = estimate if cut else as_a_population(selection, estimate, archive.budget)
     message = f"this is only the best model so far, as the search was cut short {cut}"
     remarks = (message,) if cut else ()
     estimate = replace(estimate, warnings=remarks + estimate.warnings)
-    rungs = partial(_rungs, archive, selection, estimate, remarks, is_joint and not cut)
+    rungs = partial(_rungs, archive, head, selection, estimate, remarks, is_joint and not cut)
     return replace(estimate, ladder=Ladder(rungs))
 
 
+def _moves(frame: Frame, reframe: orders.Reframe | None) -> tuple[Move, ...]:
+    sums = MOVES + ((orders.HigherOrders(reframe),) if reframe else ())
+    if not frame.catalogue.laws:
+        return sums
+    laws = NamedLaws(frame)
+    if frame.catalogue.alone:
+        return laws, inputs.input_kinds, noise.running_totals, noise.correlated_noise
+    both = (laws, *sums) if laws.go_first else (*sums, laws)
+    return *both, corrections.fewer_terms, corrections.further_terms
+
+
 def _rungs(
-    archive: Archive, selection: Selection, estimate: Estimate, remarks: tuple[str, ...], more: bool
+    archive: Archive,
+    head: Result,
+    selection: Selection,
+    estimate: Estimate,
+    remarks: tuple[str, ...],
+    more: bool,
 ) -> list[Rung]:
     """Most rungs do not bear on the choice, so they are fitted only when asked for."""
-    best, work = chosen(archive).best, archive.budget.work
-    below = ladder.Rungs(best, selection.inflation, work + max(work, _LADDER_WORK))
+    work, below = archive.budget.work, []
+    if more and archive.frames:
+        sums = chosen(archive)
+        below.append(ladder.Rungs(sums.best, sums.inflation, work + max(work, _LADDER_WORK)))
     with one_blas_thread(), np.errstate(all="ignore"):
         try:
-            search(archive, [below] if more else [])
+            search(archive, below)
         except OutOfTime:
             pass
         except (KeyboardInterrupt, SystemError) as error:
             _note_or_raise(error, archive)
-        return as_rungs(selection, estimate, ladder_of(archive, best), remarks)
+        return as_rungs(selection, estimate, ladder_of(archive, head), remarks)
 
 
 def _note_or_raise(error: BaseException, archive: Archive) -> None:
     """Ctrl-C ends only the search, if the caller has asked for that and there is a result."""
-    if not (is_interrupt(error) and (tell := on_interrupt.get()) and archive.frames):
+    if not (is_interrupt(error) and (tell := on_interrupt.get()) and archive.live()):
         raise error
     tell()

@@ -10,6 +10,8 @@ from dsindy.data.measurements import Measurements
 from dsindy.data.repairs import on_steady_clock
 from dsindy.equations.dynamics import Dynamics
 from dsindy.equations.inputs import HELD, SMOOTH, is_held
+from dsindy.equations.laws.catalogue import Catalogue
+from dsindy.equations.laws.matching import Match
 from dsindy.equations.library import Library
 from dsindy.equations.structure import Structure
 from dsindy.likelihood.inference.noise.reading import Reading
@@ -25,7 +27,8 @@ _SHORT = 100  # values of a column, among which misfit may pass for noise
 class Frame:
     """By column of the `data`: `sigma`, NaN if unknown, and the noise's `laws`, None if unknown.
     The `terms` and the `families` of shapes are offered to the open equations. The search itself
-    has added so many `derivatives` as states."""
+    has added so many `derivatives` as states. The `catalogue` has the named laws on offer. Dynamics
+    that are one have its `match`, and its prior penalty, the `cost`."""
 
     data: Measurements
     dynamics: Dynamics
@@ -35,11 +38,19 @@ class Frame:
     laws: tuple[str | None, ...]
     families: tuple[str, ...] = ()
     derivatives: int = 0
+    catalogue: Catalogue = Catalogue()  # noqa: RUF009  (frozen)
+    match: Match | None = None
+    cost: float = 0.0
 
     @cached_property
     def is_open(self) -> bool:
         """Whether there are terms beside the written ones."""
         return bool(self.structure.allowed.any())
+
+    @property
+    def is_law(self) -> bool:
+        """Whether it is a named law and nothing more."""
+        return self.match is not None and not self.is_open
 
     @cached_property
     def is_plain(self) -> bool:

@@ -21,12 +21,13 @@ def penalty(frame: Frame, fit: Fit) -> float:
     laws = zip(mesh.sensors.laws, reading.told, reading.usual, strict=True)
     kinds = zip(mesh.input_kinds, frame.channels.input_kinds, strict=True)
     is_free, shares = np.isnan(fit.setting.given), fit.noise_shares.clip(max=1)
-    motion = frame.motion[fit.setting.measured] * frame.is_open
+    motion = frame.motion[fit.setting.measured] * (frame.is_open or frame.is_law)
     is_swallowed = (motion > 0) & (fit.noise_shares**2 > 1 - motion / 2)
     return float(
         IDLE * is_swallowed.sum()  # to take a plain signal for noise is to give it no term
         + PROCESS_NOISE * (not fit.exact)
         + CLEAR * frame.derivatives
+        + frame.cost
         + CLEAR * (is_free & np.isfinite(reading.given)).any()  # the user's σ is overruled
         + CLOSE * sum(own != first for own, first in kinds)
         + _TOTAL * (mesh.sensors.totals & reading.rising).sum()

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from dsindy.equations.laws.matching import Match
 from dsindy.likelihood.candidates.candidate import form_of
 from dsindy.likelihood.frame import Frame
 from dsindy.likelihood.inference.fit import Fit
@@ -10,24 +11,30 @@ from dsindy.likelihood.inference.fit import Fit
 
 class Rival(NamedTuple):
     """Other equations: how far they are `behind` the chosen ones in −2 log evidence, and their
-    `odds` against those."""
+    `odds` against those. If they are a named law they have its `match`, and the titles of its other
+    forms that fit about as well, its `readings`."""
 
     frame: Frame
     fit: Fit
     behind: float
     odds: float
+    match: Match | None = None
+    readings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Selection:
     """The `best` fit, when `inflation` samples count as one, and its `rivals`, likeliest first.
-    Its `twins` have the same terms with other parameters, and fit about as well."""
+    Its `twins` have the same terms with other parameters, and fit about as well. At the knee of a
+    ladder, there is a `closer` fit that the evidence would prefer."""
 
     frame: Frame
     best: Fit
     inflation: float
     rivals: tuple[Rival, ...] = ()
     twins: tuple[Fit, ...] = ()
+    closer: Rival | None = None
+    readings: tuple[str, ...] = ()
 
     @property
     def probability(self) -> float:

@@ -20,6 +20,8 @@ def indistinguishable_terms(problem: Problem, estimate: Estimate) -> list[str]:
     offered = np.flatnonzero(structure.allowed[choosing].any(axis=0))
     if not len(offered) or problem.dynamics or len(estimate.coefficients) > len(data.names):
         return []
+    if "law" in estimate.diagnostics:
+        return []
     inputs = np.concatenate([record.inputs for record in data.records])
     usable = np.asarray(np.isfinite(data.u).all(axis=1))
     usable[[row for row, _ in estimate.outliers]] = False

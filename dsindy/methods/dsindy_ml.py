@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from dsindy.core.errors import InputError
+from dsindy.data.tables.table import listed
 from dsindy.equations.dynamics import Dynamics, Output
 from dsindy.equations.expressions import number
 from dsindy.likelihood.engine import best_estimate
@@ -36,6 +37,12 @@ def dsindy_ml(problem: Problem) -> Estimate:
     )
     if (estimate := search(_frame(problem), seconds=problem.budget)) is not None:
         return estimate
+    if problem.catalogue.alone:
+        names, count = listed(law.name for law in problem.catalogue.laws), len(problem.data.names)
+        raise InputError(
+            f"none of the laws {names} suits {listed(problem.data.names)}, or these few samples; "
+            f"name other laws, or {'fewer' if count > 1 else 'more'} columns as the states"
+        )
     if dynamics is not None and dynamics.rest is not None:
         raise InputError(
             "the equations came to no rest from any start: look for a state that keeps growing or "
@@ -62,9 +69,8 @@ def _frame(problem: Problem) -> Frame:
     stated = np.isin(data.names, [each.name for each in dynamics.spreads])
     known = problem.structure, np.where(stated, np.nan, problem.sigma), problem.laws
     library = replace(problem.library, inputs=dynamics.variables[len(dynamics.states) :])
-    return Frame(
-        data, dynamics, library if stated.any() else problem.library, *known, problem.families
-    )
+    library = library if stated.any() else problem.library
+    return Frame(data, dynamics, library, *known, problem.families, catalogue=problem.catalogue)
 
 
 def _with_stated_noise(problem: Problem, dynamics: Dynamics) -> Dynamics:

@@ -41,6 +41,8 @@ class FitOptions:
 
     noise_law: str | Mapping[str, str] | None = field(default="auto", metadata={"on": "search"})
     shapes: bool | str | Sequence[str] | None = field(default=None, metadata={"on": "search"})
+    laws: Any = field(default=None, metadata={"on": "search"})
+    stable: bool | None = field(default=None, metadata={"on": "search"})
     budget: float | None = field(default=None, metadata={"on": "search"})
 
     @property

@@ -11,6 +11,7 @@ from dsindy.data.measurements import Measurements, Record
 from dsindy.data.tables.table import listed
 from dsindy.denoising.noise import estimate_noise
 from dsindy.equations.dynamics import Dynamics
+from dsindy.equations.laws.catalogue import Catalogue, built_in, listed_laws
 from dsindy.equations.library import MAX_PUBLISHED_TERMS, Library
 from dsindy.equations.posing import choose_dynamics, select_columns
 from dsindy.equations.shapes import chosen_families
@@ -34,7 +35,7 @@ class Problem:
     With `dynamics`, the terms are those of their open equations, in their variables. `laws` are
     those of the noise, None where unknown, and `families` those of the shapes on offer. Where
     higher orders may be tried, `with_orders` poses the problem for them. The `budget` is in
-    seconds.
+    seconds, and the `catalogue` has the named laws.
     """
 
     data: Measurements
@@ -47,6 +48,7 @@ class Problem:
     families: tuple[str, ...] = ()
     with_orders: Callable[[dict[str, int]], "Problem"] | None = None
     budget: float | None = None
+    catalogue: Catalogue = Catalogue()  # noqa: RUF009  (frozen)
 
     def __post_init__(self) -> None:
         length = 1 + _VALUES_AT_ONCE // max(len(self.library), 1)
@@ -150,5 +152,22 @@ def pose(data: Measurements, given: FitOptions, free: bool = False) -> Problem:
     may_rise = free and given.order is None and not given.discrete
     return Problem(
         data, *terms, read_sigma(sigma, data), dynamics, tuple(doubts), laws, families,
-        with_orders if may_rise else None, budget,
+        with_orders if may_rise else None, budget, _catalogue(given, free),
     )  # fmt: skip
+
+
+def _catalogue(given: FitOptions, free: bool) -> Catalogue:
+    """Unasked, laws are tried if nothing is said of the terms or the shapes."""
+    asked = given.laws
+    if asked is None:
+        asked = free and given.shapes in (None, True) and not (given.discrete or given.stable)
+    if asked is False:
+        return Catalogue()
+    if not METHODS[given.method].general:
+        raise InputError(f"{given.method} takes no laws; the method dsindy_ml does")
+    others = option_values(given, "structure") | {"equations": given.equations}
+    for name, value in (others | {"discrete": given.discrete, "stable": given.stable}).items():
+        if value:
+            raise InputError(f"laws are whole models, and cannot go with {name}=")
+    laws = built_in() if asked is True else listed_laws(asked)
+    return Catalogue(laws, asked is not True, given.order is not None)

@@ -10,6 +10,7 @@ from dsindy.core.errors import InputError, check_integer
 from dsindy.model.estimate import Ladder, Rung
 from dsindy.model.fitted import Fitted, parameter_values
 from dsindy.model.formulas import equation_lines
+from dsindy.model.head import law_of
 
 Own = TypeVar("Own", bound=Fitted)
 
@@ -26,9 +27,10 @@ def rungs(model: Fitted) -> tuple[Rung, ...]:
 
 
 def rows(model: Fitted) -> list[dict[str, Any]]:
+    texts = ("; ".join(equation_lines(model.as_for(each.estimate))) for each in rungs(model))
     return [
-        dict(zip(COLUMNS, ("; ".join(equation_lines(model.as_for(own))), None, *rest), strict=True))
-        for own, *rest in rungs(model)
+        dict(zip(COLUMNS, (text, law_of(model.as_for(own)).get("name"), *rest), strict=True))
+        for text, (own, *rest) in zip(texts, rungs(model), strict=True)
     ]
 
 

@@ -17,6 +17,7 @@ from dsindy.equations.inputs import SMOOTH
 from dsindy.model import (
     forecasts,
     formulas,
+    head,
     ladder,
     latex,
     printing,
@@ -89,6 +90,17 @@ class Model(Fitted):
         error they follow the likelihood's profile, and may be asymmetric or infinite."""
         ends = [self._by_parameter(end, level) for end in ("low", "high")]
         return xr.concat(ends, "bound").assign_coords(bound=["low", "high"]).transpose(..., "bound")
+
+    @property
+    def law(self) -> str | None:
+        """The name of the law that these equations are, if they are one."""
+        return head.law_of(self).get("name")
+
+    @cached_property
+    def derived(self) -> pd.DataFrame:
+        """What follows from the law's parameters, such as a half-life: by `name`, its `value`, its
+        standard `error`, and the `low` and `high` end of its 95% interval."""
+        return pd.DataFrame(head.derived(self), columns=head.Quantity._fields).set_index("name")
 
     @cached_property
     def spreads(self) -> xr.DataArray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from dsindy.data.measurements import Measurements
 from dsindy.data.tables.table import listed
-from dsindy.model import ladder, outlook, subjects
+from dsindy.model import head, ladder, outlook, subjects
 from dsindy.model.fitted import (
     Fitted,
     intervals,
@@ -28,10 +28,11 @@ _RUNNERS_UP = 5  # the most that a summary lists
 
 
 def equations_text(model: Fitted) -> str:
-    """One line for each equation, any process noise, and the unit of time."""
+    """Any law's name, one line for each equation, any process noise, and the unit of time."""
     names = model.estimate.diagnostics.get("process_noise")
     notes = [f"(with process noise in {listed(names, _MOST_LISTED)})"] if names else []
-    return "\n".join([*equation_lines(model), *notes, time_note(model.data)]).rstrip()
+    lines = head.title(model), *equation_lines(model), *notes, time_note(model.data)
+    return "\n".join(filter(None, lines))
 
 
 def time_note(data: Measurements) -> str:
@@ -64,9 +65,9 @@ def summary_details(model: Fitted, level: float) -> str:
     """Each coefficient with its uncertainty, the noise and the runners-up."""
     solution = model.estimate.solution
     count = len(model.library if solution is None else solution.terms)
-    blocks = [
-        f"{model.method}, {f'{count} candidate terms, ' * bool(count)}{data_note(model.data)}"
-    ]
+    searched = f"{count} candidate terms, " * bool(count and not head.law_of(model))
+    blocks = ["\n".join(lines) for lines in [rivals(model)] if lines]
+    blocks.append(f"{model.method}, {searched}{data_note(model.data)}")
     blocks += [aligned(rows) for rows in tables(model, level)]
     blocks.append("\n".join(notes(model)))
     if lines := runners_up(model):
@@ -84,23 +85,25 @@ def summary_html(model: Fitted) -> str:
         escaped = (html.escape(text).replace("$", "<span>$</span>") for text in texts)
         return "".join(f"<{tag}>{text}</{tag}>" for text in escaped)
 
-    def table(head: list[str], *rows: list[str]) -> str:
+    def table(heading: list[str], *rows: list[str]) -> str:
         body = "".join(f"<tr>{tagged('td', row)}</tr>" for row in rows)
-        return f"<table><tr>{tagged('th', head)}</tr>{body}</table>"
+        return f"<table><tr>{tagged('th', heading)}</tr>{body}</table>"
 
     lines = [*notes(model), *(f"Runner-up, {line}" for line in runners_up(model))]
     lines += [f"Warning: {message}" for message in model.estimate.warnings]
+    alike = "\n".join(rivals(model))
     rungs = table(*rows) if (rows := ladder_table(model, _RUNGS, _WIDEST)) else ""
     return (
         f'<div class="tex2jax_ignore mathjax_ignore">{tagged("pre", [equations_text(model)])}'
+        f"{tagged('pre', filter(None, [alike]))}"
         f"{''.join(table(*rows) for rows in tables(model, 0.95))}{tagged('p', lines)}"
         f"{rungs}</div>"
     )
 
 
 def tables(model: Fitted, level: float) -> list[list[list[str]]]:
-    """Of the parameters, their spreads and the coefficients, each with its heading, unless it has
-    no rows."""
+    """Of the parameters, their spreads, what follows from them, the coefficients and the
+    corrections; each with its heading, unless it has no rows."""
     uncertainty = ["standard error", f"{100 * level:g}% interval"]
     parameters = [["parameter", "value", *uncertainty]]
     for name, label, *numbers in parameter_values(model, level):
@@ -126,7 +129,27 @@ def tables(model: Fitted, level: float) -> list[list[list[str]]]:
     for name, value, *ends, shrinkage in subjects.spreads(model, level):
         interval = " to ".join(number_text(end, 3) for end in ends)
         spreads.append([name, number_text(value, 3), interval, f"{shrinkage:.0%}" * (value > 0)])
-    return [rows for rows in (parameters, spreads, coefficients) if len(rows) > 1]
+    follows = [["what follows", "value", *uncertainty]]
+    follows += [[name, *_uncertain(*numbers)] for name, *numbers in head.derived(model, level)]
+    corrections = [["correction to", "term", "coefficient", "lowers the misfit by"]]
+    for each in estimate.diagnostics.get("corrections", ()):
+        numbers = [number_text(each["coefficient"], 3), _percent(each["gain"])]
+        corrections.append([each["equation"], each["term"], *numbers])
+    found = parameters, spreads, follows, coefficients, corrections
+    return [rows for rows in found if len(rows) > 1]
+
+
+def rivals(model: Fitted) -> list[str]:
+    """Those that fit alike, and the measurement that would part them."""
+    said = model.estimate.diagnostics
+    if not said.get("rivals"):
+        return []
+    rows = [[_percent(said["probability"]), head.law_of(model).get("name", ""), "as above"]]
+    for each in said["rivals"]:
+        text = textwrap.shorten(each["equations"], _WIDEST, placeholder=" ...")
+        rows.append([_percent(each["probability"]), each["law"] or "", text])
+    lines = (f"  {line}" for line in aligned(rows).splitlines())
+    return ["These fit alike:", *lines, f"{said['parting'][0].upper()}{said['parting'][1:]}."]
 
 
 def ladder_table(model: Fitted, most: int = 0, width: int = 0) -> list[list[str]]:
@@ -141,7 +164,8 @@ def ladder_table(model: Fitted, most: int = 0, width: int = 0) -> list[list[str]
             row["size"]: (k, row) for k, row in sorted(rows, key=lambda r: (r[1]["chosen"], -r[0]))
         }
         rows = [best[each] for each in sorted(sorted(best, key=lambda s: abs(s - size + 1))[:most])]
-    table = [["row", "size", "misfit", "probability", "equations"]]
+    has_laws = any(row["law"] for _, row in rows)
+    table = [["row", "size", "misfit", "probability", *["law"] * has_laws, "equations"]]
     for k, row in rows:
         text = (
             textwrap.shorten(row["equations"], width, placeholder=" ...")
@@ -149,7 +173,7 @@ def ladder_table(model: Fitted, most: int = 0, width: int = 0) -> list[list[str]
             else row["equations"]
         )
         numbers = str(row["size"]), f"{row['misfit']:.3g}", _percent(row["probability"])
-        table.append([f"{k}{' *' * row['chosen']}", *numbers, text])
+        table.append([f"{k}{' *' * row['chosen']}", *numbers, *[row["law"] or ""] * has_laws, text])
     return table
 
 
@@ -229,6 +253,8 @@ def notes(model: Fitted) -> list[str]:
     if aside := outliers(model):
         values = listed((f"{o.state} = {o.value:g} in row {o.row}" for o in aside), 6)
         lines.append(f"Set aside as outliers ({len(aside)}): {values}")
+    if readings := head.law_of(model).get("readings"):
+        lines.append(f"The law fits about as well {' or '.join(readings)}, with other values")
     return [*lines, *map(str, estimate.diagnostics.get("notes", ()))]
 
 
@@ -238,8 +264,8 @@ def runners_up(model: Fitted) -> list[str]:
     for other in model.estimate.alternatives[:_RUNNERS_UP]:
         differs = ((other.coefficients != 0) != (model.estimate.coefficients != 0)).any(axis=1)
         changed = [
-            f"{head} = {right_side(model.library, other.coefficients[k])}"
-            for k, head in model.dynamics.heads.items()
+            f"{left} = {right_side(model.library, other.coefficients[k])}"
+            for k, left in model.dynamics.heads.items()
             if differs[k]
         ]
         lines.append(f"{other.odds:.2g} times as probable: {'; '.join(changed)}")

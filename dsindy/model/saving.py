@@ -14,7 +14,7 @@ from dsindy.core.errors import InputError
 from dsindy.core.files import write_whole
 from dsindy.data.measurements import Record, no_details
 from dsindy.data.regimens import EVENT
-from dsindy.model import ladder, subjects
+from dsindy.model import head, ladder, subjects
 from dsindy.model.documents import describe, listed_terms, needs_format_3
 from dsindy.model.estimate import Criteria
 from dsindy.model.fitted import (
@@ -83,7 +83,7 @@ def _found(model: Fitted) -> dict[str, Any]:
         for key in ("chi2", "log_prior")
         if key in estimate.diagnostics
     }
-    return plain(found | criteria | stated | subjects.as_plain(model))
+    return plain(found | criteria | stated | subjects.as_plain(model) | head.as_plain(model))
 
 
 def by_name(model: Fitted, values: Floats, used: Floats | None = None) -> dict[str, dict[str, Any]]:

@@ -16,7 +16,7 @@ from dsindy.model.fitted import Fitted, reach_of
 from dsindy.model.running import Run
 
 _TRIES = 64
-_FITTED = re.compile(r"\d+\.\d+(e[-+]\d+)?")
+FITTED = re.compile(r"\d+\.\d+(e[-+]\d+)?")
 
 
 def probabilities(model: Fitted) -> Floats:
@@ -144,7 +144,7 @@ def _on_its_terms(model: Fitted, estimate: Estimate, odds: float) -> Alternative
     whatever its fitted values."""
     other, shape = model.as_for(estimate), model.estimate.coefficients.shape
     rows = {head: k for k, head in model.dynamics.heads.items()}
-    columns = {_FITTED.sub("#", term): j for j, term in enumerate(model.library.terms)}
+    columns = {FITTED.sub("#", term): j for j, term in enumerate(model.library.terms)}
     columns |= {term: j for j, term in enumerate(model.library.terms)}
     values, errors = np.zeros(shape), np.zeros(shape)
     own = _errors(Alternative(estimate.coefficients, odds, estimate.covariance))
@@ -153,7 +153,7 @@ def _on_its_terms(model: Fitted, estimate: Estimate, odds: float) -> Alternative
     for k, head in other.dynamics.heads.items():
         for j in np.flatnonzero(estimate.coefficients[k]) if head in rows else ():
             term = other.library.terms[j]
-            if (column := columns.get(term, columns.get(_FITTED.sub("#", term)))) is not None:
+            if (column := columns.get(term, columns.get(FITTED.sub("#", term)))) is not None:
                 values[rows[head], column] = estimate.coefficients[k, j]
                 errors[rows[head], column] = own[k, j]
     return Alternative(values, odds, np.diag(errors[values != 0] ** 2))

@@ -17,7 +17,12 @@ from dsindy.report.ladder import misfit_against_size
 from dsindy.report.templates import rendered
 
 _MOST_OUTLIERS = 200
-_TITLES = {"parameter": "Parameters", "between subjects": "How the subjects differ"}
+_TITLES = {
+    "parameter": "Parameters",
+    "between subjects": "How the subjects differ",
+    "what follows": "What follows",
+    "correction to": "Corrections, which the data support and a plot would hardly show",
+}
 
 
 def write_fit_page(
@@ -40,6 +45,7 @@ def write_fit_page(
         method=model.method,
         data=printing.data_note(model.data),
         equations=printing.equations_text(model),
+        rivals="\n".join(printing.rivals(model)),
         doubts=[_parted(spelt(message)) for message in model.estimate.warnings],
         tables=[
             (_TITLES.get(table[0][0], "Terms"), table) for table in printing.tables(model, 0.95)
@@ -85,6 +91,6 @@ def _advice(model: Fitted) -> Iterator[str]:
         yield "Look for covariates that go with the subjects' own values, and compare a rival."
     if len(model.data.records) == 1:
         yield "Add a trajectory from another initial state: that tells rival terms apart best."
-    if model.estimate.solution is None:
+    if model.estimate.solution is None or "rivals" in model.estimate.diagnostics:
         yield "If you know part of the mechanism, write it down with equations=."
     yield "Test the model on a record that it has not seen: save it, and call its score."

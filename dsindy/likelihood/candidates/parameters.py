@@ -19,7 +19,7 @@ from dsindy.equations.library import Library
 from dsindy.likelihood.observations.drive import stage
 from dsindy.likelihood.observations.mesh import Mesh
 
-PRIOR_WIDTH = 7.0  # in the natural logarithm
+PRIOR_WIDTH, LAW_WIDTH = 7.0, 2.0  # in the natural logarithm
 _FAR = 1e6
 _LOGARITHMIC = 1e3  # asinh is a logarithm for three decades below this
 # What one step may do to a parameter, relative to its size.
@@ -30,8 +30,8 @@ _SHRINK, _GROW, _SLACK = 0.75, 3.0, 0.02
 class Written:
     """`fixed` (state, term) picks the written parts from the library. By slot: the bounds, the
     `typical` size, whether it is `linear`, whether a step may be of any size (`unfettered`), and
-    whether it is `held` where it is. The `pace` shortens all steps, and the `centre` and the
-    `width` are the prior's."""
+    whether it is `held` where it is. The `pace` shortens all steps. The `centre` and the
+    `width` are the prior's, whose knee is so many times `lower` than the typical size."""
 
     dynamics: Dynamics
     fixed: Floats
@@ -45,7 +45,8 @@ class Written:
     _: KW_ONLY
     pace: float = 1.0
     centre: Floats | float = 0.0
-    width: float = PRIOR_WIDTH
+    width: Floats | float = PRIOR_WIDTH
+    lower: Floats | float = 1.0
 
     def units(self, parameters: Floats) -> Floats:
         """The size by which a change of each slot is measured."""
@@ -62,7 +63,7 @@ class Written:
 
     @cached_property
     def _priors(self) -> Floats:
-        found = np.array(np.broadcast_arrays(self.typical, self.centre, self.width))
+        found = np.array(np.broadcast_arrays(self.typical / self.lower, self.centre, self.width))
         for slots, parameter in zip(self.slots, self.dynamics.parameters, strict=True):
             if parameter.prior is not None:
                 centre, width, is_logarithmic = parameter.prior
@@ -75,6 +76,25 @@ class Written:
         """With a prior of this width in the logarithm, about the typical sizes with these signs."""
         centre = np.copysign(np.arcsinh(_LOGARITHMIC), parameters)
         return replace(self, typical=self.typical / _LOGARITHMIC, centre=centre, width=width)
+
+    def as_in_a_law(self) -> "Written":
+        """A law claims that each of its terms matters, so its prior is far narrower, and for a
+        positive parameter log-normal."""
+        lower = np.where(self.low == 0, _FAR, 1.0)
+        return replace(self, lower=lower, centre=np.arcsinh(lower) * (lower > 1), width=LAW_WIDTH)
+
+    def as_written(self) -> "Written":
+        return replace(self, lower=1.0, centre=0.0, width=PRIOR_WIDTH)
+
+    def about(self, slots: Integers, centre: float, spread: float) -> "Written":
+        """With these slots drawn from a population, whose `spread` is a share of its `centre`."""
+        lower, centres, widths = np.array(
+            np.broadcast_arrays(self.lower, self.centre, self.width, self.typical)[:3]
+        )
+        knees = self.typical[slots] / lower[slots]
+        centres[slots] = np.arcsinh(centre / knees)
+        widths[slots] = spread * abs(centre) / np.hypot(centre, knees)
+        return replace(self, lower=lower, centre=centres, width=widths)
 
     def reach(self, parameters: Floats) -> tuple[Floats, Floats]:
         """The least and the most that one step may add to each slot."""

@@ -19,7 +19,7 @@ def doubts(
         choice.undecided(selection, other) or choice.left_out(selection),
         *parameters.unidentifiable(best),
         parameters.pressed(best),
-        parameters.negative(best),
+        None if selection.frame.match else parameters.negative(best),
         parameters.against_priors(best),
         parameters.twin(selection, solution),
     ]

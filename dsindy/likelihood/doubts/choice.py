@@ -6,13 +6,18 @@ from dsindy.core.arrays import Mask
 from dsindy.likelihood.inference.fit import Fit
 from dsindy.likelihood.selection import Selection
 
-_CONFIDENT = 0.75
+CONFIDENT = 0.75
 # A term that is left out matters if it has such odds, such a χ², and moves another so many errors.
 _FAINT_ODDS, _EVIDENT, _SHIFTED = 0.01, 9.0, 3.0
 
 
+def names_a_law(selection: Selection) -> bool:
+    """Whether the best or its first rival is one, so that the head of the answer lists both."""
+    return bool(selection.frame.match or any(rival.match for rival in selection.rivals[:1]))
+
+
 def undecided(selection: Selection, other: tuple[float, str] | None) -> str | None:
-    if selection.probability >= _CONFIDENT:
+    if selection.probability >= CONFIDENT or names_a_law(selection):
         return None
     best, rival = selection.best, selection.rivals[0]
     if other is not None and not selection.has_its_form(rival):

@@ -22,12 +22,30 @@ _PLAINLY = 1.5  # times less variance is left
 
 
 def differing(frame: Frame, fit: Fit) -> str | None:
-    """By an F test of the equations' own solution, linearised in each trajectory."""
-    if not _can_be_told(frame, fit):
+    if not (_can_be_told(frame, fit) and (chosen := differences(fit, _PLAINLY))):
         return None
     dynamics, values = _in_parameters(fit)
+    names = ", ".join(dynamics.parameters[j].name for j in sorted(chosen))
+    line = f"random{' normal' * bool((values[:, chosen] < 0).any())}: {names}"
+    if not fit.guess.support.any():
+        cure = f"if they are subjects, add the line {line}"
+        return f"the trajectories plainly differ in {names}; {cure}"
+    sides = (to_text(dynamics.sides[k], dynamics.variables, digits=4) for k in dynamics.heads)
+    text = ", ".join(
+        f"{head} = {side}" for head, side in zip(dynamics.heads.values(), sides, strict=True)
+    )
+    return (
+        "the trajectories plainly differ, so their pooled terms may be wrong; if they are "
+        f"subjects, write equations= such as {text}, with the line {line}"
+    )
+
+
+def differences(fit: Fit, gain: float = 1.0) -> list[int]:
+    """The parameters that differ, if so many times less variance is then left. By an F test of the
+    equations' own solution, linearised in each trajectory."""
+    dynamics, values = _in_parameters(fit)
     if (systems := _linearised(fit, dynamics, values)) is None:
-        return None
+        return []
     shared = [j for j, each in enumerate(dynamics.parameters) if each.by or not each.each]
     own = [j for j in range(systems[0].shape[1] - 1) if j not in shared]
     first = last = _left(systems, own)
@@ -43,21 +61,7 @@ def differing(frame: Frame, fit: Fit) -> str | None:
     pooled = min(
         first[0] / max(first[1], 1), 0.7 if fit.guess.mesh.sensors.totals.any() else np.inf
     )
-    if not chosen or pooled < _PLAINLY * last[0] / last[1]:
-        return None
-    names = ", ".join(dynamics.parameters[j].name for j in sorted(chosen))
-    line = f"random{' normal' * bool((values[:, chosen] < 0).any())}: {names}"
-    if not fit.guess.support.any():
-        cure = f"if they are subjects, add the line {line}"
-        return f"the trajectories plainly differ in {names}; {cure}"
-    sides = (to_text(dynamics.sides[k], dynamics.variables, digits=4) for k in dynamics.heads)
-    text = ", ".join(
-        f"{head} = {side}" for head, side in zip(dynamics.heads.values(), sides, strict=True)
-    )
-    return (
-        "the trajectories plainly differ, so their pooled terms may be wrong; if they are "
-        f"subjects, write equations= such as {text}, with the line {line}"
-    )
+    return chosen if chosen and pooled >= gain * last[0] / last[1] else []
 
 
 def _can_be_told(frame: Frame, fit: Fit) -> bool:

@@ -10,15 +10,20 @@ from dsindy.equations.field import VectorField
 from dsindy.equations.solution import Solution
 from dsindy.likelihood.candidates.candidate import Candidate
 from dsindy.likelihood.doubts import doubts
+from dsindy.likelihood.doubts.choice import names_a_law
 from dsindy.likelihood.frame import Frame
+from dsindy.likelihood.inference.evaluation import as_one_solution
 from dsindy.likelihood.inference.fit import Fit
 from dsindy.likelihood.inference.profiles import profiles
 from dsindy.likelihood.inference.solutions import covariance_of, solution_of
 from dsindy.likelihood.observations.gaps import fill_gaps
 from dsindy.likelihood.outcome.criteria import criteria
-from dsindy.likelihood.outcome.finishing import finished, for_simulation, moderated
+from dsindy.likelihood.outcome.finishing import as_written, finished, for_simulation, moderated
+from dsindy.likelihood.outcome.laws import as_its_law, corrections, described
 from dsindy.likelihood.outcome.notes import notes
+from dsindy.likelihood.outcome.rivals import as_rivals, fitting_alike, undecided_laws
 from dsindy.likelihood.penalties import penalty
+from dsindy.likelihood.search.laws.naming import naming_of
 from dsindy.likelihood.selection import Rival, Selection
 from dsindy.model.estimate import Alternative, Estimate, OtherForm
 from dsindy.model.fitted import Fitted
@@ -34,7 +39,7 @@ def as_estimate(selection: Selection, is_hurried: bool = False) -> Estimate:
     frame, inflation, best = selection.frame, selection.inflation, selection.best
     shown = best
     if not is_hurried:
-        best = finished(best)
+        best = finished(as_written(best) if frame.match else best)
         shown = moderated(for_simulation(best, inflation))
     close = tuple(rival for rival in selection.rivals if rival.odds > _LEAST_ODDS)
     alike = [rival for rival in close if selection.has_its_form(rival)]
@@ -43,15 +48,41 @@ def as_estimate(selection: Selection, is_hurried: bool = False) -> Estimate:
     forms = tuple(OtherForm(_bare(r.frame, r.fit, inflation, []), r.odds) for r in others)
     if (solution := estimate.solution) is not None and frame.dynamics.parameters:
         solution = replace(solution, profiles=profiles(best, inflation))
-    other = _changes(best, others[0], forms[0].estimate) if others else None
+    other = _changes(selection, others[0], forms[0].estimate) if others else None
     selection = replace(selection, best=best)
-    return replace(
+    estimate = replace(
         estimate,
         solution=solution,
         other_forms=forms,
         warnings=tuple(doubts(selection, solution, other)),
-        diagnostics=_diagnostics(selection, shown) | {"notes": notes(frame, shown, other)},
+        diagnostics=_diagnostics(selection, shown)
+        | {"notes": notes(frame, shown, None if names_a_law(selection) else other)},
         criteria=criteria(frame, shown),
+    )
+    return _with_its_head(estimate, replace(selection, best=shown))
+
+
+def _with_its_head(estimate: Estimate, selection: Selection) -> Estimate:
+    """Its law, the corrections, and the rivals that fit alike."""
+    frame, best, said = selection.frame, selection.best, dict[str, Any]()
+    if not frame.catalogue.laws:
+        return estimate
+    if (closer := selection.closer) is not None:
+        whole, count = as_one_solution(closer.fit) or closer.fit, np.isfinite(frame.data.u).sum()
+        found = corrections(estimate, _bare(closer.frame, whole, 1.0, []), count)
+        said["corrections"] = found
+    match = None if best.guess.support.any() else frame.match
+    if naming := naming_of(frame, best, selection.inflation):
+        estimate = as_its_law(estimate, naming, selection)
+        match = naming.match if estimate.solution and estimate.solution.values.size else None
+    if match is not None:
+        said["law"] = described(match, estimate) | {"readings": list(selection.readings)}
+    if alike := fitting_alike(selection):
+        models = [fitted(each.frame, each.fit) for each in alike]
+        said |= as_rivals(selection, alike, fitted(frame, best), models)
+    doubt = [own] if (own := undecided_laws(said, selection.probability)) else []
+    return replace(
+        estimate, diagnostics=estimate.diagnostics | said, warnings=(*doubt, *estimate.warnings)
     )
 
 
@@ -105,15 +136,17 @@ def _on_terms(fit: Fit, count: int, inflation: float) -> tuple[Floats, Floats]:
     return fit.guess.coefficients[:, :count], covariance_of(fit, inflation)[first:, first:]
 
 
-def _changes(best: Fit, rival: Rival, estimate: Estimate) -> tuple[float, str]:
+def _changes(selection: Selection, rival: Rival, estimate: Estimate) -> tuple[float, str]:
     """The odds of a rival, and those of its equations whose terms are not the best's."""
-    one, other = (Candidate.of(fit.setting, fit.guess, False) for fit in (best, rival.fit))
+    one, other = (
+        Candidate.of(fit.setting, fit.guess, False) for fit in (selection.best, rival.fit)
+    )
     rows = {k for k, _ in (one.terms ^ other.terms) | (one.shapes ^ other.shapes)}
     assert estimate.library is not None
     lines = [
         f"{head} = {right_side(estimate.library, estimate.coefficients[k], 3)}"
         for k, head in rival.frame.dynamics.heads.items()
-        if k in rows or one.states != other.states
+        if k in rows or one.states != other.states or selection.frame.match or rival.frame.match
     ]
     return rival.odds, "; ".join(lines)
 

@@ -15,6 +15,12 @@ _WIDTHS = 3.0, 1.5, 0.75  # of the narrower priors, in the logarithm
 _UNNOTICED = 3.0  # in χ², which keeps the values inside their 95% intervals
 
 
+def as_written(fit: Fit) -> Fit:
+    """A law's narrow prior serves to choose it. Its values are those of its equations alone."""
+    setting = replace(fit.setting, written=fit.setting.written.as_written())
+    return fit.refitted(setting, fit.guess) or fit
+
+
 def finished(fit: Fit) -> Fit:
     """To more digits than a search needs; if possible, as the equations' own solution."""
     if isinstance(fit, Shot):

@@ -6,18 +6,25 @@ import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from dsindy.core.arrays import Floats
+from dsindy.core.errors import InputError
+from dsindy.equations.dynamics import LOGNORMAL_EFFECT, NORMAL_EFFECT, Parameter
 from dsindy.equations.solution import Origins, Population, Solution
 from dsindy.likelihood.budget import Budget
 from dsindy.likelihood.frame import Frame
+from dsindy.likelihood.outcome.laws import described
 from dsindy.likelihood.outcome.notes import on_the_start
+from dsindy.likelihood.outcome.rivals import undecided_laws
 from dsindy.likelihood.population.descent import covariance_at, profile
 from dsindy.likelihood.population.doubts import doubts, notes
 from dsindy.likelihood.population.search import Optimum, Search
+from dsindy.likelihood.selection import Selection
 from dsindy.model.estimate import Criteria, Estimate, Ladder, Rung
 from dsindy.model.running import derivatives_at
 
 _PROFILE = np.linspace(-4.5, 4.5, 37)  # standard deviations
 _POOR, _FURTHEST, _MOST_PROFILES = 0.15, 1.5, 8  # errors in the logarithm
+_FEWEST = 4  # subjects that are worth a spread
+_OF_THE_CHOICE = "law", "probability", "rivals", "parting"
 _USUAL_SPREAD = 0.5  # the width of its prior, which counts in the evidence alone
 
 
@@ -63,6 +70,37 @@ def population_estimate(frame: Frame, seconds: float | None = None) -> Estimate 
     misfit = float(np.sqrt(np.mean(np.concatenate(errors) ** 2)))
     size = unknowns - (len(best.frame.dynamics.parameters) - written)
     return replace(estimate, ladder=Ladder((Rung(estimate, size, misfit, -score / 2, 1.0, True),)))
+
+
+def as_a_population(selection: Selection, estimate: Estimate, budget: Budget) -> Estimate:
+    """The `estimate` of a law whose parameters differ between enough trajectories, with those as
+    random effects. What is said of its rivals stays."""
+    frame, best, match = selection.frame, selection.best, selection.frame.match
+    own = zip(
+        frame.dynamics.parameters, best.guess.parameters[best.setting.written.slots], strict=False
+    )
+    parameters = tuple(_as_random(*each) for each in own)
+    if not (match and any(p.effect for p in parameters) and len(frame.data.records) >= _FEWEST):
+        return estimate
+    frame = replace(frame, dynamics=replace(frame.dynamics, parameters=parameters), match=None)
+    try:
+        found = population_estimate(frame, budget.seconds and budget.seconds * budget.share_left)
+    except InputError:  # a law of noise that populations lack
+        return estimate
+    if found is None:
+        return estimate
+    said = {key: value for key, value in estimate.diagnostics.items() if key in _OF_THE_CHOICE}
+    said["law"] = said["law"] | described(match, found)
+    doubts = filter(None, [undecided_laws(said, selection.probability), *found.warnings])
+    return replace(found, diagnostics=found.diagnostics | said, warnings=tuple(doubts))
+
+
+def _as_random(parameter: Parameter, values: Floats) -> Parameter:
+    if not parameter.each:
+        return parameter
+    if (values > 0).all() or parameter.low == 0:
+        return parameter._replace(each=False, effect=LOGNORMAL_EFFECT, low=max(parameter.low, 0))
+    return parameter._replace(each=False, effect=NORMAL_EFFECT)
 
 
 def _solution(best: Optimum, covariance: Floats) -> Solution:

@@ -10,6 +10,7 @@ import numpy as np
 
 from dsindy.likelihood.budget import Budget
 from dsindy.likelihood.frame import Frame
+from dsindy.likelihood.margins import CLOSE
 from dsindy.likelihood.search.lines import Line, Result
 from dsindy.likelihood.search.ranking import Ranking, ranked
 from dsindy.likelihood.search.seeds.seed import Seed
@@ -35,8 +36,24 @@ class Archive:
 
     @property
     def frames(self) -> list[Frame]:
-        """Those that have a result, the first one first."""
-        return list(dict.fromkeys(line.seed.frame for line in self.live()))
+        """Those that have a result, the first one first; without the named laws."""
+        frames = dict.fromkeys(line.seed.frame for line in self.live())
+        return [each for each in frames if not each.is_law]
+
+    def best_of_each_law(self) -> list[Result]:
+        """Of each frame that is a named law; the best first."""
+        by_frame: dict[Frame, list[Line]] = {}
+        for line in (each for each in self.live() if each.seed.frame.is_law):
+            by_frame.setdefault(line.seed.frame, []).append(line)
+        bests = (self.ranking_of(lines).best for lines in by_frame.values())
+        return sorted(bests, key=lambda each: (not each.fit.exact, each.standing()))
+
+    @property
+    def contenders(self) -> list[Frame]:
+        """The `frames`, and those of the laws that are close to the best law."""
+        laws = self.best_of_each_law()
+        close = (each for each in laws if each.standing() < laws[0].standing() + CLOSE)
+        return [*self.frames, *(each.frame for each in close)]
 
     def live(self, frame: Frame | None = None) -> list[Line]:
         """The lines whose results count."""
@@ -80,7 +97,7 @@ class Archive:
 
     def can_explore(self, frame: Frame | None = None) -> bool:
         """Whether there is work left for a new start, in this frame or in a new one."""
-        if not self.live():
+        if not self.frames:
             return True
         return self.budget.work < self._most_work and not (frame and self.has_had_its_share(frame))
 

@@ -45,7 +45,8 @@ class Result:
         """
         if inflation not in self._standings:
             fit = self.fit
-            own = fit.score(inflation) if self.frame.is_open else fit.deviance / inflation
+            is_a_choice = self.frame.is_open or self.frame.is_law
+            own = fit.score(inflation) if is_a_choice else fit.deviance / inflation
             self._standings[inflation] = own + self._penalty
         return self._standings[inflation]
 

@@ -1,67 +1,29 @@
-"""From the archive to one choice, with its rivals and its twins.
+"""From the sums of terms of all orders to one choice, with its rivals and its twins.
 
 Process noise in a higher derivative suits any smooth record better than that in the first, so the
 evidence alone would always raise the order. The gate here is that the equations themselves must be
 better: they explain the data, or they forecast them far better.
 """
 
-from collections import Counter, defaultdict
-from itertools import chain, islice
+from itertools import islice
 
 import numpy as np
 
 from dsindy.core.arrays import Mask
 from dsindy.core.errors import InputError
 from dsindy.likelihood.inference.fit import Fit
-from dsindy.likelihood.inference.twins import others_than
 from dsindy.likelihood.margins import CLEAR, CLOSE
 from dsindy.likelihood.outcome.estimates import fitted
 from dsindy.likelihood.search.archive import Archive
 from dsindy.likelihood.search.lines import Result
 from dsindy.likelihood.search.ranking import Ranking
-from dsindy.likelihood.selection import Rival, Selection
+from dsindy.likelihood.selection import Rival
 from dsindy.model.forecasts import score
 
 _FAR_BETTER = 0.4  # of what the forecasts miss
 _WINDOWS, _CONTENDERS = 30, 3  # of each forecast, and the models of an order that are given one
 _PLAUSIBLE = 4.0  # in χ²: an optimum that a 95% interval should hold
 _MOST_OPTIMA = 4
-ROWS, LONGER = 3, 2  # of each size on the ladder, and the sizes that it has above the best
-
-
-def selection_of(archive: Archive) -> Selection:
-    ranking = chosen(archive)
-    best, rivals = ranking.best, _against(archive, ranking)
-    others = tuple(rival for result, rival in rivals.items() if result is not best and rival.odds)
-    twins = others_than(best.fit, _optima(archive, best)) if best.line.seed.leaves_open else ()
-    return Selection(best.frame, best.fit, ranking.inflation, others, twins)
-
-
-def ladder_of(archive: Archive, best: Result) -> list[Rival]:
-    """The likeliest few of each size, with the `best` among them; simplest first. Each order has
-    its turn before any has a second row. A fit that was left unfinished stands only for a size that
-    has fewer than two others."""
-    rivals = _against(archive, chosen(archive))
-    same = (v for r, v in rivals.items() if r.candidate.equations == best.candidate.equations)
-    # One that was chosen for want of any sound fit is not ranked beside later ones.
-    own = next(same, Rival(best.frame, best.fit, 0.0, 1.0))
-    others = sorted((each for each in rivals.values() if each is not own), key=_likeliest_first)
-    turns, queue = Counter({(best.frame, best.fit.size): 1}), []
-    for rival in others:
-        turn, order = turns[place := (rival.frame, rival.fit.size)], rival.frame.derivatives
-        turns[place] += 1
-        queue.append(((not rival.fit.converged, turn, not rival.odds, order), rival))
-    by_size = defaultdict(list, {best.fit.size: [own._replace(fit=best.fit)]})
-    for _, rival in sorted(queue, key=lambda pair: pair[0]):
-        is_near = rival.fit.size <= best.fit.size + LONGER or rival.behind < CLOSE
-        if is_near and len(alike := by_size[rival.fit.size]) < ROWS - (not rival.fit.converged):
-            alike.append(rival)
-    rows = chain(*by_size.values())
-    return sorted(rows, key=lambda each: (each.fit.size, -each.odds, each.behind))
-
-
-def _likeliest_first(rival: Rival) -> tuple[bool, float]:
-    return not rival.fit.converged, rival.behind
 
 
 def chosen(archive: Archive) -> Ranking:
@@ -93,7 +55,7 @@ def waving(result: Result) -> Mask:
     return support[:, support.shape[1] - len(shapes) :] @ np.array(waves, dtype=bool)
 
 
-def _against(archive: Archive, winner: Ranking) -> dict[Result, Rival]:
+def against(archive: Archive, winner: Ranking) -> dict[Result, Rival]:
     """All equations beside the winner's best, likeliest first. Those of a frame that only the gate
     has kept out have no odds."""
     least, found = winner.standings[winner.best], {}
@@ -122,7 +84,7 @@ def _is_better(archive: Archive, rival: Ranking, best: Ranking) -> bool:
     return gain > 0 and (explains or missed(archive, new) < _FAR_BETTER * missed(archive, old))
 
 
-def _optima(archive: Archive, best: Result) -> list[Fit]:
+def optima(archive: Archive, best: Result) -> list[Fit]:
     """The plausible optima of its equations: beside it, and beside each fit that it revises."""
     found: list[Fit] = []
     own: Result | None = best

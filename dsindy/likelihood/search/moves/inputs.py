@@ -21,7 +21,7 @@ from dsindy.likelihood.search.lines import Line, Proposal
 
 def input_kinds(archive: Archive) -> Iterator[Proposal]:
     """The best fit's terms with each other kind, for one input after another."""
-    for frame in (each for each in archive.frames if not each.dynamics.step):
+    for frame in (each for each in archive.contenders if not each.dynamics.step):
         for k in range(len(frame.data.input_names)):
             best = archive.ranking(frame).best
             fit, data = best.fit, best.fit.guess.mesh.data

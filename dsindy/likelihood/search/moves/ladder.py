@@ -12,10 +12,10 @@ from dsindy.likelihood.inference.collocation.refinement import refine
 from dsindy.likelihood.inference.variances import without_process_noise
 from dsindy.likelihood.margins import HOPELESS
 from dsindy.likelihood.search.archive import Archive
+from dsindy.likelihood.search.head import LONGER, ROWS
 from dsindy.likelihood.search.lines import Line, Proposal, Result
 from dsindy.likelihood.search.moves.process_noise import latest_process_noise
 from dsindy.likelihood.search.screens.terms import Choices
-from dsindy.likelihood.search.verdict import LONGER, ROWS
 
 
 @dataclass(frozen=True, eq=False)

@@ -65,7 +65,7 @@ def fresh_seeds(archive: Archive) -> Iterator[Seed]:
 def correlated_noise(archive: Archive) -> Iterator[Proposal]:
     """Where it was told, or the best fit's errors repeat. Once the terms have been chosen with it,
     its memory is fitted in earnest."""
-    for frame in (each for each in archive.frames if not each.dynamics.needs_shooting):
+    for frame in (each for each in archive.contenders if not each.dynamics.needs_shooting):
         ranking, reading = archive.ranking(frame), frame.reading
         best, sensors = ranking.best, ranking.best.fit.guess.mesh.sensors
         told = np.array([law == CORRELATED for law in reading.told])
@@ -98,7 +98,7 @@ def correlated_noise(archive: Archive) -> Iterator[Proposal]:
 
 def running_totals(archive: Archive) -> Iterator[Proposal]:
     """Counts that never fall may add up their noise. Among open terms, process noise does that."""
-    for frame in (each for each in archive.frames if not each.is_open):
+    for frame in (each for each in archive.contenders if not each.is_open):
         if (reading := frame.reading).rising.any() and archive.is_first(running_totals, frame):
             best, pairs = (
                 archive.ranking(frame).best,

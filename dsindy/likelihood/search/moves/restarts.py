@@ -43,15 +43,18 @@ _HOPS = -3.0, -1.5, 1.5, 3.0  # in the logarithm
 
 def restarts(archive: Archive) -> list[Proposal]:
     for seed in (seed for seed in archive.seeds if not seed.frame.is_open):
-        own = archive.remember((_Restarts, seed), partial(_Restarts, seed, archive.budget))
+        own = archive.remember((Restarts, seed), partial(Restarts, seed, archive.budget))
         if proposals := own.proposals():
             tick("trying other starts")
             return proposals
     return []
 
 
-class _Restarts:
-    """Of one seed, in three lines: `shot`, `collocated`, and `loose` with process noise."""
+class Restarts:
+    """Of one seed, in three lines: `shot`, `collocated`, and `loose` with process noise. No shot is
+    finished whose misfit will stay above the `ceiling`."""
+
+    ceiling = np.inf
 
     def __init__(self, seed: Seed, budget: Budget, scouts: bool = False) -> None:
         self.problem, self.budget = Shooting(*seed.start), budget
@@ -71,7 +74,7 @@ class _Restarts:
                 parameters=tuple(p._replace(each=False, labels=()) for p in parameters),
             )
             pooled = replace(seed, frame=replace(seed.frame, dynamics=shared))
-            self.pooled = _Restarts(pooled, Budget(), scouts=True)
+            self.pooled = Restarts(pooled, Budget(), scouts=True)
 
     def proposals(self) -> list[Proposal]:
         """Of the cheapest kind that has any."""
@@ -200,7 +203,7 @@ class _Restarts:
         return Proposal(self.loose, count, partial(from_paths, self.problem.setting, *start))
 
     def _shot(self, key: tuple, values: Floats, **options: Any) -> Proposal:
-        hopeless = min((best.misfit + CLEAR for best in self.shot.results[:1]), default=np.inf)
+        hopeless = min([self.ceiling, *(best.misfit + CLEAR for best in self.shot.results[:1])])
         values = values.clip(*self.problem.bounds)
         return Proposal(
             self.shot, key, partial(from_values, self.problem, values, hopeless, **options)

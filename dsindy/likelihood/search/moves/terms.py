@@ -64,6 +64,11 @@ def runners_up(archive: Archive) -> list[Proposal]:
     return []
 
 
+def at_inflation(origin: Result, inflation: float) -> list[Proposal]:
+    """The choices around it that would do better if so many samples counted as one."""
+    return _proposals(origin.line, _Step(origin, inflation, CLOSE))
+
+
 def _proposals(line: Line, step: _Step) -> list[Proposal]:
     """A clear gain is taken alone, since all the other promises are stale once it is made."""
     hopeless = line.ceiling

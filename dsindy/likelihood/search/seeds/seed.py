@@ -242,7 +242,8 @@ class Seed:
             linear_parameters(dynamics, self.frame.terms)[owner],
             np.zeros(len(owner), dtype=bool),
         )
-        return library, Written(dynamics, fixed, slots, low, high, sizes[owner], linear, none, none)
+        written = Written(dynamics, fixed, slots, low, high, sizes[owner], linear, none, none)
+        return library, written.as_in_a_law() if self.frame.match else written
 
     def _structure(self, width: int) -> Structure:
         own = self.frame.structure

@@ -1,0 +1,244 @@
+"""A law set to a record: which column is which state, and the dynamics that follow."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from itertools import islice, permutations
+from typing import NamedTuple
+
+from dsindy.core.errors import InputError
+from dsindy.data.measurements import Measurements
+from dsindy.equations.calculus import tidied
+from dsindy.equations.dynamics import Dynamics, Parameter
+from dsindy.equations.expressions import Node, number, parse, spellings, variables_in
+from dsindy.equations.language.statements import Statement
+from dsindy.equations.language.written import read_dynamics
+from dsindy.equations.laws.law import Form, Law, Seen
+
+INPUT = "input"  # in a law: the sum of the inputs, each times a gain
+_MOST_ORDERS = 24  # in which the columns are matched with the states
+_SOON = 0.5  # of a record's length
+_BRACED = re.compile(r"\{(\w+)\}")  # a state, in the name of what a law gives
+
+
+class Columns(NamedTuple):
+    """What a law needs to know of a record. Its time zero is the record's `origin`, which is NaN if
+    the trajectories, of which there may be `several`, have none in common."""
+
+    names: tuple[str, ...]
+    inputs: tuple[str, ...] = ()
+    origin: float = 0.0
+    several: bool = False
+
+    @staticmethod
+    def of(data: Measurements) -> "Columns":
+        """A record that begins soon after time zero is taken to count from a dose or a sowing."""
+        starts = [float(record.t[0]) for record in data.records]
+        first, end = min(starts), min(float(record.t[-1]) for record in data.records)
+        length = max(float(record.t[-1]) for record in data.records) - first
+        origin = 0.0 if 0 <= first <= _SOON * length else first
+        origin = origin if max(starts) <= end else math.nan
+        return Columns(data.names, data.input_names, origin, len(starts) > 1)
+
+
+@dataclass(frozen=True)
+class Match:
+    """The `columns` are these states of the `form`, the `seen` ones. It is `without` some of its
+    optional parameters, and others are `differing` between the trajectories."""
+
+    law: Law
+    form: Form
+    seen: tuple[str, ...]
+    columns: Columns
+    without: frozenset[str] = frozenset()
+    differing: frozenset[str] = frozenset()
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        """The measured states come first, in the order of their columns."""
+        own, names = self.template, self._names
+        starts = {k - own.first_parameter for c in own.conditions for k in variables_in(c.value)}
+        starts -= {*replace(own, conditions=()).used(())}
+        parameters = tuple(
+            p._replace(
+                name=names[p.name],
+                each=p.each or p.name in self.differing or (self.columns.several and j in starts),
+            )
+            for j, p in enumerate(own.parameters)
+        )
+        memories = (d._replace(name=_renamed(d.name, names)) for d in own.memories)
+        return replace(
+            own,
+            states=tuple(names[state] for state in own.states),
+            inputs=self.columns.inputs,
+            parameters=parameters,
+            memories=tuple(memories),
+            delays=tuple(d._replace(name=_renamed(d.name, names)) for d in own.delays),
+            outputs=tuple(each._replace(name=names[each.name]) for each in own.outputs),
+            spreads=tuple(each._replace(name=names[each.name]) for each in own.spreads),
+            conditions=tuple(
+                c._replace(time=c.time or self.columns.origin) for c in own.conditions
+            ),
+        )
+
+    @property
+    def template(self) -> Dynamics:
+        """In the law's own names."""
+        return _template(self.form, self.seen, self._inputs, self.without)
+
+    @property
+    def optional(self) -> list[str]:
+        """Those that it still has, by the law's own names."""
+        names = [*self.form.optional, *_gains(self._inputs).values()]
+        return [each.name for each in self.template.parameters if each.name in names]
+
+    @property
+    def gives(self) -> dict[str, Node]:
+        """Formulas of the parameters and the initial states, but for any that has come to zero."""
+        variables, found = self.template.variables, {}
+        lines = _lines(self.form, self.seen, self._inputs, self.without)
+        meanings: dict[str, Node] = {}
+        for line in (each for each in lines if each.kind == "definition"):
+            if line.name not in variables and "'" not in line.formula:
+                meanings[line.name] = parse(line.formula, variables, meanings)
+        for name, text in self.form.gives:
+            if (formula := tidied(parse(text, variables, meanings))) != number(0):
+                found[_BRACED.sub(lambda own: self._names.get(own[1], own[1]), name)] = formula
+        return found
+
+    @cached_property
+    def _inputs(self) -> tuple[str, ...]:
+        """As the law calls them: by their own names if it uses those."""
+        texts = " ".join(line.formula for line in self.form.lines)
+        named = {k: name for name, k in spellings(self.columns.inputs).items() if name != INPUT}
+        used = {*re.findall(r"\w+", texts)} - {line.name for line in self.form.lines}
+        return tuple(
+            named[k] if named.get(k) in used else f"{INPUT}_{k}"
+            for k in range(len(self.columns.inputs))
+        )
+
+    @cached_property
+    def _names(self) -> dict[str, str]:
+        """The law's, each with what it is called in this record."""
+        own, columns = self.template, self.columns
+        names = dict(zip(map(_as_column, self.seen), columns.names, strict=True))
+        names |= dict(zip(own.inputs, columns.inputs, strict=True))
+        taken = {*spellings(columns.names + columns.inputs)}
+        gains = _gains(self._inputs)
+        wanted = {gain: _gain_of(names[name]) for name, gain in gains.items() if len(gains) > 1}
+        for name in (*own.states, *(each.name for each in own.parameters)):
+            if name.endswith("'"):
+                names[name] = names[name[:-1]] + "'"
+            elif name not in names:
+                names[name] = wanted.get(name, name)
+                while names[name] in taken:
+                    names[name] += "_"
+                taken.add(names[name])
+        return names
+
+
+def matches(law: Law, columns: Columns) -> Iterator[Match]:
+    """Each form that suits the number of columns, with those in every sensible order."""
+    for form in law.forms:
+        for seen in _orders(form, columns.names):
+            match = Match(law, form, seen, columns)
+            if math.isfinite(columns.origin) or not match.template.conditions:
+                yield match
+
+
+def check_law(law: Law) -> None:
+    """Raise any error that its text holds, before there is a record."""
+    for form in law.forms:
+        for seen in form.seen or [Seen(form.states[:1])]:
+            match = Match(law, form, seen.states, Columns(seen.states))
+            for name in {*form.optional} - {*match.optional}:
+                raise InputError(f"optional: {name} is no parameter")
+            try:
+                match.gives  # noqa: B018
+            except InputError as error:
+                raise InputError(f"gives: {error}") from None
+
+
+def _orders(form: Form, columns: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
+    """A law that does not say how it is seen may use the columns' own names."""
+    if not form.seen:
+        named = {line.name for line in form.lines if line.order or line.kind == "definition"}
+        own = {k: name for name, k in spellings(columns).items() if name in named}
+        if len(own) == len(columns):
+            yield tuple(own[k] for k in range(len(columns)))
+        else:
+            yield from islice(permutations(form.states, len(columns)), _MOST_ORDERS)
+    for states, alike in (each for each in form.seen if len(each.states) == len(columns)):
+        yield from islice(permutations(states), 1 if alike else _MOST_ORDERS)
+
+
+@lru_cache(maxsize=4096)
+def _template(
+    form: Form, seen: tuple[str, ...], inputs: tuple[str, ...], without: frozenset[str]
+) -> Dynamics:
+    lines = _lines(form, seen, inputs, without)
+    dynamics = read_dynamics(lines, [*map(_as_column, seen), *inputs], inputs).rewritten(tidied)
+    return replace(dynamics, parameters=tuple(map(_unlabelled, dynamics.parameters)))
+
+
+def _unlabelled(parameter: Parameter) -> Parameter:
+    if parameter.by:
+        raise InputError("a law cannot name a column in each:")
+    return parameter
+
+
+def _lines(
+    form: Form, seen: tuple[str, ...], inputs: tuple[str, ...], without: frozenset[str]
+) -> list[Statement]:
+    lines = _driven(form.lines, inputs)
+    for name in (each[:-1] for each in seen if each.endswith("'")):
+        lines = _with_rate(lines, name)
+    said = ("bounds", "guess", "each")
+    lines = [
+        s for s in lines if s.kind not in said or without.isdisjoint(re.findall(r"\w+", s.name))
+    ]
+    places = {_as_column(name): k for k, name in enumerate(seen)}
+    lines.sort(key=lambda s: places.get(s.name, len(seen)) if s.order else len(seen))
+    return [Statement("definition", "", name, "0") for name in sorted(without)] + lines
+
+
+def _driven(lines: Sequence[Statement], inputs: Sequence[str]) -> list[Statement]:
+    """The inputs enter where the law says, or else its first equation."""
+    terms = (f"{gain} {name}" for name, gain in _gains(inputs).items())
+    own = [Statement("definition", "", INPUT, " + ".join(terms) or "0"), *lines]
+    if not any(re.search(rf"\b{INPUT}\b", line.formula) for line in lines):
+        k = next(k for k, line in enumerate(own) if line.order)
+        own[k] = replace(own[k], formula=f"{own[k].formula} + {INPUT}")
+    return own
+
+
+def _with_rate(lines: Sequence[Statement], name: str) -> list[Statement]:
+    """With the derivative of this state as a state of its own."""
+    rate, found = _as_column(name + "'"), []
+    for line in lines:
+        line = replace(line, formula=re.sub(rf"\b{re.escape(name)}'", rate, line.formula))
+        if line.order and line.name == name:
+            found.append(replace(line, formula=rate, order=1))
+            line = replace(line, name=rate, order=line.order - 1)
+        found.append(line)
+    return found
+
+
+def _as_column(state: str) -> str:
+    return state.replace("'", "_rate")
+
+
+def _gains(inputs: Sequence[str]) -> dict[str, str]:
+    """Of the inputs that the law does not name."""
+    own = [name for name in inputs if name.startswith(f"{INPUT}_")]
+    return {name: name.replace(INPUT, "gain") if own[1:] else "gain" for name in own}
+
+
+def _gain_of(column: str) -> str:
+    return "gain_" + "_".join(re.findall(r"\w+", column)[:1])
+
+
+def _renamed(late: str, names: dict[str, str]) -> str:
+    return re.sub(r"\w+", lambda word: names.get(word[0], word[0]), late)
