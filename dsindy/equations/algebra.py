@@ -1,7 +1,7 @@
 """Multiplying formulas out, so that two spellings of one term are recognised as the same."""
 
 from collections import defaultdict
-from functools import reduce
+from functools import lru_cache, reduce
 
 from dsindy.equations.expressions import Node, number
 
@@ -42,6 +42,7 @@ def expand(node: Node) -> Sum:
     return result
 
 
+@lru_cache(maxsize=2**14)
 def identity(node: Node) -> Product:
     """What a library term is compared by: "y*x" and "x y" have the same identity."""
     terms = expand(node)

@@ -105,7 +105,7 @@ def _moves(frame: Frame, reframe: orders.Reframe | None) -> tuple[Move, ...]:
     if frame.catalogue.alone:
         return laws, inputs.input_kinds, noise.running_totals, noise.correlated_noise
     both = (laws, *sums) if laws.go_first else (*sums, laws)
-    return *both, corrections.fewer_terms, corrections.further_terms
+    return *both, laws.from_the_sums, corrections.fewer_terms, corrections.further_terms
 
 
 def _rungs(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dsindy.likelihood.candidates.prior import IDLE
+from dsindy.likelihood.doubts.laws import unusual
 from dsindy.likelihood.frame import Frame
 from dsindy.likelihood.inference.fit import Fit
 from dsindy.likelihood.margins import CLEAR, CLOSE
@@ -28,6 +29,7 @@ def penalty(frame: Frame, fit: Fit) -> float:
         + PROCESS_NOISE * (not fit.exact)
         + CLEAR * frame.derivatives
         + frame.cost
+        + CLOSE * len(unusual(frame, fit))
         + CLEAR * (is_free & np.isfinite(reading.given)).any()  # the user's σ is overruled
         + CLOSE * sum(own != first for own, first in kinds)
         + _TOTAL * (mesh.sensors.totals & reading.rising).sum()

@@ -1,5 +1,7 @@
 """A law's file: written equations, with a few lines that say what they are. See docs/laws.md."""
 
+import contextlib
+import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -10,7 +12,9 @@ from dsindy.equations.language.statements import Statement, statements
 
 OWN = "own"  # the family of a file that names none
 _HEADINGS = "name", "family", "about"
-_KEYED = re.compile(rf"\s*({'|'.join(_HEADINGS)}|form|seen|optional|gives|any of)\s*:(.*)")
+_KEYED = re.compile(
+    rf"\s*({'|'.join(_HEADINGS)}|weight|form|seen|optional|gives|usual|any of)\s*:(.*)"
+)
 _NAME = re.compile(r"[\w.-]+")
 
 
@@ -24,13 +28,14 @@ class Seen(NamedTuple):
 @dataclass(frozen=True)
 class Form:
     """One way to write a law. Its `optional` parameters may be zero, and it `gives` some formulas
-    of them, by name. If it does not say how it is `seen`, any of its states may be."""
+    of them, by name. Its records mostly meet the `usual` conditions. If it does not say how it is `seen`, any of its states may be."""
 
     title: str
     lines: tuple[Statement, ...]
     seen: tuple[Seen, ...] = ()
     optional: tuple[str, ...] = ()
     gives: tuple[tuple[str, str], ...] = ()
+    usual: tuple[str, ...] = ()
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -39,12 +44,14 @@ class Form:
 
 @dataclass(frozen=True, eq=False)
 class Law:
-    """One that is a network has no `forms`, but `reactions`: any of them, among any columns."""
+    """Its `weight` is how much commoner it is than most. One that is a network has no `forms`, but
+    `reactions`: any of them, among any columns."""
 
     name: str
     family: str
     about: str
     text: str
+    weight: float = 1.0
     forms: tuple[Form, ...] = ()
     reactions: tuple[str, ...] = ()
 
@@ -64,7 +71,7 @@ def read_law(text: str, name: str) -> Law:
     for key in "name", "family":
         if not _NAME.fullmatch(said[key]):
             raise InputError(f"the {key} must be one word, got {said[key]!r:.40}")
-    law = Law(said["name"], said["family"], said["about"], text)
+    law = Law(said["name"], said["family"], said["about"], text, _weight(lines))
     if reactions := tuple(value for key, value in lines if key == "any of"):
         for each in reactions:
             statements(f"{each}: k")
@@ -93,11 +100,20 @@ def _form(lines: list[_Line]) -> Form:
         tuple(_seen(part) for value in values("seen") for part in value.split("|")),
         tuple(name for value in values("optional") for name in _words(value)),
         tuple(map(_given, values("gives"))),
+        tuple(values("usual")),
     )
     known = [line.name + "'" * k for line in written for k in range(min(line.order, 2))]
     for name in {name for each in form.seen for name in each.states} - {*known}:
         raise InputError(f"seen: {name} is no state; give it an equation, as in {name}' = …")
     return form
+
+
+def _weight(lines: list[_Line]) -> float:
+    text = dict(lines).get("weight", "1")
+    with contextlib.suppress(ValueError):
+        if 0 < float(text) < math.inf:
+            return float(text)
+    raise InputError(f"the weight must be a positive number, got {text!r:.40}")
 
 
 def _seen(text: str) -> Seen:

@@ -1,5 +1,6 @@
 """A law set to a record: which column is which state, and the dynamics that follow."""
 
+import contextlib
 import math
 import re
 from collections.abc import Iterator, Sequence
@@ -18,6 +19,7 @@ from dsindy.equations.language.written import read_dynamics
 from dsindy.equations.laws.law import Form, Law, Seen
 
 INPUT = "input"  # in a law: the sum of the inputs, each times a gain
+TURNS = "turns"
 _MOST_ORDERS = 24  # in which the columns are matched with the states
 _SOON = 0.5  # of a record's length
 _BRACED = re.compile(r"\{(\w+)\}")  # a state, in the name of what a law gives
@@ -59,14 +61,9 @@ class Match:
     def dynamics(self) -> Dynamics:
         """The measured states come first, in the order of their columns."""
         own, names = self.template, self._names
-        starts = {k - own.first_parameter for c in own.conditions for k in variables_in(c.value)}
-        starts -= {*replace(own, conditions=()).used(())}
         parameters = tuple(
-            p._replace(
-                name=names[p.name],
-                each=p.each or p.name in self.differing or (self.columns.several and j in starts),
-            )
-            for j, p in enumerate(own.parameters)
+            p._replace(name=names[p.name], each=p.each or p.name in self.differing)
+            for p in own.parameters
         )
         memories = (d._replace(name=_renamed(d.name, names)) for d in own.memories)
         return replace(
@@ -89,24 +86,44 @@ class Match:
         return _template(self.form, self.seen, self._inputs, self.without)
 
     @property
+    def whole(self) -> "Match":
+        return replace(self, without=frozenset(), differing=frozenset())
+
+    @property
+    def starts(self) -> frozenset[str]:
+        """The parameters that only say how a trajectory starts."""
+        own = self.template
+        numbers = {*own.used(())} - {*replace(own, conditions=()).used(())}
+        return frozenset(own.parameters[j].name for j in numbers)
+
+    @property
+    def gains(self) -> frozenset[str]:
+        return frozenset(_gains(self._inputs).values())
+
+    @property
     def optional(self) -> list[str]:
         """Those that it still has, by the law's own names."""
-        names = [*self.form.optional, *_gains(self._inputs).values()]
+        names = [*self.form.optional, *self.gains]
         return [each.name for each in self.template.parameters if each.name in names]
 
     @property
     def gives(self) -> dict[str, Node]:
         """Formulas of the parameters and the initial states, but for any that has come to zero."""
-        variables, found = self.template.variables, {}
-        lines = _lines(self.form, self.seen, self._inputs, self.without)
-        meanings: dict[str, Node] = {}
-        for line in (each for each in lines if each.kind == "definition"):
-            if line.name not in variables and "'" not in line.formula:
-                meanings[line.name] = parse(line.formula, variables, meanings)
+        found = {}
         for name, text in self.form.gives:
-            if (formula := tidied(parse(text, variables, meanings))) != number(0):
+            if (formula := self._formula(text)) != number(0):
                 found[_BRACED.sub(lambda own: self._names.get(own[1], own[1]), name)] = formula
         return found
+
+    @property
+    def usual(self) -> dict[str, Node]:
+        """Conditions on the same, and on one more variable: how often the solution turns. An input
+        can make it do anything, and then none holds."""
+        own = self.form.usual if self.gains <= self.without else ()
+        return {text: self._formula(text, TURNS) for text in own}
+
+    def _formula(self, text: str, *more: str) -> Node:
+        return _formula(self.form, self.seen, self._inputs, self.without, text, *more)
 
     @cached_property
     def _inputs(self) -> tuple[str, ...]:
@@ -155,10 +172,11 @@ def check_law(law: Law) -> None:
             match = Match(law, form, seen.states, Columns(seen.states))
             for name in {*form.optional} - {*match.optional}:
                 raise InputError(f"optional: {name} is no parameter")
-            try:
-                match.gives  # noqa: B018
-            except InputError as error:
-                raise InputError(f"gives: {error}") from None
+            for key in "gives", "usual":
+                try:
+                    getattr(match, key)
+                except InputError as error:
+                    raise InputError(f"{key}: {error}") from None
 
 
 def _orders(form: Form, columns: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
@@ -181,6 +199,24 @@ def _template(
     lines = _lines(form, seen, inputs, without)
     dynamics = read_dynamics(lines, [*map(_as_column, seen), *inputs], inputs).rewritten(tidied)
     return replace(dynamics, parameters=tuple(map(_unlabelled, dynamics.parameters)))
+
+
+@lru_cache(maxsize=4096)
+def _formula(
+    form: Form,
+    seen: tuple[str, ...],
+    inputs: tuple[str, ...],
+    without: frozenset[str],
+    text: str,
+    *more: str,
+) -> Node:
+    """In the variables and so many `more`. It may use the law's abbreviations."""
+    variables, meanings = _template(form, seen, inputs, without).variables, dict[str, Node]()
+    for line in _lines(form, seen, inputs, without):
+        if line.kind == "definition" and line.name not in variables:
+            with contextlib.suppress(InputError):  # it holds a delay or a derivative
+                meanings[line.name] = parse(line.formula, variables, meanings)
+    return tidied(parse(text, (*variables, *more), meanings))
 
 
 def _unlabelled(parameter: Parameter) -> Parameter:

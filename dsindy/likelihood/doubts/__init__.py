@@ -1,7 +1,7 @@
 """Reasons not to trust a fit, each with its remedy."""
 
 from dsindy.equations.solution import Solution
-from dsindy.likelihood.doubts import choice, misfit, parameters, subjects
+from dsindy.likelihood.doubts import choice, laws, misfit, parameters, subjects
 from dsindy.likelihood.selection import Selection
 
 
@@ -15,6 +15,7 @@ def doubts(
         misfit.noisier(selection.frame, best),
         subjects.differing(selection.frame, best),
         misfit.unexplained(selection),
+        laws.out_of_character(selection.frame, best),
         choice.few_levels(best),
         choice.undecided(selection, other) or choice.left_out(selection),
         *parameters.unidentifiable(best),

@@ -41,7 +41,7 @@ def left_out(selection: Selection) -> str | None:
     best, inflation = selection.best, selection.inflation
     chosen, q = best.guess.support, len(best.guess.parameters)
     errors = np.sqrt(inflation * best.covariance.diagonal()[q:])
-    for _, rival, _, odds in filter(selection.has_its_terms, selection.rivals):
+    for _, rival, _, odds, *_ in filter(selection.has_its_terms, selection.rivals):
         other = rival.guess.support
         shift = np.abs(rival.guess.coefficients - best.guess.coefficients)[chosen]
         real = (best.deviance - rival.deviance) / inflation > _EVIDENT * (other & ~chosen).sum() > 0

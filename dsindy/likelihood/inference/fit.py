@@ -50,6 +50,11 @@ class Fit(ABC):
         """Inferred in the same way where that is possible, after a small change to either."""
 
     @property
+    def start_cost(self) -> float:
+        """The part of an exact fit's `deviance` that comes of integrating its initial states out."""
+        return self.deviance - self.misfit
+
+    @property
     def units(self) -> Floats:
         return self.setting.written.units(self.guess.parameters)
 

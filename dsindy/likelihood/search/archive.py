@@ -46,13 +46,13 @@ class Archive:
         for line in (each for each in self.live() if each.seed.frame.is_law):
             by_frame.setdefault(line.seed.frame, []).append(line)
         bests = (self.ranking_of(lines).best for lines in by_frame.values())
-        return sorted(bests, key=lambda each: (not each.fit.exact, each.standing()))
+        return sorted(bests, key=lambda each: (not each.fit.exact, each.merit()))
 
     @property
     def contenders(self) -> list[Frame]:
         """The `frames`, and those of the laws that are close to the best law."""
         laws = self.best_of_each_law()
-        close = (each for each in laws if each.standing() < laws[0].standing() + CLOSE)
+        close = (each for each in laws if each.merit() < laws[0].merit() + CLOSE)
         return [*self.frames, *(each.frame for each in close)]
 
     def live(self, frame: Frame | None = None) -> list[Line]:

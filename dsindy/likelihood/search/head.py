@@ -20,7 +20,7 @@ from dsindy.likelihood.search.archive import Archive
 from dsindy.likelihood.search.laws.naming import match_of
 from dsindy.likelihood.search.lines import Result
 from dsindy.likelihood.search.ranking import follows
-from dsindy.likelihood.search.verdict import against, chosen, optima
+from dsindy.likelihood.search.verdict import against, chosen, missed, optima
 from dsindy.likelihood.selection import Rival, Selection
 
 ROWS, LONGER = 3, 2  # of each size on the ladder, and the sizes that it has above the best
@@ -67,10 +67,10 @@ def knee_inflation(frame: Frame) -> float:
 
 
 def knee_standings(archive: Archive, closest: Result) -> dict[Result, float]:
-    """Of the laws and the parts of the `closest` whose own solutions follow the whole record. None
-    unless that has such a solution too, or the record is too short for process noise to show."""
+    """Of the laws and the parts of the `closest` whose own solutions follow the whole record. Where
+    that has no such solution, its process noise may be real: then they must forecast better."""
     frame, fit = closest.frame, closest.fit
-    if fit.explains or not frame.catalogue.laws or not (frame.is_short or closest.one_solution):
+    if fit.explains or not frame.catalogue.laws:
         return {}
     own, inflation = closest.candidate, knee_inflation(frame)
     parts = (
@@ -81,11 +81,15 @@ def knee_standings(archive: Archive, closest: Result) -> dict[Result, float]:
     )
     found: dict[Hashable, Result] = {}
     for each in sorted(
-        chain(archive.best_of_each_law(), parts), key=lambda each: each.standing(inflation)
+        chain(archive.best_of_each_law(), parts), key=lambda each: each.merit(inflation)
     ):
         if each.fit.exact and follows(each.fit):
             found.setdefault((each.frame, each.candidate.equations), each)
-    return {each: each.standing(inflation) for each in found.values()}
+    if found and not (frame.is_short or closest.one_solution):
+        first = next(iter(found.values()))
+        if fit.inflation == 1 or not missed(archive, first) < missed(archive, closest):
+            return {}
+    return {each: each.merit(inflation) for each in found.values()}
 
 
 def ladder_of(archive: Archive, head: Result) -> list[Rival]:
@@ -123,17 +127,17 @@ def _on_one_scale(archive: Archive) -> tuple[dict[Result, float], dict[Result, R
     laws, sums = archive.best_of_each_law(), chosen(archive) if archive.frames else None
     if sums is None:
         inflation = laws[0].fit.inflation
-        return {each: each.standing(inflation) for each in laws}, {}, inflation
+        return {each: each.merit(inflation) for each in laws}, {}, inflation
     laws = [each for each in laws if each.fit.exact]
-    rivals, best = against(archive, sums), min([sums.best, *laws], key=Result.standing)
+    rivals, best = against(archive, sums), min([sums.best, *laws], key=Result.merit)
     inflation = sums.inflation if best is sums.best else best.fit.inflation
     least = sums.standings[sums.best]
     standings = {
-        each: least + own.behind + (each.standing(inflation) - each.standing(sums.inflation))
+        each: least + own.behind + (each.merit(inflation) - each.standing(sums.inflation))
         for each, own in rivals.items()
         if own.odds
     }
-    return standings | {each: each.standing(inflation) for each in laws}, rivals, inflation
+    return standings | {each: each.merit(inflation) for each in laws}, rivals, inflation
 
 
 def _merged(archive: Archive, head: Result, rivals: dict[Result, Rival]) -> dict[Result, Rival]:

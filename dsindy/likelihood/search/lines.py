@@ -19,6 +19,7 @@ from dsindy.likelihood.penalties import penalty, sign_penalty
 from dsindy.likelihood.search.seeds.seed import Seed
 
 _ALL_NOISE = 0.95  # of the spread
+_START = 6.0  # as for a value that is known to a twentieth of its range
 _LOOSER = 4.0  # fits with process noise are finished less exactly
 
 
@@ -49,6 +50,13 @@ class Result:
             own = fit.score(inflation) if is_a_choice else fit.deviance / inflation
             self._standings[inflation] = own + self._penalty
         return self._standings[inflation]
+
+    def merit(self, inflation: float = 1.0) -> float:
+        """The `standing`, with one price for each initial value. Its prior suits sums of terms; but
+        laws differ in how small a seed they grow from, and a small one is no less likely."""
+        fit, count = self.fit, self.frame.dynamics.n_free * len(self.frame.data.records)
+        change = _START * count - fit.start_cost if fit.exact else 0.0
+        return self.standing(inflation) + change / inflation
 
     @cached_property
     def misfit(self) -> float:

@@ -32,6 +32,10 @@ class Shot(Fit):
         return self.optimum.misfit
 
     @property
+    def start_cost(self) -> float:
+        return float(np.log(self.factor.diagonal()[: -len(self.system)] ** 2).sum())
+
+    @property
     def innovations(self) -> Floats:
         mesh, (rows, channels) = self.guess.mesh, self.problem.seen
         found = np.zeros(mesh.measured.shape)

@@ -24,17 +24,23 @@ _SPARE = 2  # values, beyond the unknowns
 
 
 def law_frames(base: Frame) -> tuple[list[Frame], float]:
-    """The laws that suit the columns are equally probable, and so are the matches of each. With the
-    cost of one law."""
+    """The laws that suit the columns share their prior by their weights, and the matches of each
+    alike. With the cost of a law of weight one."""
     columns, count = Columns.of(base.data), len(base.data.names)
+    is_driven = any(np.ptp(record.inputs, axis=0).any() for record in base.data.records)
+
+    def undriven(match: Match) -> Match:
+        """A setting that each trajectory holds is seldom a force."""
+        return match if is_driven else replace(match, without=match.gains)
+
     found = {
-        law: [each for each in matches(law, columns) if suits(base, each)]
+        law: [each for each in map(undriven, matches(law, columns)) if suits(base, each)]
         for law in base.catalogue.laws
     }
-    suited = sum(bool(own or reactions_among(law, count)) for law, own in found.items())
-    cost = 2 * math.log(max(suited, 1)) - _MASS * count
+    total = sum(law.weight for law, own in found.items() if own or reactions_among(law, count))
+    cost = 2 * math.log(total or 1) - _MASS * count
     frames = [
-        frame_of(base, match, cost + 2 * math.log(len(own)))
+        frame_of(base, match, cost + 2 * math.log(len(own) / match.law.weight))
         for own in found.values()
         for match in own
     ]
@@ -70,7 +76,8 @@ def carried(parent: Result, frame: Frame, **values: float) -> tuple[Seed, Settin
     known = dict(zip(names, before.parameters[written.slots], strict=True))
     parameters = guess.parameters.copy()
     for slots, each in zip(setting.written.slots, frame.dynamics.parameters, strict=True):
-        parameters[slots] = values.get(each.name, known.get(each.name, parameters[slots]))
+        own = values.get(each.name, known.get(each.name, parameters[slots]))
+        parameters[slots] = own if each.each else np.median(own)
     start = replace(
         before, support=guess.support, coefficients=guess.coefficients, parameters=parameters
     )

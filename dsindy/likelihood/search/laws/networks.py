@@ -27,7 +27,7 @@ Reactions = frozenset[int]
 
 _AT_ONCE, _MOST = 3, 40  # networks that are fitted
 _OCCAM = 6.0  # about what a rate constant costs
-_SLOWEST = 1e-3  # of its typical size, at which a new reaction starts
+_ROUGH = 0.02  # of the spread, that a spline's integral may be off
 
 
 def other_reactions(
@@ -42,7 +42,7 @@ def other_reactions(
         if not own:
             yield from networks.first() if archive.is_first(_Networks, law) else ()
             continue
-        most = _MOST if own[0].standing() < bests[0].standing() + HOPELESS else _AT_ONCE
+        most = _MOST if own[0].merit() < bests[0].merit() + HOPELESS else _AT_ONCE
         if len(networks.fitted) < most and archive.is_first(_Networks, own[0]):
             yield from networks.around(own[0])
 
@@ -56,63 +56,60 @@ class _Networks:
         self.fitted: dict[Frame, Reactions] = {}
 
     def first(self) -> Iterator[Proposal]:
-        """From a regression on the integrated splines, whose rates cannot be negative."""
-        seed, (setting, guess) = self._whole, self._whole.start
-        mesh, x, dynamics = guess.mesh, guess.states, seed.dynamics
-        sides, slots = dynamics.library(dynamics.sides), self._slots
-        inputs, columns = np.zeros((len(mesh), len(dynamics.signals))), []
-        for slot in slots:
-            values = np.tile(np.eye(len(guess.parameters))[slot], (len(mesh), 1))
-            rates = sides(x.T, np.hstack([inputs, values]))
-            columns.append(cumulative_trapezoid(rates, np.cumsum(mesh.steps), axis=0, initial=0))
-        table = np.stack([*columns, x.T], axis=2) / setting.spread[: len(x), None]
-        parts = np.split(table, np.flatnonzero(mesh.starts)[1:])
-        table = np.concatenate([each - each.mean(axis=0) for each in parts]).reshape(
-            -1, len(slots) + 1
-        )
-        if np.isfinite(table).all():
-            sizes = np.linalg.norm(table[:, :-1], axis=0) + 1e-300
-            rates = nnls(table[:, :-1] / sizes, table[:, -1], maxiter=30 * len(slots))[0] / sizes
-            order = np.argsort(-rates * sizes)[: np.count_nonzero(rates)]
-            for count in range(len(order), 0, -1):
-                if frame := self._frame(frozenset(order[:count].tolist())):
-                    seed = Seed.of(frame, keeps_spikes=True)
-                    problem = Shooting(*seed.start)
-                    known = self._by_name(rates)
-                    start = [
-                        known.get(each.name, usual)
-                        for each, usual in zip(
-                            frame.dynamics.parameters, problem.guess.parameters, strict=True
-                        )
-                    ]
-                    values = problem.joined(np.array(start), problem.guess.origins)
-                    yield Proposal(Line(seed, False), 0, partial(from_values, problem, values))
-                    return
+        """From a regression on the integrated splines."""
+        if (system := self._integrated()) is None:
+            return
+        for choice, rates in self._hopeful(system, frozenset(range(len(self.reactions))))[:1]:
+            if frame := self._frame(choice):
+                seed, known = Seed.of(frame, keeps_spikes=True), self._by_name(rates)
+                problem, parameters = Shooting(*seed.start), frame.dynamics.parameters
+                values = problem.values_of(problem.guess)
+                values[: len(parameters)] = [known.get(each.name, 0.0) for each in parameters]
+                yield Proposal(Line(seed, False), 0, partial(from_values, problem, values))
 
     def around(self, best: Result) -> Iterator[Proposal]:
-        """With one reaction more or less, or with one for another."""
         if (system := self._linearised(best)) is None:
             return
-        own, inflation = self.fitted[best.frame], best.fit.inflation
-        others = [k for k in range(len(self.reactions)) if k not in own]
-        choices = [own - {j} for j in own] + [own | {k} for k in others]
-        choices += [own - {j} | {k} for j in own for k in others]
-        trials = {}
-        for choice in {own, *choices} - {frozenset()}:
-            rates, chosen = np.zeros(len(self.reactions)), sorted(choice)
-            rates[chosen], left = nnls(system[:, chosen], system[:, -1], maxiter=30 * len(chosen))
-            if rates[chosen].all() or choice == own:
-                trials[choice] = (
-                    left**2 / inflation + self._cost(choice) + _OCCAM * len(choice),
-                    rates,
-                )
-        hopeful = sorted(trials, key=lambda each: (trials[each][0], sorted(each)))
-        fresh = [each for each in hopeful if each not in self.fitted.values()]
-        for choice in fresh[:_AT_ONCE]:
-            score, rates = trials[choice]
-            if score < trials[own][0] + 2 * CLOSE and (frame := self._frame(choice)):
-                rates = np.maximum(rates, _SLOWEST) * self._typical
+        hopeful = self._hopeful(system / np.sqrt(best.fit.inflation), self.fitted[best.frame])
+        fresh = [each for each in hopeful if each[0] not in self.fitted.values()]
+        for choice, rates in fresh[:_AT_ONCE]:
+            if frame := self._frame(choice):
                 yield descendant(best, frame, **self._by_name(rates))
+
+    def _hopeful(self, system: Floats, start: Reactions) -> list[tuple[Reactions, Floats]]:
+        """With their rates, best first: as far as one reaction more or less, or one for another,
+        keeps leading."""
+        scores: dict[Reactions, tuple[float, Floats]] = {}
+        everything, choices, here = range(len(self.reactions)), [start], None
+        while choices:
+            for chosen in (sorted(each) for each in choices if each and each not in scores):
+                rates = np.zeros(len(everything))
+                rates[chosen], left = nnls(system[:, chosen], system[:, -1], maxiter=1000)
+                if own := frozenset(np.flatnonzero(rates).tolist()):
+                    scores[own] = left**2 + self._cost(own) + _OCCAM * len(own), rates
+            order = sorted(scores, key=lambda each: scores[each][0])
+            if not order or order[0] == here:
+                break
+            here = order[0]
+            others = [k for k in everything if k not in here]
+            choices = [here - {j} for j in here] + [here | {k} for k in others]
+            choices += [here - {j} | {k} for j in here for k in others]
+        near = (each for each in order if scores[each][0] < scores[order[0]][0] + 2 * CLOSE)
+        return [(each, scores[each][1] * self._typical) for each in near]
+
+    def _integrated(self) -> Floats | None:
+        """As `_linearised`, but with the splines for the solution."""
+        (setting, guess), dynamics = self._whole.start, self._whole.dynamics
+        mesh, x, sides = guess.mesh, guess.states.T, dynamics.library(dynamics.sides)
+        others, columns = np.zeros((len(mesh), len(dynamics.variables) - len(dynamics.states))), []
+        for slot, size in zip(self._slots, self._typical, strict=True):
+            rates = sides(x, others + size * np.eye(others.shape[1])[len(dynamics.signals) + slot])
+            columns.append(cumulative_trapezoid(rates, np.cumsum(mesh.steps), axis=0, initial=0))
+        noise = np.maximum(np.sqrt(guess.noise), _ROUGH * setting.spread)
+        table = (np.stack([*columns, x], axis=2) / noise[:, None])[mesh.samples]
+        table = np.concatenate([part - part.mean(axis=0) for part in mesh.data.split(table)])
+        table = table.reshape(-1, len(columns) + 1)
+        return np.linalg.qr(table, "r") if np.isfinite(table).all() else None
 
     def _linearised(self, best: Result) -> Floats | None:
         """χ² is ‖this @ (rates, −1)‖², with the rates in their typical sizes and all else at its
@@ -147,7 +144,8 @@ class _Networks:
         """A network is expected to have about one reaction for each column."""
         share = min(len(self.columns.names) / len(self.reactions), 0.5)
         absent = len(self.reactions) - len(choice)
-        return self.cost - 2 * (len(choice) * math.log(share) + absent * math.log1p(-share))
+        logs = len(choice) * math.log(share) + absent * math.log1p(-share)
+        return self.cost - 2 * (logs + math.log(self.law.weight))
 
     def _by_name(self, rates: Floats) -> dict[str, float]:
         parameters = self._whole.dynamics.parameters

@@ -10,6 +10,8 @@ from functools import partial
 
 import numpy as np
 
+from dsindy.equations.laws.law import Law
+from dsindy.equations.laws.matching import Match
 from dsindy.likelihood.candidates.parameters import LAW_WIDTH
 from dsindy.likelihood.candidates.setting import Guess, Setting
 from dsindy.likelihood.doubts.subjects import differences
@@ -25,21 +27,58 @@ _SPREADS, _ROUNDS = (0.02, 0.5), 3  # the least and the first, as shares; and fi
 _MOST_VALUES = 400
 
 
+def driven_by_settings(archive: Archive, bests: list[Result]) -> Iterator[Proposal]:
+    """With a gain for each input that is held at another value in each trajectory."""
+    for best, match in _pooled(bests):
+        frame, gains = best.frame, match.gains
+        is_undriven = gains <= match.without and np.ptp(frame.data.inputs, axis=0).any()
+        if is_undriven and archive.is_first(driven_by_settings, match.whole):
+            own = replace(match, without=match.without - gains)
+            if suits(frame, own) and not any(each.frame.match == own for each in bests):
+                new = {p.name for p in own.dynamics.parameters} - {*frame.dynamics.variables}
+                yield descendant(best, frame_of(frame, own, frame.cost), **dict.fromkeys(new, 0.0))
+
+
 def differing_parameters(archive: Archive, bests: list[Result]) -> Iterator[Proposal]:
-    pooled = [each for each in bests if each.frame.match and not each.frame.match.differing]
-    for best in pooled[:_LAWS] if bests and len(bests[0].frame.data.records) > 1 else ():
-        frame, match, fit = best.frame, best.frame.match, best.fit
-        assert match is not None
-        if isinstance(fit, Shot) and archive.is_first(differing_parameters, frame):
-            chosen, count = differences(fit), len(frame.data.records)
-            names = frozenset(match.template.parameters[j].name for j in chosen)
-            own = replace(match, differing=names)
-            is_small = len(fit.optimum.values) + count * len(chosen) <= _MOST_VALUES
-            if chosen and is_small and suits(frame, own):
-                # Their mean costs what one parameter would that is known as well.
-                cost = len(chosen) * np.log(count * (LAW_WIDTH / _SPREADS[1]) ** 2)
-                refit = partial(_about_their_means, fit, chosen)
-                yield descendant(best, frame_of(frame, own, frame.cost + cost), refit)
+    """First each law's initial amounts, then what an F test finds in the best few, and then in the
+    best any one parameter more, or one for another."""
+    if not bests or len(bests[0].frame.data.records) < 2:
+        return
+    for best in bests:
+        if (match := best.frame.match) and not match.differing:
+            yield from _with(archive, best, match.starts)
+    for best, match in _pooled(bests):
+        if isinstance(best.fit, Shot) and archive.is_first(differences, best):
+            names = (match.template.parameters[j].name for j in differences(best.fit))
+            yield from _with(archive, best, match.differing.union(names))
+    if (match := bests[0].frame.match) and (own := match.differing - match.starts):
+        for name in (each.name for each in match.template.parameters):
+            for without in [set(), *({each} for each in sorted(own))]:
+                yield from _with(archive, bests[0], (match.differing | {name}) - without)
+
+
+def _with(archive: Archive, parent: Result, names: frozenset[str]) -> Iterator[Proposal]:
+    frame, match, fit = parent.frame, parent.frame.match, parent.fit
+    assert match is not None
+    own, count = replace(match, differing=names), len(frame.data.records)
+    is_small = count * (len(names) + frame.dynamics.n_free) <= _MOST_VALUES
+    is_new = names and own != match and archive.is_first(own, fit.guess.mesh.sensors.laws)
+    if is_new and is_small and fit.exact and suits(frame, own):
+        # A mean costs what one parameter would that is known as well.
+        cost = (len(names) - len(match.differing)) * np.log(count * (LAW_WIDTH / _SPREADS[1]) ** 2)
+        chosen = [j for j, each in enumerate(own.template.parameters) if each.name in names]
+        refit = partial(_about_their_means, fit, chosen)
+        yield descendant(parent, frame_of(frame, own, frame.cost + cost), refit)
+
+
+def _pooled(bests: list[Result]) -> list[tuple[Result, Match]]:
+    """The best fit of each of the best few laws, if there are several trajectories."""
+    found: dict[Law, tuple[Result, Match]] = {}
+    for each in bests:
+        match = each.frame.match
+        if match and match.columns.several and match.differing <= match.starts:
+            found.setdefault(match.law, (each, match))
+    return [*found.values()][:_LAWS]
 
 
 def _about_their_means(fit: Fit, chosen: list[int], setting: Setting, guess: Guess) -> Fit | None:

@@ -13,6 +13,8 @@ from dsindy.likelihood.margins import CLEAR
 from dsindy.likelihood.search.archive import Archive
 from dsindy.likelihood.search.laws import networks, subjects
 from dsindy.likelihood.search.laws.frames import descendant, frame_of, law_frames
+from dsindy.likelihood.search.laws.naming import naming_of
+from dsindy.likelihood.search.laws.outline import Outline
 from dsindy.likelihood.search.lines import Line, Proposal, Result
 from dsindy.likelihood.search.moves.restarts import Restarts
 from dsindy.likelihood.search.seeds.seed import Seed
@@ -20,6 +22,7 @@ from dsindy.likelihood.search.verdict import chosen
 
 _REACH = 2 * CLEAR  # that another law of noise, or a parameter less, may make up
 _STARTS, _UNSETTLED = 1, 4  # of every law, and while none explains the data
+_AT_ONCE = 4  # first starts, after which the best may have changed
 _NEEDLESS = 3.5  # standard errors
 
 
@@ -45,6 +48,7 @@ class NamedLaws:
             partial(networks.other_reactions, archive, self.base, self._frames[1]),
             partial(_noise, archive),
             partial(_without_options, archive),
+            partial(subjects.driven_by_settings, archive),
             partial(subjects.differing_parameters, archive),
             partial(self._in_full, archive),
         )
@@ -56,15 +60,32 @@ class NamedLaws:
 
     def _starts(self, archive: Archive, bests: list[Result]) -> Iterator[Proposal]:
         """One for each law that is due. No shot is finished that cannot come near the best."""
-        is_settled = bool(bests) and bests[0].fit.explains
+        is_settled, new = bool(bests) and bests[0].fit.explains, 0
         shots = [own.shot.results[0].misfit for own in self._restarts(archive) if own.shot.results]
         for own in self._restarts(archive):
             own.ceiling = min(shots, default=np.inf) + _REACH
             count = sum(len(line.tried) for line in (own.shot, own.loose, own.collocated))
             if count < (_STARTS if is_settled else _UNSETTLED):
                 yield from own.proposals()[:1]
-                if not count:
+                if not count and (new := new + 1) == _AT_ONCE:
                     return
+
+    def from_the_sums(self, archive: Archive) -> Iterator[Proposal]:
+        """The best sum may be a law whose own starts have missed."""
+        if not (archive.frames and archive.best_of_each_law()):
+            return
+        if not archive.is_first(self, best := chosen(archive).best):
+            return
+        if naming := naming_of(best.frame, best.fit, 1.0):
+            for own in self._restarts(archive):
+                frame, guess = own.shot.seed.frame, best.fit.guess
+                if frame.match and frame.match.whole == naming.match.whole and own.shoots:
+                    names = (each.name for each in naming.match.dynamics.parameters)
+                    known = dict(zip(names, naming.values, strict=True))
+                    values = [known.get(each.name, 0.0) for each in frame.dynamics.parameters]
+                    yield own.shot_from(
+                        ("sum", best), own.problem.joined(np.array(values), guess.origins)
+                    )
 
     def _in_full(self, archive: Archive, bests: list[Result]) -> Iterator[Proposal]:
         for own in self._restarts(archive):
@@ -75,7 +96,9 @@ class NamedLaws:
         """The simplest first. No value is set aside before there is a fit, as it may be a peak."""
 
         def make() -> list[Restarts]:
-            frames = sorted(self._frames[0], key=lambda each: len(each.dynamics.variables))
+            outline = Outline() if self.base.catalogue.alone else Outline.of(archive.seeds[0])
+            frames = [each for each in self._frames[0] if each.match and outline.admits(each.match)]
+            frames.sort(key=lambda each: len(each.dynamics.variables))
             return [Restarts(Seed.of(each, keeps_spikes=True), archive.budget) for each in frames]
 
         return archive.remember(self, make)
@@ -98,16 +121,23 @@ def _forebear(result: Result) -> Result:
 def _within(reach: float, bests: list[Result]) -> Iterator[Result]:
     for each in bests:
         inflation = bests[0].fit.inflation
-        if each.standing(inflation) < bests[0].standing(inflation) + reach:
+        if each.merit(inflation) < bests[0].merit(inflation) + reach:
             yield each
 
 
 def _noise(archive: Archive, bests: list[Result]) -> Iterator[Proposal]:
-    """The law and the outliers that suit each fit, in the place of the first reading."""
-    for best in _within(_REACH, bests):
+    """The law and the outliers that suit each fit, in the place of the first reading. Where
+    the best has gained much by those, others may gain more."""
+    gains = (_gain(each) for each in bests)
+    for best in _within(_REACH + 3 * max(gains, default=0), bests):
         if _noise not in best.line.tried and archive.is_first(_noise, best):
             line = Line.after(best, replaces=(best.line,))
             yield Proposal(line, _noise, partial(reweighted, best.fit, best.frame.reading))
+
+
+def _gain(result: Result) -> float:
+    parent = result.line.parent
+    return max(parent.merit() - result.merit(), 0) if parent and _noise in result.line.tried else 0
 
 
 def _without_options(archive: Archive, bests: list[Result]) -> Iterator[Proposal]:

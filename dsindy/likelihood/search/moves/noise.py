@@ -47,7 +47,7 @@ def laws_and_outliers(archive: Archive) -> Iterator[Proposal]:
 def fresh_seeds(archive: Archive) -> Iterator[Seed]:
     """Where the best fit's noise is unlike any that the search has started from, and it still does
     not explain the data; or where the gross errors may be the signal's own spikes."""
-    for frame in filter(archive.can_explore, archive.frames):
+    for frame in (each for each in archive.frames if archive.can_explore(each) and not each.match):
         best, seeds = archive.ranking(frame).best, [s for s in archive.seeds if s.frame is frame]
         mesh = best.fit.guess.mesh
         is_new = all(_are_unlike(mesh.sensors, seed.sensors) for seed in seeds)

@@ -99,7 +99,7 @@ class Restarts:
             values[written.slots] = guess.parameters[:, None]
             guess = replace(guess, parameters=values)
             if self.shoots:
-                yield self._shot(("pooled",), self.problem.values_of(guess))
+                yield self.shot_from(("pooled",), self.problem.values_of(guess))
             else:
                 yield self._tightened(("pooled",), guess)
 
@@ -137,7 +137,7 @@ class Restarts:
             for k, time in enumerate(near + far):
                 values, gain = start.copy(), 0.0 if k < len(near) else _GAINS[-1]
                 values[slots] = time
-                yield self._shot(("scan", best.misfit, j, k), values, gain=gain)
+                yield self.shot_from(("scan", best.misfit, j, k), values, gain=gain)
 
     def _hops(self) -> Iterator[Proposal]:
         """Other optima lie along the valley in which the best does, beyond a low pass."""
@@ -146,7 +146,7 @@ class Restarts:
             valley = np.linalg.svd(best.root / np.hypot(values, knees)[:, None])[0][:, 0]
             for length in _HOPS:
                 far = knees * np.sinh(np.arcsinh(values / knees) + length * valley)
-                yield self._shot(("hop", best.misfit, length), far)
+                yield self.shot_from(("hop", best.misfit, length), far)
 
     def _swaps(self) -> Iterator[Proposal]:
         """Two rates of a chain may trade places and fit as well, where a state is not measured."""
@@ -157,7 +157,7 @@ class Restarts:
             for j, k in sorted(pairs, key=lambda pair: np.ptp(sizes[list(pair)]))[:_MOST_SWAPS]:
                 values = best.values.copy()
                 values[slots[[j, k]]] = best.values[slots[[k, j]]]
-                yield self._shot(("swap", best.misfit, j, k), values)
+                yield self.shot_from(("swap", best.misfit, j, k), values)
 
     def _paths(self) -> Iterator[Proposal]:
         """Collocation with process noise from a random start, which chaos does not defeat."""
@@ -178,7 +178,7 @@ class Restarts:
             key, guess, problem = ("tight", last), result.fit.guess, self.problem
             if self.shoots and key not in self.shot.tried:
                 least = np.where(problem.is_amount, problem.knees, -np.inf)
-                yield self._shot(
+                yield self.shot_from(
                     key, np.maximum(problem.values_of(guess), least), states_first=True
                 )
             elif not self.shot.results or (self.is_long and not self._explains(self.shot)):
@@ -196,13 +196,13 @@ class Restarts:
     def _drawn_shot(self) -> Proposal:
         count = _count(self.shot, "drawn")
         values, gain = self.draws.values(self.problem, count), _GAINS[count % len(_GAINS)]
-        return self._shot(("drawn", count), values, gain=gain)
+        return self.shot_from(("drawn", count), values, gain=gain)
 
     def _drawn_paths(self) -> Proposal:
         start = self.draws.paths(count := len(self.loose.tried))
         return Proposal(self.loose, count, partial(from_paths, self.problem.setting, *start))
 
-    def _shot(self, key: tuple, values: Floats, **options: Any) -> Proposal:
+    def shot_from(self, key: tuple, values: Floats, **options: Any) -> Proposal:
         hopeless = min([self.ceiling, *(best.misfit + CLEAR for best in self.shot.results[:1])])
         values = values.clip(*self.problem.bounds)
         return Proposal(

@@ -1,0 +1,58 @@
+"""Whether a named law is used as it usually is. Any arc is a part of some swing."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dsindy.core.arrays import Floats
+from dsindy.core.errors import InputError
+from dsindy.equations.expressions import Node, number, substitute, variables_in
+from dsindy.likelihood.frame import Frame
+from dsindy.likelihood.inference.fit import Fit
+
+_PLAIN = 0.05  # of the spread: the least turn
+
+
+def out_of_character(frame: Frame, fit: Fit) -> str | None:
+    if not (failed := unusual(frame, fit)):
+        return None
+    assert frame.match is not None
+    return (
+        f"a record of {frame.match.law.name} usually has {failed[-1]}, so this law may fit by its "
+        "shape alone; see the ladder for others"
+    )
+
+
+def unusual(frame: Frame, fit: Fit) -> list[str]:
+    """Those of its law's usual conditions that it fails."""
+    if not (frame.match and (usual := frame.match.usual)):
+        return []
+    guess, setting = fit.guess, fit.setting
+    least = np.maximum(np.sqrt(guess.noise), _PLAIN * setting.spread)
+    paths = np.split(guess.states, np.flatnonzero(guess.mesh.starts)[1:], axis=1)
+    seen = np.flatnonzero(setting.measured[: len(guess.states)])
+    most = max((turns(x[k], least[k]) for x in paths for k in seen), default=0)
+    values, signals = guess.parameters[setting.written.slots[:, 0]], frame.dynamics.signals
+    point = [*guess.origins[0], *[0.0] * len(signals), *values, most]
+    return [text for text, condition in usual.items() if not holds(condition, point)]
+
+
+def holds(condition: Node, point: Sequence[float]) -> bool:
+    try:
+        return substitute(condition, {k: number(point[k]) for k in variables_in(condition)}).value == 1
+    except InputError:  # it has no value there
+        return False
+
+
+def turns(x: Floats, least: float) -> int:
+    """How often it goes back by at least so much."""
+    rises = np.diff(x) > 0
+    ends = x[np.concatenate([[True], rises[1:] != rises[:-1], [True]])].tolist()
+    count, side, low, high = -1, 0, ends[0], ends[0]
+    for value in ends:
+        low, high = min(low, value), max(high, value)
+        if side <= 0 and value > low + least:
+            count, side, high = count + 1, 1, value
+        elif side >= 0 and value < high - least:
+            count, side, low = count + 1, -1, value
+    return max(count, 0)
