@@ -84,7 +84,7 @@ LAWS = [
          (1,), 20),
     Case("two_lags", lambda x, h, k: [k * (h - x), 1 - h], [(1.2, 3)], [0.2, 0.2], (5, 8)),
     Case("two_tanks", lambda h, a, k: [sqrt(abs(a)) - k * sqrt(abs(h)), -sqrt(max(a, 0))],
-         [(0.7, 1.3)], [(0.02, 0.1), 1], (2, 2.5)),
+         [(0.7, 1.3)], [(0.02, 0.1), 1], (2, 2.5), BOTH),
     Case("network", lambda a, b, k: [-a, a - k * b], [(0.2, 0.7)], [1, 0], (4, 8), BOTH),
     Case("network", lambda a, b, c, k, r: [r * b - a, a - (k + r) * b, k * b],
          [(0.3, 1), (0.4, 1)], [1, 0, 0], (5, 9), (0, 1, 2)),

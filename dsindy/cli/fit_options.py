@@ -152,6 +152,7 @@ def for_method(arguments: argparse.Namespace) -> dict[str, Any]:
             "noise_law": _by_name("--noise-law", arguments.noise_law),
             "shapes": _by_name("--shapes", arguments.shapes),
             "laws": _by_name("--laws", arguments.laws),
+            "stable": arguments.stable or None,
             "budget": _value(arguments.budget),
             "discrete": arguments.discrete or None,
         }

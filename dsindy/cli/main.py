@@ -73,6 +73,11 @@ def _arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     fit_options.declare(fit)
     fit.set_defaults(run=_fit, parser=fit)
 
+    laws = commands.add_parser("laws", help="list the named laws that a search tries")
+    laws.description = "List the named laws. Given one law, print its file, which you may copy."
+    laws.add_argument("names", metavar="NAME", nargs="*", help="only these laws, families or files")
+    laws.set_defaults(run=_laws, parser=laws)
+
     report = commands.add_parser("report", help="write a sweep's figures and tables as one page")
     report.description = "Write one self-contained HTML page for a sweep, and print its path."
     report.add_argument("store", metavar="STORE", help="a sweep's Zarr store, finished or not")
@@ -110,6 +115,20 @@ def _fit(arguments: argparse.Namespace) -> None:
     from dsindy.cli.fit_command import run
 
     run(arguments)
+
+
+def _laws(arguments: argparse.Namespace) -> None:
+    from dsindy.equations.laws.catalogue import built_in, listed_laws
+
+    laws = listed_laws(arguments.names) if arguments.names else built_in()
+    if len(laws) == 1:
+        print(laws[0].text.strip())
+        return
+    width = max(len(law.name) for law in laws)
+    for family in dict.fromkeys(law.family for law in laws):
+        print(family)
+        for law in (each for each in laws if each.family == family):
+            print(f"  {law.name:{width}}  {law.about}".rstrip())
 
 
 def _report(arguments: argparse.Namespace) -> None:

@@ -70,6 +70,11 @@ def fit(
         Whether to try terms such as s/(K + s) or sin(x), or which of their families: "saturation",
         "hill", "sigmoid", "exponential", "power", "trigonometric", "friction", "forcing". By
         default they are tried if nothing is said of the terms.
+    laws
+        Whether to try the named laws beside the sums of terms; by default, if nothing is said of
+        the terms. A list of names, families and files searches only those. See docs/laws.md.
+    stable
+        Ask for quadratic equations that provably stay bounded from any initial state.
     order
         Of the equations to search for: a number, or {state: order}. If nothing is said of the
         terms and no first-order model explains the data, orders 2 and 3 are tried.

@@ -13,7 +13,7 @@ from dsindy.equations.language.statements import Statement, statements
 OWN = "own"  # the family of a file that names none
 _HEADINGS = "name", "family", "about"
 _KEYED = re.compile(
-    rf"\s*({'|'.join(_HEADINGS)}|weight|form|seen|optional|gives|usual|any of)\s*:(.*)"
+    rf"\s*({'|'.join(_HEADINGS)}|weight|form|seen|optional|gives|usual|needs|any of)\s*:(.*)"
 )
 _NAME = re.compile(r"[\w.-]+")
 
@@ -28,7 +28,8 @@ class Seen(NamedTuple):
 @dataclass(frozen=True)
 class Form:
     """One way to write a law. Its `optional` parameters may be zero, and it `gives` some formulas
-    of them, by name. Its records mostly meet the `usual` conditions. If it does not say how it is `seen`, any of its states may be."""
+    of them, by name. Most of its records meet the `usual` conditions, and nearly all those that it
+    `needs`. If it does not say how it is `seen`, any of its states may be."""
 
     title: str
     lines: tuple[Statement, ...]
@@ -36,6 +37,7 @@ class Form:
     optional: tuple[str, ...] = ()
     gives: tuple[tuple[str, str], ...] = ()
     usual: tuple[str, ...] = ()
+    needs: tuple[str, ...] = ()
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -101,6 +103,7 @@ def _form(lines: list[_Line]) -> Form:
         tuple(name for value in values("optional") for name in _words(value)),
         tuple(map(_given, values("gives"))),
         tuple(values("usual")),
+        tuple(values("needs")),
     )
     known = [line.name + "'" * k for line in written for k in range(min(line.order, 2))]
     for name in {name for each in form.seen for name in each.states} - {*known}:

@@ -9,17 +9,19 @@ from functools import cached_property, lru_cache
 from itertools import islice, permutations
 from typing import NamedTuple
 
+import numpy as np
+
 from dsindy.core.errors import InputError
 from dsindy.data.measurements import Measurements
 from dsindy.equations.calculus import tidied
 from dsindy.equations.dynamics import Dynamics, Parameter
-from dsindy.equations.expressions import Node, number, parse, spellings, variables_in
+from dsindy.equations.expressions import Node, number, parse, spellings
 from dsindy.equations.language.statements import Statement
 from dsindy.equations.language.written import read_dynamics
 from dsindy.equations.laws.law import Form, Law, Seen
 
 INPUT = "input"  # in a law: the sum of the inputs, each times a gain
-TURNS = "turns"
+FEATURES = "turns", "swing"  # of a solution, which a law's conditions may name
 _MOST_ORDERS = 24  # in which the columns are matched with the states
 _SOON = 0.5  # of a record's length
 _BRACED = re.compile(r"\{(\w+)\}")  # a state, in the name of what a law gives
@@ -27,12 +29,14 @@ _BRACED = re.compile(r"\{(\w+)\}")  # a state, in the name of what a law gives
 
 class Columns(NamedTuple):
     """What a law needs to know of a record. Its time zero is the record's `origin`, which is NaN if
-    the trajectories, of which there may be `several`, have none in common."""
+    the trajectories, of which there may be `several`, have none in common. It is `driven` if
+    an input changes within a trajectory."""
 
     names: tuple[str, ...]
     inputs: tuple[str, ...] = ()
     origin: float = 0.0
     several: bool = False
+    driven: bool = False
 
     @staticmethod
     def of(data: Measurements) -> "Columns":
@@ -42,7 +46,8 @@ class Columns(NamedTuple):
         length = max(float(record.t[-1]) for record in data.records) - first
         origin = 0.0 if 0 <= first <= _SOON * length else first
         origin = origin if max(starts) <= end else math.nan
-        return Columns(data.names, data.input_names, origin, len(starts) > 1)
+        driven = any(np.ptp(record.inputs, axis=0).any() for record in data.records)
+        return Columns(data.names, data.input_names, origin, len(starts) > 1, driven)
 
 
 @dataclass(frozen=True)
@@ -90,6 +95,11 @@ class Match:
         return replace(self, without=frozenset(), differing=frozenset())
 
     @property
+    def first_state(self) -> int:
+        """Its place among the states."""
+        return self.template.states.index(self.form.states[0])
+
+    @property
     def starts(self) -> frozenset[str]:
         """The parameters that only say how a trajectory starts."""
         own = self.template
@@ -117,10 +127,21 @@ class Match:
 
     @property
     def usual(self) -> dict[str, Node]:
-        """Conditions on the same, and on one more variable: how often the solution turns. An input
-        can make it do anything, and then none holds."""
-        own = self.form.usual if self.gains <= self.without else ()
-        return {text: self._formula(text, TURNS) for text in own}
+        return self._conditions(self.form.usual)
+
+    @property
+    def needs(self) -> dict[str, Node]:
+        return self._conditions([each for each in self.form.needs if each != INPUT])
+
+    def _conditions(self, texts: Sequence[str]) -> dict[str, Node]:
+        """On the same as it `gives`, and on the solution's `FEATURES`. An input can make that do
+        anything, so with one there are none."""
+        return {text: self._formula(text, *FEATURES) for text in texts if not self.is_driven}
+
+    @property
+    def is_driven(self) -> bool:
+        is_named = len(self.gains) < len(self._inputs)
+        return self.columns.driven and (is_named or not self.gains <= self.without)
 
     def _formula(self, text: str, *more: str) -> Node:
         return _formula(self.form, self.seen, self._inputs, self.without, text, *more)
@@ -158,7 +179,7 @@ class Match:
 
 def matches(law: Law, columns: Columns) -> Iterator[Match]:
     """Each form that suits the number of columns, with those in every sensible order."""
-    for form in law.forms:
+    for form in (each for each in law.forms if columns.driven or INPUT not in each.needs):
         for seen in _orders(form, columns.names):
             match = Match(law, form, seen, columns)
             if math.isfinite(columns.origin) or not match.template.conditions:
@@ -172,7 +193,7 @@ def check_law(law: Law) -> None:
             match = Match(law, form, seen.states, Columns(seen.states))
             for name in {*form.optional} - {*match.optional}:
                 raise InputError(f"optional: {name} is no parameter")
-            for key in "gives", "usual":
+            for key in "gives", "usual", "needs":
                 try:
                     getattr(match, key)
                 except InputError as error:
@@ -216,6 +237,8 @@ def _formula(
         if line.kind == "definition" and line.name not in variables:
             with contextlib.suppress(InputError):  # it holds a delay or a derivative
                 meanings[line.name] = parse(line.formula, variables, meanings)
+    for name in (each for each in seen if each.endswith("'")):
+        text = _with_a_name(text, name)
     return tidied(parse(text, (*variables, *more), meanings))
 
 
@@ -254,12 +277,16 @@ def _with_rate(lines: Sequence[Statement], name: str) -> list[Statement]:
     """With the derivative of this state as a state of its own."""
     rate, found = _as_column(name + "'"), []
     for line in lines:
-        line = replace(line, formula=re.sub(rf"\b{re.escape(name)}'", rate, line.formula))
+        line = replace(line, formula=_with_a_name(line.formula, name + "'"))
         if line.order and line.name == name:
             found.append(replace(line, formula=rate, order=1))
             line = replace(line, name=rate, order=line.order - 1)
         found.append(line)
     return found
+
+
+def _with_a_name(text: str, rate: str) -> str:
+    return re.sub(rf"\b{re.escape(rate)}", _as_column(rate), text)
 
 
 def _as_column(state: str) -> str:

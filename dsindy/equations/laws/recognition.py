@@ -57,7 +57,7 @@ def recognised(
 def _by_terms(laws: tuple[Law, ...], columns: Columns) -> dict[tuple, list[Match]]:
     found: dict[tuple, list[Match]] = {}
     for whole in (match for law in laws for match in matches(law, columns)):
-        for match in _without_options(whole) if _is_a_sum(whole.template) else ():
+        for match in (each for each in _without_options(whole) if _is_a_sum(each.template)):
             key = match.template.parents, frozenset(_weights(match.template))
             found.setdefault(key, []).append(match)
     return {

@@ -1,6 +1,6 @@
 """Whether a named law is used as it usually is. Any arc is a part of some swing."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -14,18 +14,18 @@ _PLAIN = 0.05  # of the spread: the least turn
 
 
 def out_of_character(frame: Frame, fit: Fit) -> str | None:
-    if not (failed := unusual(frame, fit)):
+    if not (frame.match and (needs := failed(frame.match.needs, frame, fit))):
         return None
-    assert frame.match is not None
     return (
-        f"a record of {frame.match.law.name} usually has {failed[-1]}, so this law may fit by its "
-        "shape alone; see the ladder for others"
+        f"a record of {frame.match.law.name} nearly always has {needs[0]}, so here it may fit by "
+        "its shape alone; see the ladder for other models"
     )
 
 
-def unusual(frame: Frame, fit: Fit) -> list[str]:
-    """Those of its law's usual conditions that it fails."""
-    if not (frame.match and (usual := frame.match.usual)):
+def failed(conditions: Mapping[str, Node], frame: Frame, fit: Fit) -> list[str]:
+    """In the first trajectory, but with the turns of that which has the most, and the swing of
+    the law's first state."""
+    if not (conditions and frame.match):
         return []
     guess, setting = fit.guess, fit.setting
     least = np.maximum(np.sqrt(guess.noise), _PLAIN * setting.spread)
@@ -33,13 +33,21 @@ def unusual(frame: Frame, fit: Fit) -> list[str]:
     seen = np.flatnonzero(setting.measured[: len(guess.states)])
     most = max((turns(x[k], least[k]) for x in paths for k in seen), default=0)
     values, signals = guess.parameters[setting.written.slots[:, 0]], frame.dynamics.signals
-    point = [*guess.origins[0], *[0.0] * len(signals), *values, most]
-    return [text for text, condition in usual.items() if not holds(condition, point)]
+    point = [
+        *guess.origins[0],
+        *[0.0] * len(signals),
+        *values,
+        most,
+        np.ptp(guess.states[frame.match.first_state]),
+    ]
+    return [text for text, condition in conditions.items() if not holds(condition, point)]
 
 
 def holds(condition: Node, point: Sequence[float]) -> bool:
     try:
-        return substitute(condition, {k: number(point[k]) for k in variables_in(condition)}).value == 1
+        return (
+            substitute(condition, {k: number(point[k]) for k in variables_in(condition)}).value == 1
+        )
     except InputError:  # it has no value there
         return False
 

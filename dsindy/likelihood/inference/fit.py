@@ -50,9 +50,9 @@ class Fit(ABC):
         """Inferred in the same way where that is possible, after a small change to either."""
 
     @property
+    @abstractmethod
     def start_cost(self) -> float:
         """The part of an exact fit's `deviance` that comes of integrating its initial states out."""
-        return self.deviance - self.misfit
 
     @property
     def units(self) -> Floats:

@@ -80,7 +80,11 @@ def _with_its_head(estimate: Estimate, selection: Selection) -> Estimate:
     if alike := fitting_alike(selection):
         models = [fitted(each.frame, each.fit) for each in alike]
         said |= as_rivals(selection, alike, fitted(frame, best), models)
-    doubt = [own] if (own := undecided_laws(said, selection.probability)) else []
+    doubt = (
+        [own]
+        if names_a_law(selection) and (own := undecided_laws(said, selection.probability))
+        else []
+    )
     return replace(
         estimate, diagnostics=estimate.diagnostics | said, warnings=(*doubt, *estimate.warnings)
     )

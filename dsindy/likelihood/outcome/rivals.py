@@ -1,36 +1,60 @@
 """The models that fit as well as the head of the answer, and what would part them from it."""
 
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from dsindy.core.arrays import Floats
 from dsindy.data.tables.table import listed
 from dsindy.likelihood.doubts.choice import CONFIDENT, names_a_law
+from dsindy.likelihood.doubts.laws import out_of_character
+from dsindy.likelihood.frame import Frame
+from dsindy.likelihood.inference.fit import Fit
 from dsindy.likelihood.selection import Rival, Selection
-from dsindy.model.bands import solved
+from dsindy.model.continuation import course
 from dsindy.model.fitted import Fitted
-from dsindy.model.formulas import right_sides
-from dsindy.model.running import Run, Scenario
+from dsindy.model.formulas import equation_lines
 
 _MOST, _ODDS = 3, 0.05
 _ALIKE = 2.0  # in χ²
+_LIKE = 1.2  # times the noise
 _APART = 3.0  # times the noise
 _LONGER, _POINTS = 3, 240  # times the record's length, over which they are followed
 
 
 def fitting_alike(selection: Selection) -> list[Rival]:
-    """Those that are probable, and those that are as short and fit as closely, whatever the prior
-    says. Without any law among them, they are the ordinary runners-up."""
-    best, found = selection.best, []
-    for rival in selection.rivals:
-        loss = (rival.fit.misfit - best.misfit) / selection.inflation
-        is_as_good = type(rival.fit) is type(best) and rival.fit.size <= best.size and loss < _ALIKE
-        if rival.odds > _ODDS or is_as_good or (not found and selection.probability < CONFIDENT):
-            found.append(rival)
-    is_of_laws = names_a_law(selection) or any(rival.match for rival in found[:_MOST])
-    return found[:_MOST] * is_of_laws
+    """Those that are probable; one that is as good but for the prior; and beside a sum of terms, a
+    law that a plot would not tell from it. Without any law they are the ordinary runners-up."""
+    rivals = selection.rivals
+    equal = [each for each in rivals if _is_as_good(selection, each)][:1]
+    likely = [each for each in rivals if each.odds > _ODDS and each not in equal]
+    if not (likely or equal) and selection.probability < CONFIDENT:
+        likely = [rivals[0]]
+    if not selection.frame.match and not any(each.match for each in likely):
+        near = (x for x in rivals if x.frame.is_law and _looks_alike(selection.best, x.fit))
+        equal = [*islice(near, 1)]
+    found = sorted(equal + likely[: _MOST - len(equal)], key=lambda each: -each.odds)
+    return found * (names_a_law(selection) or any(each.match for each in found))
+
+
+def _looks_alike(one: Fit, other: Fit) -> bool:
+    return bool(one.exact and (other.noise_shares < _LIKE * one.noise_shares).all())
+
+
+def _is_as_good(selection: Selection, rival: Rival) -> bool:
+    """No longer, and about as good by Akaike's criterion: a law must not win silently by its name alone."""
+
+    def closeness(frame: Frame, fit: Fit) -> tuple[float, int]:
+        starts = frame.dynamics.n_free * len(frame.data.records)
+        return (fit.deviance - fit.start_cost) / selection.inflation, fit.size + starts
+
+    if not (selection.frame.match and selection.best.exact and rival.fit.exact):
+        return False
+    if out_of_character(rival.frame, rival.fit):
+        return False
+    own, theirs = closeness(selection.frame, selection.best), closeness(rival.frame, rival.fit)
+    return theirs[1] <= own[1] and theirs[0] + 2 * theirs[1] < own[0] + 2 * own[1] + _ALIKE
 
 
 def as_rivals(
@@ -39,8 +63,9 @@ def as_rivals(
     rivals = [
         {
             "law": rival.match and rival.match.law.name,
-            "equations": _equations(model),
+            "equations": "; ".join(equation_lines(model)),
             "probability": rival.odds * selection.probability,
+            "as_good": _is_as_good(selection, rival),
         }
         for rival, model in zip(alike, models, strict=True)
     ]
@@ -48,17 +73,13 @@ def as_rivals(
 
 
 def undecided_laws(said: Mapping[str, Any], probability: float) -> str | None:
-    if probability >= CONFIDENT or "rivals" not in said:
+    rivals = said.get("rivals", ())
+    if not rivals or (probability >= CONFIDENT and not any(each["as_good"] for each in rivals)):
         return None
     own = said["law"]["name"] if "law" in said else "these equations"
     others = dict.fromkeys(each["law"] or "a sum of other terms" for each in said["rivals"])
     others = {f"another {name}" if name == own else name: None for name in others}
     return f"the data cannot decide between {own} and {listed(others)}; {said['parting']}"
-
-
-def _equations(model: Fitted) -> str:
-    sides = [*right_sides(model, 3).values()]
-    return "; ".join(f"{head} = {sides[k]}" for k, head in model.dynamics.heads.items())
 
 
 def _parting(head: Fitted, rival: Fitted) -> str:
@@ -67,7 +88,7 @@ def _parting(head: Fitted, rival: Fitted) -> str:
     data, record = head.data, head.data.records[0]
     first, last = record.t[0], record.t[-1]
     t = np.linspace(first, first + _LONGER * (last - first), _POINTS + 1)
-    gaps = abs(_course(head, t) - _course(rival, t)) / head.estimate.noise_level
+    gaps = abs(course(head, t) - course(rival, t)) / head.estimate.noise_level
     gaps = np.nan_to_num(gaps, nan=np.inf)
     if (is_apart := (gaps.max(axis=1) > _APART) & (t > last)).any():
         time = float(f"{t[is_apart.argmax()]:.3g}")
@@ -87,13 +108,3 @@ def _parting(head: Fitted, rival: Fitted) -> str:
         f"about {np.ceil(count):.0f} more samples of {data.names[k]} near t = {time} would part "
         "the first two, or a record from another initial state"
     )
-
-
-def _course(model: Fitted, t: Floats) -> Floats:
-    """Of the columns, in the first trajectory. Inputs keep their last values."""
-    run = Run(model)
-    record, start = run.record, Scenario.as_recorded(run, t)
-    held = np.append(record.t, t[t > record.t[-1] + record.step / 2])
-    inputs = np.pad(record.inputs, ((0, len(held) - len(record.t)), (0, 0)), "edge")
-    scenario = Scenario(t, start.start, start.given, (held, inputs))
-    return solved(run, scenario, most_steps=20 * _POINTS).states[:, : len(model.data.names)]

@@ -7,6 +7,7 @@ evidence is weighed as if the record were short, which finds the knee of the lad
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable
+from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
@@ -16,15 +17,18 @@ from dsindy.equations.laws.matching import Match
 from dsindy.likelihood.frame import Frame
 from dsindy.likelihood.inference.twins import others_than
 from dsindy.likelihood.margins import CLOSE
+from dsindy.likelihood.outcome.estimates import fitted
 from dsindy.likelihood.search.archive import Archive
 from dsindy.likelihood.search.laws.naming import match_of
 from dsindy.likelihood.search.lines import Result
 from dsindy.likelihood.search.ranking import follows
 from dsindy.likelihood.search.verdict import against, chosen, missed, optima
 from dsindy.likelihood.selection import Rival, Selection
+from dsindy.model.continuation import strays
 
 ROWS, LONGER = 3, 2  # of each size on the ladder, and the sizes that it has above the best
 _LAWS = 6  # on the ladder, whatever their sizes
+_JUDGED, _STRAYING = 10, 4.0  # models, and the penalty of one that does not stay
 _SEEN = 30  # values of a column: about as much as the eye takes from a plot
 
 
@@ -48,18 +52,39 @@ def selection_of(archive: Archive) -> Selection:
 
 def contest(archive: Archive) -> Contest:
     standings, rivals, inflation = _on_one_scale(archive)
-    head = closest = min(standings, key=standings.__getitem__)
-    if at_the_knee := knee_standings(archive, closest):
-        head = min(at_the_knee, key=at_the_knee.__getitem__)
-        if _kind(archive, head) == _kind(archive, closest):
-            head = closest
-        else:
-            standings, inflation = at_the_knee, head.fit.inflation
-            rivals = {r: own._replace(odds=0.0) for r, own in rivals.items()}
+    standings = _staying(archive, standings) if archive.best_of_each_law() else standings
+    head = closest = _likeliest(archive, standings)
+    if at_the_knee := _staying(archive, knee_standings(archive, closest)):
+        knee = _likeliest(archive, at_the_knee)
+        if _kind(archive, knee) != _kind(archive, closest):
+            head, standings, inflation = knee, at_the_knee, knee.fit.inflation
+            rivals = {each: own._replace(odds=0.0) for each, own in rivals.items()}
     for each, own in standings.items():
         behind = own - standings[head]
         rivals[each] = Rival(each.frame, each.fit, behind, float(np.exp(-behind / 2)))
     return Contest(head, closest, inflation, _merged(archive, head, rivals))
+
+
+def _staying(archive: Archive, standings: dict[Result, float]) -> dict[Result, float]:
+    """Among those that are close, a model should stay as its data are: bounded, and positive."""
+    found, least = dict(standings), np.inf
+    for each in sorted(standings, key=standings.__getitem__)[:_JUDGED]:
+        if standings[each] < least + CLOSE:
+            found[each] += _STRAYING * archive.remember((strays, each), partial(_strays, each))
+            least = min(least, found[each])
+    return found
+
+
+def _strays(result: Result) -> bool:
+    return strays(fitted(result.frame, result.fit))
+
+
+def _likeliest(archive: Archive, standings: dict[Result, float]) -> Result:
+    """The best of that kind whose results together are the most probable."""
+    order, odds = sorted(standings, key=standings.__getitem__), defaultdict[Hashable, float](float)
+    for each in order:
+        odds[_kind(archive, each)] += np.exp((standings[order[0]] - standings[each]) / 2)
+    return max(order, key=lambda each: odds[_kind(archive, each)])
 
 
 def knee_inflation(frame: Frame) -> float:

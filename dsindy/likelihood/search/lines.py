@@ -15,11 +15,10 @@ from dsindy.likelihood.inference.evaluation import as_one_solution
 from dsindy.likelihood.inference.fit import Fit
 from dsindy.likelihood.inference.twins import simplest
 from dsindy.likelihood.margins import SAME
-from dsindy.likelihood.penalties import penalty, sign_penalty
+from dsindy.likelihood.penalties import penalty, sign_penalty, start_penalty
 from dsindy.likelihood.search.seeds.seed import Seed
 
 _ALL_NOISE = 0.95  # of the spread
-_START = 6.0  # as for a value that is known to a twentieth of its range
 _LOOSER = 4.0  # fits with process noise are finished less exactly
 
 
@@ -52,11 +51,9 @@ class Result:
         return self._standings[inflation]
 
     def merit(self, inflation: float = 1.0) -> float:
-        """The `standing`, with one price for each initial value. Its prior suits sums of terms; but
-        laws differ in how small a seed they grow from, and a small one is no less likely."""
-        fit, count = self.fit, self.frame.dynamics.n_free * len(self.frame.data.records)
-        change = _START * count - fit.start_cost if fit.exact else 0.0
-        return self.standing(inflation) + change / inflation
+        """The `standing`, with a closer prior of the initial values. Laws differ in how small a seed
+        they grow from, and a small one is no less likely."""
+        return self.standing(inflation) + self._repricing / inflation
 
     @cached_property
     def misfit(self) -> float:
@@ -84,6 +81,10 @@ class Result:
         if not isinstance(fit, Collocated) or fit.exact or self.frame.is_short:
             return False
         return bool(fit.converged and fit.freedom.max() < 2)
+
+    @cached_property
+    def _repricing(self) -> float:
+        return start_penalty(self.fit) - self.fit.start_cost if self.fit.exact else 0.0
 
     @cached_property
     def _penalty(self) -> float:

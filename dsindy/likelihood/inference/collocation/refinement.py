@@ -40,6 +40,14 @@ class Collocated(Fit):
         return self.chi_squared + levels if self.exact else self.deviance
 
     @property
+    def start_cost(self) -> float:
+        mesh = self.guess.mesh
+        if not self.exact or mesh.sensors.memory.any() or np.any(mesh.sensors.leak):
+            return 0.0
+        weights = float(np.nansum(np.log(mesh.weights[:, self.setting.measured])))
+        return self.deviance - self.misfit - weights - mesh.sensors.offset
+
+    @property
     def innovations(self) -> Floats:
         last, guess = self.last, self.guess
         change = guess.coefficients - last.guess.coefficients

@@ -27,11 +27,10 @@ def law_frames(base: Frame) -> tuple[list[Frame], float]:
     """The laws that suit the columns share their prior by their weights, and the matches of each
     alike. With the cost of a law of weight one."""
     columns, count = Columns.of(base.data), len(base.data.names)
-    is_driven = any(np.ptp(record.inputs, axis=0).any() for record in base.data.records)
 
     def undriven(match: Match) -> Match:
         """A setting that each trajectory holds is seldom a force."""
-        return match if is_driven else replace(match, without=match.gains)
+        return match if columns.driven else replace(match, without=match.gains)
 
     found = {
         law: [each for each in map(undriven, matches(law, columns)) if suits(base, each)]

@@ -9,7 +9,7 @@ from dsindy.equations.laws.matching import Match
 from dsindy.likelihood.doubts.laws import holds, turns
 from dsindy.likelihood.search.seeds.seed import Seed
 
-_PLAIN, _PLAINLY = 4.0, 0.5  # a turn that is certain: in σ, and in spreads
+_PLAIN, _SHARE = 4.0, 0.35  # a turn that is certain: in σ, and of the peak, as noise may grow
 _MANY = 100
 
 
@@ -25,19 +25,21 @@ class Outline(NamedTuple):
         fewest, most, cuts = 0, 0, np.flatnonzero(seed.mesh.starts)[1:]
         for spline in seed.splines.values():
             noise, spread = spline.noise_level, spline.values.std()
-            for x in np.split(spline.values, cuts):
-                fewest = max(fewest, turns(x, max(_PLAIN * noise, _PLAINLY * spread)))
-                most = max(most, turns(x, noise) + 1 if noise < _PLAINLY * spread else _MANY)
+            plain = max(_PLAIN * noise, min(_SHARE * abs(spline.values).max(), spread))
+            paths = np.split(spline.values, cuts)
+            fewest = max(fewest, int(np.median([turns(x, plain) for x in paths])))
+            most = max(most, *(turns(x, noise) + 1 if 2 * noise < spread else _MANY for x in paths))
         return Outline(fewest, most if fewest < 2 else _MANY)
 
     def admits(self, match: Match) -> bool:
         """One state by itself cannot turn."""
         dynamics = match.template
-        is_left_alone = match.gains <= match.without and dynamics.signals == dynamics.inputs
-        names_inputs = len(match.gains) < len(dynamics.inputs)
-        if self.fewest and len(dynamics.states) == 1 and is_left_alone and not names_inputs:
-            return bool(dynamics.jumps)
+        has_more = match.is_driven or dynamics.timed or dynamics.has_events
+        if self.fewest and len(dynamics.states) == 1 and not has_more:
+            return False
         place = len(dynamics.variables)
-        own = [each for each in match.usual.values() if variables_in(each) == {place}]
+        own = [
+            each for each in (match.usual | match.needs).values() if variables_in(each) == {place}
+        ]
         counts = range(self.fewest, max(self.most, self.fewest) + 1)
         return any(all(holds(each, [n] * (place + 1)) for each in own) for n in counts)

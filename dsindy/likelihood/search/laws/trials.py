@@ -22,6 +22,7 @@ from dsindy.likelihood.search.verdict import chosen
 
 _REACH = 2 * CLEAR  # that another law of noise, or a parameter less, may make up
 _STARTS, _UNSETTLED = 1, 4  # of every law, and while none explains the data
+_WORK = 3e6  # after which no law gets a further start
 _AT_ONCE = 4  # first starts, after which the best may have changed
 _NEEDLESS = 3.5  # standard errors
 
@@ -60,12 +61,13 @@ class NamedLaws:
 
     def _starts(self, archive: Archive, bests: list[Result]) -> Iterator[Proposal]:
         """One for each law that is due. No shot is finished that cannot come near the best."""
-        is_settled, new = bool(bests) and bests[0].fit.explains, 0
+        is_spent = sum(work for frame, work in archive.work.items() if frame.is_law) > _WORK
+        is_settled, new = is_spent or (bool(bests) and bests[0].fit.explains), 0
         shots = [own.shot.results[0].misfit for own in self._restarts(archive) if own.shot.results]
         for own in self._restarts(archive):
             own.ceiling = min(shots, default=np.inf) + _REACH
             count = sum(len(line.tried) for line in (own.shot, own.loose, own.collocated))
-            if count < (_STARTS if is_settled else _UNSETTLED):
+            if count < (_STARTS + (not own.shoots) if is_settled else _UNSETTLED):
                 yield from own.proposals()[:1]
                 if not count and (new := new + 1) == _AT_ONCE:
                     return

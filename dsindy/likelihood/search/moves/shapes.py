@@ -9,6 +9,7 @@ import numpy as np
 from dsindy.core.arrays import Floats
 from dsindy.core.progress import tick
 from dsindy.equations.shapes import Shape, on_grid
+from dsindy.likelihood.candidates.candidate import form_of
 from dsindy.likelihood.candidates.offer import MOST_VARIABLES, Offer
 from dsindy.likelihood.frame import Frame
 from dsindy.likelihood.inference.collocation.refinement import Collocated, refine
@@ -88,15 +89,22 @@ def _equations(fit: Fit) -> list[Idea]:
 
 def _proposal(line: Line, offer: Offer, fit: Fit, equations: list[Idea]) -> Proposal:
     every = [shape for idea in equations for shape in idea.shapes]
-    shapes = [shape for k, shape in enumerate(every) if shape not in every[:k]]
+    keys = [*map(_as_a_term, every)]
+    shapes = [shape for k, shape in enumerate(every) if keys[k] not in keys[:k]]
     setting, guess = offer.extended(shapes, fit.guess)
     support, coefficients = np.zeros_like(guess.support), np.zeros_like(guess.coefficients)
     for idea in equations:
-        columns = [*idea.terms, *(len(offer.base.library) + shapes.index(s) for s in idea.shapes)]
+        own = ([*map(_as_a_term, shapes)].index(_as_a_term(each)) for each in idea.shapes)
+        columns = [*idea.terms, *(len(offer.base.library) + j for j in own)]
         support[idea.equation, columns] = True
         coefficients[idea.equation, columns] = idea.coefficients
     start = replace(guess, support=support, coefficients=coefficients)
     return Proposal(line, support.tobytes(), partial(refine, setting, start, fit.exact))
+
+
+def _as_a_term(shape: Shape) -> object:
+    """Those with nothing left to fit are one term, whichever equation has found them."""
+    return shape if any(shape.free) else form_of(shape)
 
 
 def _trials(fit: Fit, inflation: float, offer: Offer, tried: set[tuple]) -> Iterator[list[Idea]]:
