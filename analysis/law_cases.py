@@ -98,7 +98,8 @@ LAWS = [
          [(1.7, 3), (0.5, 1.2)], (9, 16), BOTH, 15),
     Case("crowded_prey", lambda x, y, d, k: [x * (1 - x / k - y), d * y * (x - 1)],
          [(0.5, 2), (4, 8)], [(2, 3), (0.2, 0.5)], (12, 18), BOTH, 15),
-    Case("competition", _rivals, [(0.6, 1.5), (0.3, 0.7), (1.1, 1.6)], [SEED, SEED], (14, 22), BOTH),
+    Case("competition", _rivals, [(0.6, 1.5), (0.3, 0.7), (1.1, 1.6)], [SEED, SEED],
+         (14, 22), BOTH),
     Case("rosenzweig_macarthur", _macarthur, [(0.25, 0.35), (0.4, 0.5)], [(0.5, 0.9), (0.1, 0.3)],
          (25, 40), BOTH, 20),
     Case("delayed_logistic", lambda x, past: [x * (1 - past)], [], [(0.1, 0.3)], (14, 22),
@@ -113,24 +114,28 @@ LAWS = [
     Case("van_der_pol", lambda x, v, m: [v, m * (1 - x * x) * v - x], [(0.5, 1.5)], [(0.2, 1), 0],
          (14, 20), fewest=25),
     Case("drag", lambda v: [1 - v * abs(v)], [], [(0.001, 0.1)], (2.5, 4)),
-    Case("drag", lambda x, v, k: [v, -x - k * v * abs(v)], [(0.3, 0.8)], [1, 0], (16, 24), fewest=25),
+    Case("drag", lambda x, v, k: [v, -x - k * v * abs(v)], [(0.3, 0.8)], [1, 0],
+         (16, 24), fewest=25),
     Case("friction", lambda x, v, f: [v, -x - f * tanh(300 * v)], [(0.05, 0.08)], [1, 0], (16, 20),
          fewest=25),
-    Case("coupled_oscillators", _masses, [(0.4, 1), (0.6, 1.5)], [1, 0, 0, 0], (12, 16), (0, 2), 30),
+    Case("coupled_oscillators", _masses, [(0.4, 1), (0.6, 1.5)], [1, 0, 0, 0],
+         (12, 16), (0, 2), 30),
 ]
 OTHERS = [
     Case("cubic decay", lambda x: [-(x**3)], [], [1], (8, 30)),
     Case("cubic crowding", lambda x: [x - x**3], [], [SEED], (5, 8)),
     Case("immigration", lambda x, a: [a + x * (1 - x)], [(0.03, 0.1)], [SEED], (6, 9)),
     Case("harvest", lambda x, a: [x * (1 - x) - a], [(0.27, 0.3)], [1.2], (7, 9)),
-    Case("switch", lambda x, a: [a + x * x / (1 + x * x) - 0.4 * x], [(0.05, 0.1)], [0.1], (30, 45)),
+    Case("switch", lambda x, a: [a + x * x / (1 + x * x) - 0.4 * x], [(0.05, 0.1)], [0.1],
+         (30, 45)),
     Case("diode", lambda x: [exp(-x)], [], [0.01], (10, 40)),
     Case("phase", lambda x, a: [a - sin(x)], [(1.05, 1.3)], [0.01], (20, 30), fewest=20),
     Case("saturating loss", lambda x, a: [a - x / (0.3 + x)], [(0.3, 0.6)], [(1.5, 3)], (8, 12)),
     Case("forced", lambda x, t: [sin(t) - 0.3 * x, 1], [], [(2, 4), 0], (14, 20), fewest=20),
     Case("quadratic spring", lambda x, v: [v, -x - 0.5 * x * x - 0.1 * v], [], [(0.6, 0.9), 0],
          (14, 20), fewest=25),
-    Case("rayleigh", lambda x, v: [v, v * (1 - v * v) - x], [], [(0.1, 0.5), 0], (14, 20), fewest=25),
+    Case("rayleigh", lambda x, v: [v, v * (1 - v * v) - x], [], [(0.1, 0.5), 0],
+         (14, 20), fewest=25),
     Case("brusselator", lambda x, y, b: [1 + x * x * y - (b + 1) * x, b * x - x * x * y],
          [(2.1, 2.6)], [(1.2, 1.6), 2], (12, 16), BOTH, 25),
     Case("fitzhugh", lambda v, w: [v - v**3 / 3 - w + 0.5, 0.2 * (v + 0.7 - 0.8 * w)], [],
@@ -167,7 +172,11 @@ def record(case: Case, seed: Sequence[int], samples: int | None = None) -> pd.Da
     x = _solved(case, parameters, start, t, drawn(case.lag))
     u = np.array(case.seen(*x, *parameters)).T if callable(case.seen) else x[list(case.seen)].T
     is_relative = (u > 0).all() and random.random() < 1 / 3
-    u += random.uniform(0.05, 0.1) * (u if is_relative else u.std(axis=0)) * random.normal(size=u.shape)
+    u += (
+        random.uniform(0.05, 0.1)
+        * (u if is_relative else u.std(axis=0))
+        * random.normal(size=u.shape)
+    )
     u = u[:, random.permutation(u.shape[1])] * (drawn((0.01, 1e4)) if case.has_units else 1)
     return pd.DataFrame(u, columns=[*"xyz"][: u.shape[1]]).assign(t=t * drawn((0.01, 100)))
 
@@ -175,7 +184,13 @@ def record(case: Case, seed: Sequence[int], samples: int | None = None) -> pd.Da
 def _solved(case: Case, parameters: list[float], start: list[float], t: Any, lag: float) -> Any:
     if not lag:
         return solve_ivp(
-            lambda _, x: case.rates(*x, *parameters), t[[0, -1]], start, "LSODA", t, rtol=1e-8, atol=1e-11
+            lambda _, x: case.rates(*x, *parameters),
+            t[[0, -1]],
+            start,
+            "LSODA",
+            t,
+            rtol=1e-8,
+            atol=1e-11,
         ).y
     fine, step = np.linspace(0, t[-1], 40_001, retstep=True)
     x, late = [start[0]], round(lag / step)

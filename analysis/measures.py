@@ -29,7 +29,7 @@ def true_form(model, truth: np.ndarray, derivative: np.ndarray) -> float:
     """1 if the terms found, with the best values inside them, give the true derivatives to six
     digits and none is superfluous."""
     solution = model.estimate.solution
-    if model.library.states != model.data.names:
+    if model.library.states != model.data.names or any(p.each for p in model.dynamics.parameters):
         return 0.0
     field = model.field if solution is None else solution.symbolic()
     others = [model.data.t] * model.dynamics.timed

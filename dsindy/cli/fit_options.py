@@ -86,6 +86,9 @@ def declare(parser: argparse.ArgumentParser) -> None:
         ("--constraints", "RELATION", 'linear in STATE[TERM], such as "x[x] <= -0.1"'),
     )
     equations.add_argument("--discrete", action="store_true", help="search for a map, x[n+1]")
+    equations.add_argument(
+        "--stable", action="store_true", help="quadratic equations that provably stay bounded"
+    )
     method = group(
         "method",
         ("--method", "NAME", f"{', '.join(METHODS)} (default: {DEFAULT_METHOD})"),

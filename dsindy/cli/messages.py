@@ -29,7 +29,7 @@ def spelt(message: str) -> str:
     def flag(match: re.Match[str]) -> str:
         return "--" + match[1].replace("_", "-") + " " * (match[2] not in ",;.)")
 
-    message = message.replace("discrete=True", "--discrete")
+    message = message.replace("discrete=True", "--discrete").replace("stable=True", "--stable")
     return _on_one_line(_KEYWORD.sub(flag, message))
 
 

@@ -12,6 +12,7 @@ from dsindy.likelihood.budget import Budget, OutOfTime
 from dsindy.likelihood.frame import Frame
 from dsindy.likelihood.outcome.estimates import as_estimate
 from dsindy.likelihood.outcome.rungs import as_rungs
+from dsindy.likelihood.outcome.stable import stable_estimate
 from dsindy.likelihood.population.outcome import as_a_population
 from dsindy.likelihood.search.archive import Archive
 from dsindy.likelihood.search.head import contest, ladder_of, selection_of
@@ -72,7 +73,10 @@ MOVES: tuple[Move, ...] = (
 
 
 def best_estimate(
-    frame: Frame, reframe: orders.Reframe | None = None, seconds: float | None = None
+    frame: Frame,
+    reframe: orders.Reframe | None = None,
+    seconds: float | None = None,
+    stable: bool = False,
 ) -> Estimate | None:
     """None if nothing could be fitted. With `reframe`, higher orders are tried."""
     archive, cut = Archive(Budget(seconds), [Seed.of(frame)]), None
@@ -88,11 +92,13 @@ def best_estimate(
     if not archive.live():
         return None
     selection, head = selection_of(archive), contest(archive).head
-    estimate = as_estimate(selection, is_hurried=cut is not None)
+    estimate = stable_estimate(selection) if stable else as_estimate(selection, cut is not None)
     estimate = estimate if cut else as_a_population(selection, estimate, archive.budget)
     message = f"this is only the best model so far, as the search was cut short {cut}"
     remarks = (message,) if cut else ()
     estimate = replace(estimate, warnings=remarks + estimate.warnings)
+    if stable:
+        return estimate
     rungs = partial(_rungs, archive, head, selection, estimate, remarks, is_joint and not cut)
     return replace(estimate, ladder=Ladder(rungs))
 
@@ -104,7 +110,7 @@ def _moves(frame: Frame, reframe: orders.Reframe | None) -> tuple[Move, ...]:
     laws = NamedLaws(frame)
     if frame.catalogue.alone:
         return laws, inputs.input_kinds, noise.running_totals, noise.correlated_noise
-    both = (laws, *sums) if laws.go_first else (*sums, laws)
+    both: tuple[Move, ...] = (laws, *sums) if laws.go_first else (*sums, laws)
     return *both, laws.from_the_sums, corrections.fewer_terms, corrections.further_terms
 
 

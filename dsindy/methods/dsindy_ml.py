@@ -33,7 +33,7 @@ def dsindy_ml(problem: Problem) -> Estimate:
     search = (
         population_estimate
         if dynamics and dynamics.random
-        else partial(best_estimate, reframe=reframe)
+        else partial(best_estimate, reframe=reframe, stable=problem.stable)
     )
     if (estimate := search(_frame(problem), seconds=problem.budget)) is not None:
         return estimate

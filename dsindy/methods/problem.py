@@ -23,6 +23,7 @@ from dsindy.methods.noise import AUTO, read_laws, with_own_sigma
 from dsindy.methods.noise import read_sigma as read_sigma
 from dsindy.methods.options import FitOptions, option_values
 from dsindy.methods.registry import METHODS
+from dsindy.methods.stability import provable, quadratic
 
 MIN_SAMPLES = 5
 _VALUES_AT_ONCE = 2**21
@@ -49,6 +50,7 @@ class Problem:
     with_orders: Callable[[dict[str, int]], "Problem"] | None = None
     budget: float | None = None
     catalogue: Catalogue = Catalogue()  # noqa: RUF009  (frozen)
+    stable: bool = False
 
     def __post_init__(self) -> None:
         length = 1 + _VALUES_AT_ONCE // max(len(self.library), 1)
@@ -104,6 +106,7 @@ class Problem:
 
 def pose(data: Measurements, given: FitOptions, free: bool = False) -> Problem:
     """The problem that the options describe. A `free` search takes the widest one."""
+    given = quadratic(given, data)
     texts = term_texts(given.terms, given.require, given.only)
     general, doubts = METHODS[given.method].general, []
     if not general and (
@@ -144,6 +147,7 @@ def pose(data: Measurements, given: FitOptions, free: bool = False) -> Problem:
     terms = choose_terms(
         data, **option_values(given, "library", "structure"), dynamics=dynamics, free=free
     )
+    terms = provable(*terms) if given.stable else terms
     laws = read_laws(given.noise_law, data.names)
 
     def with_orders(orders: dict[str, int]) -> Problem:
@@ -152,7 +156,7 @@ def pose(data: Measurements, given: FitOptions, free: bool = False) -> Problem:
     may_rise = free and given.order is None and not given.discrete
     return Problem(
         data, *terms, read_sigma(sigma, data), dynamics, tuple(doubts), laws, families,
-        with_orders if may_rise else None, budget, _catalogue(given, free),
+        with_orders if may_rise else None, budget, _catalogue(given, free), bool(given.stable),
     )  # fmt: skip
 
 
@@ -160,13 +164,13 @@ def _catalogue(given: FitOptions, free: bool) -> Catalogue:
     """Unasked, laws are tried if nothing is said of the terms or the shapes."""
     asked = given.laws
     if asked is None:
-        asked = free and given.shapes in (None, True) and not (given.discrete or given.stable)
+        asked = free and given.shapes in (None, True) and not given.discrete
     if asked is False:
         return Catalogue()
     if not METHODS[given.method].general:
         raise InputError(f"{given.method} takes no laws; the method dsindy_ml does")
     others = option_values(given, "structure") | {"equations": given.equations}
-    for name, value in (others | {"discrete": given.discrete, "stable": given.stable}).items():
+    for name, value in (others | {"discrete": given.discrete}).items():
         if value:
             raise InputError(f"laws are whole models, and cannot go with {name}=")
     laws = built_in() if asked is True else listed_laws(asked)

@@ -133,8 +133,8 @@ def tables(model: Fitted, level: float) -> list[list[list[str]]]:
     follows += [[name, *_uncertain(*numbers)] for name, *numbers in head.derived(model, level)]
     corrections = [["correction to", "term", "coefficient", "lowers the misfit by"]]
     for each in estimate.diagnostics.get("corrections", ()):
-        numbers = [number_text(each["coefficient"], 3), _percent(each["gain"])]
-        corrections.append([each["equation"], each["term"], *numbers])
+        cells = [number_text(each["coefficient"], 3), _percent(each["gain"])]
+        corrections.append([each["equation"], each["term"], *cells])
     found = parameters, spreads, follows, coefficients, corrections
     return [rows for rows in found if len(rows) > 1]
 

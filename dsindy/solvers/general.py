@@ -76,3 +76,12 @@ def binding_rows(matrix: Floats, bounds: Floats, is_equality: Mask) -> Mask:
     lower = [matrix[is_equality] @ z >= bounds[is_equality]] if is_equality.any() else []
     _solve(cp.Problem(cp.Minimize(cp.sum_squares(z)), [upper, *lower]))
     return is_equality | (np.asarray(upper.dual_value) > bounds - matrix @ _value(z))
+
+
+def least_negative(weights: Floats, slopes: Floats, offset: Floats) -> Floats:
+    """The z of least ‖weights z‖ at which the symmetric `slopes` (row, column, unknown) z +
+    `offset` has no positive eigenvalue."""
+    z, n = cp.Variable(len(weights)), len(offset)
+    square = cp.reshape(slopes.reshape(n * n, -1) @ z, (n, n), order="C") + offset
+    _solve(cp.Problem(cp.Minimize(cp.norm(weights @ z)), [(square + square.T) / 2 << 0]))
+    return _value(z)

@@ -50,9 +50,9 @@ class Fit(ABC):
         """Inferred in the same way where that is possible, after a small change to either."""
 
     @property
-    @abstractmethod
     def start_cost(self) -> float:
-        """The part of an exact fit's `deviance` that comes of integrating its initial states out."""
+        """What integrating its initial states out has added to an exact fit's `deviance`."""
+        return 0.0
 
     @property
     def units(self) -> Floats:

@@ -16,6 +16,7 @@ from dsindy.likelihood.inference.evaluation import as_one_solution
 from dsindy.likelihood.inference.fit import Fit
 from dsindy.likelihood.inference.profiles import profiles
 from dsindy.likelihood.inference.solutions import covariance_of, solution_of
+from dsindy.likelihood.naming import naming_of
 from dsindy.likelihood.observations.gaps import fill_gaps
 from dsindy.likelihood.outcome.criteria import criteria
 from dsindy.likelihood.outcome.finishing import as_written, finished, for_simulation, moderated
@@ -23,7 +24,6 @@ from dsindy.likelihood.outcome.laws import as_its_law, corrections, described
 from dsindy.likelihood.outcome.notes import notes
 from dsindy.likelihood.outcome.rivals import as_rivals, fitting_alike, undecided_laws
 from dsindy.likelihood.penalties import penalty
-from dsindy.likelihood.search.laws.naming import naming_of
 from dsindy.likelihood.selection import Rival, Selection
 from dsindy.model.estimate import Alternative, Estimate, OtherForm
 from dsindy.model.fitted import Fitted

@@ -43,7 +43,7 @@ def _looks_alike(one: Fit, other: Fit) -> bool:
 
 
 def _is_as_good(selection: Selection, rival: Rival) -> bool:
-    """No longer, and about as good by Akaike's criterion: a law must not win silently by its name alone."""
+    """No longer, and about as good by Akaike's criterion. A name alone must not win silently."""
 
     def closeness(frame: Frame, fit: Fit) -> tuple[float, int]:
         starts = frame.dynamics.n_free * len(frame.data.records)
@@ -103,8 +103,8 @@ def _parting(head: Fitted, rival: Fitted) -> str:
     count = (_APART / max(gaps[row, k], 1e-9)) ** 2
     if count > 10 * len(data.u):
         return "only a record from another initial state would part the first two"
-    time = data.time_text(float(f"{t[row]:.3g}"))
+    near = data.time_text(float(f"{t[row]:.3g}"))
     return (
-        f"about {np.ceil(count):.0f} more samples of {data.names[k]} near t = {time} would part "
+        f"about {np.ceil(count):.0f} more samples of {data.names[k]} near t = {near} would part "
         "the first two, or a record from another initial state"
     )

@@ -17,9 +17,9 @@ from dsindy.equations.laws.matching import Match
 from dsindy.likelihood.frame import Frame
 from dsindy.likelihood.inference.twins import others_than
 from dsindy.likelihood.margins import CLOSE
+from dsindy.likelihood.naming import match_of
 from dsindy.likelihood.outcome.estimates import fitted
 from dsindy.likelihood.search.archive import Archive
-from dsindy.likelihood.search.laws.naming import match_of
 from dsindy.likelihood.search.lines import Result
 from dsindy.likelihood.search.ranking import follows
 from dsindy.likelihood.search.verdict import against, chosen, missed, optima

@@ -51,8 +51,8 @@ class Result:
         return self._standings[inflation]
 
     def merit(self, inflation: float = 1.0) -> float:
-        """The `standing`, with a closer prior of the initial values. Laws differ in how small a seed
-        they grow from, and a small one is no less likely."""
+        """The `standing`, with a closer prior of the initial values. Laws differ in how small a
+        seed they grow from, and a small one is no less likely."""
         return self.standing(inflation) + self._repricing / inflation
 
     @cached_property

@@ -1,9 +1,10 @@
 """The frames of the laws that suit a record, with their prior; and a fit carried to another."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from dsindy.likelihood.frame import Frame
 from dsindy.likelihood.inference.fit import Fit
 from dsindy.likelihood.search.lines import Line, Proposal, Result
 from dsindy.likelihood.search.seeds.seed import Seed
+
+Values = Iterable[tuple[str, Any]]  # of parameters, by name
 
 # The priors of all sums of terms add up to about e for each equation, and the laws get as much.
 _MASS = 2.0
@@ -64,7 +67,7 @@ def frame_of(base: Frame, match: Match, cost: float, dynamics: Dynamics | None =
     )
 
 
-def carried(parent: Result, frame: Frame, **values: float) -> tuple[Seed, Setting, Guess]:
+def carried(parent: Result, frame: Frame, values: Values = ()) -> tuple[Seed, Setting, Guess]:
     """A start in a frame with the same states. Its parameters have these `values`, or else those of
     their namesakes."""
     fit, before = parent.fit, parent.fit.guess
@@ -72,10 +75,10 @@ def carried(parent: Result, frame: Frame, **values: float) -> tuple[Seed, Settin
     vars(seed).update(mesh=parent.line.seed.mesh, splines=parent.line.seed.splines)
     (setting, guess), written = seed.start, fit.setting.written
     names = (each.name for each in written.dynamics.parameters)
-    known = dict(zip(names, before.parameters[written.slots], strict=True))
+    known = dict(zip(names, before.parameters[written.slots], strict=True)) | dict(values)
     parameters = guess.parameters.copy()
     for slots, each in zip(setting.written.slots, frame.dynamics.parameters, strict=True):
-        own = values.get(each.name, known.get(each.name, parameters[slots]))
+        own = known.get(each.name, parameters[slots])
         parameters[slots] = own if each.each else np.median(own)
     start = replace(
         before, support=guess.support, coefficients=guess.coefficients, parameters=parameters
@@ -86,9 +89,9 @@ def carried(parent: Result, frame: Frame, **values: float) -> tuple[Seed, Settin
 def descendant(
     parent: Result,
     frame: Frame,
+    values: Values = (),
     refit: Callable[[Setting, Guess], Fit | None] | None = None,
-    **values: float,
 ) -> Proposal:
-    seed, setting, start = carried(parent, frame, **values)
+    seed, setting, start = carried(parent, frame, values)
     line = Line(seed, not parent.fit.exact, parent=parent)
     return Proposal(line, "carried", partial(refit or parent.fit.refitted, setting, start))

@@ -22,6 +22,7 @@ from dsindy.likelihood.search.archive import Archive
 from dsindy.likelihood.search.laws.frames import descendant, frame_of, suits
 from dsindy.likelihood.search.lines import Line, Proposal, Result
 from dsindy.likelihood.search.seeds.seed import Seed
+from dsindy.solvers.triangular import triangular_factor
 
 Reactions = frozenset[int]
 
@@ -74,7 +75,7 @@ class _Networks:
         fresh = [each for each in hopeful if each[0] not in self.fitted.values()]
         for choice, rates in fresh[:_AT_ONCE]:
             if frame := self._frame(choice):
-                yield descendant(best, frame, **self._by_name(rates))
+                yield descendant(best, frame, self._by_name(rates).items())
 
     def _hopeful(self, system: Floats, start: Reactions) -> list[tuple[Reactions, Floats]]:
         """With their rates, best first: as far as one reaction more or less, or one for another,
@@ -109,7 +110,7 @@ class _Networks:
         table = (np.stack([*columns, x], axis=2) / noise[:, None])[mesh.samples]
         table = np.concatenate([part - part.mean(axis=0) for part in mesh.data.split(table)])
         table = table.reshape(-1, len(columns) + 1)
-        return np.linalg.qr(table, "r") if np.isfinite(table).all() else None
+        return triangular_factor(table) if np.isfinite(table).all() else None
 
     def _linearised(self, best: Result) -> Floats | None:
         """χ² is ‖this @ (rates, −1)‖², with the rates in their typical sizes and all else at its
@@ -131,7 +132,7 @@ class _Networks:
             [slopes[:, slots] * self._typical, system[:, 0] + slopes[:, slots] @ values[slots]]
         )
         rest = np.delete(system[:, 1:], slots, axis=1)
-        return np.linalg.qr(table - rest @ np.linalg.lstsq(rest, table)[0], "r")
+        return triangular_factor(table - rest @ np.linalg.lstsq(rest, table)[0])
 
     def _frame(self, choice: Reactions) -> Frame | None:
         match = network(self.law, self.columns, [self.reactions[k] for k in sorted(choice)])

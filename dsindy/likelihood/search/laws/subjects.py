@@ -37,7 +37,7 @@ def driven_by_settings(archive: Archive, bests: list[Result]) -> Iterator[Propos
             own = replace(match, without=match.without - gains)
             if suits(frame, own) and not any(each.frame.match == own for each in bests):
                 new = {p.name for p in own.dynamics.parameters} - {*frame.dynamics.variables}
-                yield descendant(best, frame_of(frame, own, frame.cost), **dict.fromkeys(new, 0.0))
+                yield descendant(best, frame_of(frame, own, frame.cost), [(x, 0.0) for x in new])
 
 
 def differing_parameters(archive: Archive, bests: list[Result]) -> Iterator[Proposal]:
@@ -69,7 +69,7 @@ def _with(archive: Archive, parent: Result, names: frozenset[str]) -> Iterator[P
         cost = (len(names) - len(match.differing)) * np.log(count * (LAW_WIDTH / _SPREADS[1]) ** 2)
         chosen = [j for j, each in enumerate(own.template.parameters) if each.name in names]
         refit = partial(_about_their_means, fit, chosen)
-        yield descendant(parent, frame_of(frame, own, frame.cost + cost), refit)
+        yield descendant(parent, frame_of(frame, own, frame.cost + cost), refit=refit)
 
 
 def _pooled(bests: list[Result]) -> list[tuple[Result, Match]]:

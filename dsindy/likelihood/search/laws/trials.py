@@ -10,10 +10,10 @@ from dsindy.core.progress import tick
 from dsindy.likelihood.frame import Frame
 from dsindy.likelihood.inference.noise.reweighting import reweighted
 from dsindy.likelihood.margins import CLEAR
+from dsindy.likelihood.naming import naming_of
 from dsindy.likelihood.search.archive import Archive
 from dsindy.likelihood.search.laws import networks, subjects
 from dsindy.likelihood.search.laws.frames import descendant, frame_of, law_frames
-from dsindy.likelihood.search.laws.naming import naming_of
 from dsindy.likelihood.search.laws.outline import Outline
 from dsindy.likelihood.search.lines import Line, Proposal, Result
 from dsindy.likelihood.search.moves.restarts import Restarts
