@@ -12,7 +12,7 @@ from dsindy.equations.laws.law import Law, read_law
 from dsindy.equations.laws.matching import check_law
 
 ALL = "all"
-FAMILIES = "growth", "decay", "compartments", "epidemic", "ecology", "mechanics"
+FAMILIES = "growth", "decay", "compartments", "epidemic", "ecology", "regulation", "mechanics"
 
 
 class Catalogue(NamedTuple):

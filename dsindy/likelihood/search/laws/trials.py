@@ -16,6 +16,7 @@ from dsindy.likelihood.search.laws import networks, subjects
 from dsindy.likelihood.search.laws.frames import descendant, frame_of, law_frames
 from dsindy.likelihood.search.laws.outline import Outline
 from dsindy.likelihood.search.lines import Line, Proposal, Result
+from dsindy.likelihood.search.moves.orders import with_rates
 from dsindy.likelihood.search.moves.restarts import Restarts
 from dsindy.likelihood.search.seeds.seed import Seed
 from dsindy.likelihood.search.verdict import chosen
@@ -40,7 +41,8 @@ class NamedLaws:
 
     def __call__(self, archive: Archive) -> list[Proposal]:
         progress = sum(len(line.tried) for line in archive.lines if line.seed.frame.is_law)
-        if not (self.go_first or _is_unsettled(archive)) or not archive.is_first(self, progress):
+        is_due = self.go_first or progress or _is_unsettled(archive)
+        if not (is_due and archive.is_first(self, progress)):
             return []
         tick("trying the named laws")
         bests = archive.best_of_each_law()
@@ -107,11 +109,19 @@ class NamedLaws:
 
 
 def _is_unsettled(archive: Archive) -> bool:
-    """Whether there is more to the data than a polynomial of the columns."""
+    """Whether there may be more to the data than a polynomial of the columns. One that is no law
+    may be a series for one: if a shape has come close, or it is a mechanical system."""
     if not archive.frames:
         return True
     best = chosen(archive).best
-    return not (best.fit.explains and best.frame.is_plain) or bool(best.candidate.shapes)
+    if not (best.fit.explains and best.frame.is_plain) or best.candidate.shapes:
+        return True
+    if len(best.frame.data.names) > 2 or naming_of(best.frame, best.fit, 1.0):
+        return False
+    has_a_rate = len(best.frame.data.names) == 2 and with_rates(best).all()
+    return has_a_rate or any(
+        each.candidate.shapes for each in archive.ranking(best.frame).standings
+    )
 
 
 def _forebear(result: Result) -> Result:

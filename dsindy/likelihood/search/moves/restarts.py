@@ -64,7 +64,8 @@ class Restarts:
         )
         self.is_long, self.is_dense = count >= _LONG, count > _DENSE
         self.collocates, self.is_timed = not seed.dynamics.needs_shooting, any(self.draws.timing)
-        is_wanted = self.is_timed or not (self.is_dense and self.collocates)
+        # Among many laws, most of which are wrong, a shot is the quickest to tell.
+        is_wanted = self.is_timed or seed.frame.is_law or not (self.is_dense and self.collocates)
         self.shoots = is_wanted and self.problem.applies
         self.has_twins = bool(self.problem.setting.floating.any())
         self.pooled, parameters = None, seed.dynamics.parameters
