@@ -122,10 +122,10 @@ LAWS = [
          (12, 16), (0, 2), 30),
     Case("autoactivation", lambda x, a: [a + x * x / (1 + x * x) - 0.4 * x], [(0.05, 0.1)], [0.1],
          (30, 45)),
-    Case("toggle_switch", lambda x, y: [3 / (1 + y * y) - x, 3 / (1 + x * x) - y], [], [(0.3, 0.5), 0.1],
-         (8, 12), BOTH),
-    Case("grazing", lambda x, g: [x * (1 - x) - g * x * x / (0.003 + x * x)], [(0.12, 0.14)], [0.01],
-         (20, 26), fewest=20),
+    Case("toggle_switch", lambda x, y: [3 / (1 + y * y) - x, 3 / (1 + x * x) - y], [],
+         [(0.3, 0.5), 0.1], (8, 12), BOTH),
+    Case("grazing", lambda x, g: [x * (1 - x) - g * x * x / (0.003 + x * x)], [(0.12, 0.14)],
+         [0.01], (20, 26), fewest=20),
 ]
 OTHERS = [
     Case("cubic decay", lambda x: [-(x**3)], [], [1], (8, 30)),

@@ -173,7 +173,9 @@ class Model(Fitted):
         `size` counts the fitted values, without initial states and noise, and `misfit` is the
         residuals' rms over the data's spread. Most rows are fitted when first asked for.
         """
-        return pd.DataFrame(ladder.rows(self), columns=ladder.COLUMNS).rename_axis("row")
+        rows = ladder.rows(self)
+        laws = pd.Series([row["law"] for row in rows], dtype=object)  # None, and not NaN
+        return pd.DataFrame(rows, columns=ladder.COLUMNS).assign(law=laws).rename_axis("row")
 
     def pick(self, row: int) -> "Model":
         """That row of the `ladder` as a model. Its errors hold given its terms."""

@@ -50,6 +50,14 @@ def listed_laws(asked: Any) -> tuple[Law, ...]:
     return tuple((found | own).values())
 
 
+def law_files(asked: Any) -> list[str]:
+    """Those of the items that are files."""
+    words = {ALL, *FAMILIES, *(law.name for law in built_in())} if asked else set()
+    items = asked if isinstance(asked, list | tuple) else [asked]
+    texts = (item for item in items if isinstance(item, str) and item not in words)
+    return [text for text in texts if os.path.isfile(os.path.expanduser(text))]
+
+
 def _from_file(item: str | os.PathLike[str]) -> Law:
     from charset_normalizer import from_bytes
 

@@ -60,9 +60,13 @@ def score_written(
 
 
 def _parameters(truth: dict[str, float], model: "Fitted") -> dict[str, float]:
+    """A law's parameters are its own, unless the truth has all their names."""
     from dsindy.model.fitted import parameter_values
+    from dsindy.model.head import law_of
     from dsindy.model.subjects import spreads
 
+    if law_of(model) and not all(each.name in truth for each in parameter_values(model)):
+        truth = {}
     of_spreads = {
         name.removeprefix(SPREAD): x for name, x in truth.items() if name.startswith(SPREAD)
     }

@@ -98,7 +98,7 @@ def _parting(head: Fitted, rival: Fitted) -> str:
     for model, own in zip((head, rival), hidden, strict=True):
         if own:
             names = listed(model.library.states[k] for k in sorted(own))
-            return f"measuring {names} too would part the first two"
+            return f"a record that also has the unmeasured {names} would part the first two"
     row, k = np.unravel_index(gaps.argmax(), gaps.shape)
     count = (_APART / max(gaps[row, k], 1e-9)) ** 2
     if count > 10 * len(data.u):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from dsindy.core.errors import InputError, check_choice, check_integer, unknown
+from dsindy.equations.laws.catalogue import law_files
 from dsindy.experiments.code import plugins
 from dsindy.experiments.code.depends import dependencies
 from dsindy.experiments.methods.method import (
@@ -34,7 +35,8 @@ _KEYS_OF = {
     "measured": ("file", "holdout"),
     "petab": ("file",),
 }
-_LISTS = ("methods", *_STARTS, "states", "terms", "ids", "times", "equations", "shapes", *STRUCTURE)
+_CHOICES = ("shapes", "laws", *STRUCTURE)
+_LISTS = ("methods", *_STARTS, "states", "terms", "ids", "times", "equations", *_CHOICES)
 _NAME_LISTS = ("observed", "clipped", "file")  # a list of lists is an axis
 _MAPPINGS = ("equations", "parameters", "read", "method", "inputs", "times", "large")
 NEEDS = "(resources)"
@@ -225,8 +227,12 @@ def method_settings(sections: Sequence[Section]) -> Settings:
     for key in about.get("tune", ()):
         if isinstance(settings.get(key), Swept):
             raise InputError(f"{key} is both tuned and swept; give it one value, or tune=null")
-    if about.get("depends"):
-        about["depends"] = dependencies(about["depends"], described["function"])
+    named = [about.get("depends")]
+    if "laws" in optional_settings(described["function"]):
+        choices = [*values_of(settings.get("laws")), *about.get("tune", {}).get("laws", ())]
+        named += map(law_files, choices)
+    digests = (dependencies(each, described["function"]) for each in named if each)
+    about["depends"] = {name: digest for each in digests for name, digest in each.items()}
     return settings | {key: value for key, value in about.items() if value} | {NEEDS: resources}
 
 

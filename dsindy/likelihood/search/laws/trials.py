@@ -118,7 +118,7 @@ def _is_unsettled(archive: Archive) -> bool:
         return True
     if len(best.frame.data.names) > 2 or naming_of(best.frame, best.fit, 1.0):
         return False
-    has_a_rate = len(best.frame.data.names) == 2 and with_rates(best).all()
+    has_a_rate = len(best.frame.data.names) == 2 and bool(with_rates(best).all())
     return has_a_rate or any(
         each.candidate.shapes for each in archive.ranking(best.frame).standings
     )
