@@ -15,10 +15,10 @@ from dsindy.likelihood.outcome.rungs import as_rungs
 from dsindy.likelihood.outcome.stable import stable_estimate
 from dsindy.likelihood.population.outcome import as_a_population
 from dsindy.likelihood.search.archive import Archive
-from dsindy.likelihood.search.head import contest, ladder_of, selection_of
+from dsindy.likelihood.search.head import Contest, contest, ladder_of, selection_of
 from dsindy.likelihood.search.laws import corrections
 from dsindy.likelihood.search.laws.trials import NamedLaws
-from dsindy.likelihood.search.lines import Proposal, Result
+from dsindy.likelihood.search.lines import Proposal
 from dsindy.likelihood.search.loop import Move, search
 from dsindy.likelihood.search.moves import (
     inputs,
@@ -91,7 +91,7 @@ def best_estimate(
         cut = "by Ctrl-C; let it run on"
     if not archive.live():
         return None
-    selection, head = selection_of(archive), contest(archive).head
+    selection = selection_of(archive, given := contest(archive))
     estimate = stable_estimate(selection) if stable else as_estimate(selection, cut is not None)
     estimate = estimate if cut else as_a_population(selection, estimate, archive.budget)
     message = f"this is only the best model so far, as the search was cut short {cut}"
@@ -99,7 +99,7 @@ def best_estimate(
     estimate = replace(estimate, warnings=remarks + estimate.warnings)
     if stable:
         return estimate
-    rungs = partial(_rungs, archive, head, selection, estimate, remarks, is_joint and not cut)
+    rungs = partial(_rungs, archive, given, selection, estimate, remarks, is_joint and not cut)
     return replace(estimate, ladder=Ladder(rungs))
 
 
@@ -116,7 +116,7 @@ def _moves(frame: Frame, reframe: orders.Reframe | None) -> tuple[Move, ...]:
 
 def _rungs(
     archive: Archive,
-    head: Result,
+    given: Contest,
     selection: Selection,
     estimate: Estimate,
     remarks: tuple[str, ...],
@@ -134,7 +134,7 @@ def _rungs(
             pass
         except (KeyboardInterrupt, SystemError) as error:
             _note_or_raise(error, archive)
-        return as_rungs(selection, estimate, ladder_of(archive, head), remarks)
+        return as_rungs(selection, estimate, ladder_of(archive, given), remarks)
 
 
 def _note_or_raise(error: BaseException, archive: Archive) -> None:

@@ -43,7 +43,7 @@ def penalty(frame: Frame, fit: Fit) -> float:
 def _of_a_law(frame: Frame, fit: Fit) -> float:
     if (match := frame.match) is None:
         return 0.0
-    unusual, unmet = (len(failed(each, frame, fit)) for each in (match.usual, match.needs))
+    unusual, unmet = (len(failed(each, match, fit)) for each in (match.usual, match.needs))
     return frame.cost + _UNUSUAL * unusual + _UNMET * bool(unmet)
 
 

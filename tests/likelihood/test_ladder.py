@@ -51,7 +51,7 @@ def test_the_ladder_has_the_best_few_of_each_size_and_its_knee_at_the_truth(mode
         *ladder["size"]
     }
     (chosen,) = ladder[ladder.chosen].itertuples()
-    assert chosen.size == 4 and chosen.equations == str(model).replace("\n", "; ")
+    assert chosen.size == 4 and chosen.equations == "; ".join(str(model).splitlines()[1:])
     assert (
         chosen.misfit == pytest.approx(0.03, rel=0.15)
         and chosen.log_evidence == ladder.log_evidence.max()
@@ -155,9 +155,9 @@ def clock(monkeypatch):
 
 
 def test_a_budget_that_runs_out_gives_the_best_so_far(clock):
-    whole = dsindy.fit(predation(40, 0.1), budget=1000)
+    whole = dsindy.fit(predation(40, 0.1), budget=1000, laws=False)
     needed, clock[:] = len(clock), []
-    cut = dsindy.fit(predation(40, 0.1), budget=needed / 4000)
+    cut = dsindy.fit(predation(40, 0.1), budget=needed / 4000, laws=False)
     assert needed / 4 <= len(clock) < needed / 3
     assert "cut short by its budget" in cut.warnings[0] and "cut short" not in str(whole.warnings)
     assert cut.ladder.chosen.sum() == 1 and len(clock) < needed / 3
@@ -215,7 +215,7 @@ def test_ctrl_c_in_the_command_prints_the_best_so_far(tmp_path):
         time.sleep(0.1)
         child.send_signal(signal.SIGINT)
         out, err = child.communicate()
-    assert child.returncode == 130 and out.startswith("x' = 1.") and "cut short by Ctrl-C" in err
+    assert child.returncode == 130 and "\na = 1." in out and "cut short by Ctrl-C" in err
     assert dsindy.load(tmp_path / "model.json").coefficients.any()
 
 
@@ -232,7 +232,7 @@ def test_in_python_ctrl_c_still_ends_the_fit():
 
 def test_a_rival_shape_counts_in_probabilities_intervals_and_bands(tmp_path):
     frame = noisy(solved(lambda _, s: -2 * s / (5 + s), [6], np.linspace(0, 12, 150), "s"), 0.01)
-    dsindy.fit(frame).save(tmp_path / "model.json")
+    dsindy.fit(frame, laws=False).save(tmp_path / "model.json")
     model = dsindy.load(tmp_path / "model.json")
     chances = model.probabilities.sel(state="s")
     shape = chances.idxmax().item()

@@ -33,9 +33,10 @@ def test_a_position_gives_its_second_order_equation_and_its_rate(position):
 
 
 def test_the_order_rises_unasked_and_says_so(position):
-    model = dsindy.fit(position)
-    assert_terms(model, SPRING, 0.04)
-    assert "x has order 2" in model.summary()
+    named, plain = dsindy.fit(position), dsindy.fit(position, laws=False)
+    for model in named, plain:
+        assert_terms(model, SPRING, 0.04)
+    assert named.law == "duffing" and "x has order 2" in plain.summary()
 
 
 @pytest.mark.parametrize("options", [{"degree": 3}, {"order": 1, "shapes": False}], ids=str)

@@ -30,7 +30,7 @@ def forced(t, x):
 )
 def test_a_shape_is_found_and_printed_as_a_person_writes_it(slopes, start, forms):
     truth = solved(slopes, start, T, "x")
-    model = dsindy.fit(noisy(truth, 0.003))
+    model = dsindy.fit(noisy(truth, 0.003), laws=False)
     found = model.coefficients.term[model.coefficients[0] != 0].to_series()
     assert len(found) == len(forms), str(model)
     assert all(found.str.fullmatch(form).any() for form in forms), str(model)

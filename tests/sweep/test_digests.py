@@ -186,3 +186,12 @@ def test_a_digest_of_bytecode_from_another_python_is_no_alarm_but_is_named(inlin
     exec(FIT.format(-2), space)
     with pytest.raises(InputError, match="fit: code was"):
         run(**keys | {"methods": space["fit"]})
+
+
+def test_a_file_with_a_law_counts_as_the_methods_code(sweep, refusal):
+    line = "system=decay methods=dsindy_ml method.laws=[own.txt,logistic] system.degree=auto"
+    Path("own.txt").write_text("x' = -k x")
+    sweep(line)
+    assert rates() == pytest.approx(-0.5, rel=0.1)
+    Path("own.txt").write_text("x' = -k x^3")
+    assert "own.txt, on which it depends, has changed" in refusal(line)

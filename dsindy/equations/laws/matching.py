@@ -15,7 +15,7 @@ from dsindy.core.errors import InputError
 from dsindy.data.measurements import Measurements
 from dsindy.equations.calculus import tidied
 from dsindy.equations.dynamics import Dynamics, Parameter
-from dsindy.equations.expressions import Node, number, parse, spellings
+from dsindy.equations.expressions import Node, number, parse, spellings, variables_in
 from dsindy.equations.language.statements import Statement
 from dsindy.equations.language.written import read_dynamics
 from dsindy.equations.laws.law import Form, Law, Seen
@@ -135,8 +135,10 @@ class Match:
 
     def _conditions(self, texts: Sequence[str]) -> dict[str, Node]:
         """On the same as it `gives`, and on the solution's `FEATURES`. An input can make that do
-        anything, so with one there are none."""
-        return {text: self._formula(text, *FEATURES) for text in texts if not self.is_driven}
+        anything, so with one only those on the parameters alone hold."""
+        found = {text: self._formula(text, *FEATURES) for text in texts}
+        own = {*range(self.template.first_parameter, len(self.template.variables))}
+        return {x: f for x, f in found.items() if not self.is_driven or variables_in(f) <= own}
 
     @property
     def is_driven(self) -> bool:
@@ -148,12 +150,12 @@ class Match:
 
     @cached_property
     def _inputs(self) -> tuple[str, ...]:
-        """As the law calls them: by their own names if it uses those."""
+        """As the law calls them: by their own names if it uses those, and not `INPUT`."""
         texts = " ".join(line.formula for line in self.form.lines)
         named = {k: name for name, k in spellings(self.columns.inputs).items() if name != INPUT}
         used = {*re.findall(r"\w+", texts)} - {line.name for line in self.form.lines}
         return tuple(
-            named[k] if named.get(k) in used else f"{INPUT}_{k}"
+            named[k] if named.get(k) in used and INPUT not in used else f"{INPUT}_{k}"
             for k in range(len(self.columns.inputs))
         )
 

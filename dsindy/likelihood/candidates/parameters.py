@@ -31,7 +31,8 @@ class Written:
     """`fixed` (state, term) picks the written parts from the library. By slot: the bounds, the
     `typical` size, whether it is `linear`, whether a step may be of any size (`unfettered`), and
     whether it is `held` where it is. The `pace` shortens all steps. The `centre` and the
-    `width` are the prior's, whose knee is so many times `lower` than the typical size."""
+    `width` are the prior's, whose knee is so many times `lower` than the typical size. Where those
+    were fitted, that has a `penalty`."""
 
     dynamics: Dynamics
     fixed: Floats
@@ -47,6 +48,7 @@ class Written:
     centre: Floats | float = 0.0
     width: Floats | float = PRIOR_WIDTH
     lower: Floats | float = 1.0
+    penalty: float = 0.0
 
     def units(self, parameters: Floats) -> Floats:
         """The size by which a change of each slot is measured."""
@@ -87,14 +89,17 @@ class Written:
         return replace(self, lower=1.0, centre=0.0, width=PRIOR_WIDTH)
 
     def about(self, slots: Integers, centre: float, spread: float) -> "Written":
-        """With these slots drawn from a population, whose `spread` is a share of its `centre`."""
+        """With these slots drawn from a population, whose `spread` is a share of its `centre`. Each
+        of the two costs what a parameter of a law would that is known as well."""
         lower, centres, widths = np.array(
             np.broadcast_arrays(self.lower, self.centre, self.width, self.typical)[:3]
         )
         knees = self.typical[slots] / lower[slots]
         centres[slots] = np.arcsinh(centre / knees)
         widths[slots] = spread * abs(centre) / np.hypot(centre, knees)
-        return replace(self, lower=lower, centre=centres, width=widths)
+        errors = np.array([spread / np.sqrt(len(slots)), 1 / np.sqrt(2 * len(slots))])
+        penalty = self.penalty + 2 * np.log(np.hypot(1, LAW_WIDTH / errors)).sum()
+        return replace(self, lower=lower, centre=centres, width=widths, penalty=penalty)
 
     def reach(self, parameters: Floats) -> tuple[Floats, Floats]:
         """The least and the most that one step may add to each slot."""

@@ -7,6 +7,7 @@ import numpy as np
 from dsindy.core.arrays import Floats
 from dsindy.core.errors import InputError
 from dsindy.equations.expressions import Node, number, substitute, variables_in
+from dsindy.equations.laws.matching import Match
 from dsindy.likelihood.frame import Frame
 from dsindy.likelihood.inference.fit import Fit
 
@@ -14,7 +15,7 @@ _PLAIN = 0.05  # of the spread: the least turn
 
 
 def out_of_character(frame: Frame, fit: Fit) -> str | None:
-    if not (frame.match and (needs := failed(frame.match.needs, frame, fit))):
+    if not (frame.match and (needs := failed(frame.match.needs, frame.match, fit))):
         return None
     return (
         f"a record of {frame.match.law.name} nearly always has {needs[0]}, so here it may fit by "
@@ -22,23 +23,25 @@ def out_of_character(frame: Frame, fit: Fit) -> str | None:
     )
 
 
-def failed(conditions: Mapping[str, Node], frame: Frame, fit: Fit) -> list[str]:
+def failed(
+    conditions: Mapping[str, Node], match: Match, fit: Fit, values: Floats | None = None
+) -> list[str]:
     """In the first trajectory, but with the turns of that which has the most, and the swing of
-    the law's first state."""
-    if not (conditions and frame.match):
+    the law's first state. The `values` of its parameters are by default the fit's."""
+    if not conditions:
         return []
     guess, setting = fit.guess, fit.setting
     least = np.maximum(np.sqrt(guess.noise), _PLAIN * setting.spread)
     paths = np.split(guess.states, np.flatnonzero(guess.mesh.starts)[1:], axis=1)
     seen = np.flatnonzero(setting.measured[: len(guess.states)])
     most = max((turns(x[k], least[k]) for x in paths for k in seen), default=0)
-    values, signals = guess.parameters[setting.written.slots[:, 0]], frame.dynamics.signals
+    values = guess.parameters[setting.written.slots[:, 0]] if values is None else values
     point = [
         *guess.origins[0],
-        *[0.0] * len(signals),
+        *[0.0] * len(match.dynamics.signals),
         *values,
         most,
-        np.ptp(guess.states[frame.match.first_state]),
+        np.ptp(guess.states[match.first_state]),
     ]
     return [text for text, condition in conditions.items() if not holds(condition, point)]
 

@@ -92,7 +92,7 @@ class Fit(ABC):
             prior.on(support, self.exact), self.guess.coefficients[support], variances
         )
         cost -= 2 * np.log(self.setting.written.prior_slopes(self.guess.parameters)).sum()
-        cost += prior.idle @ ~support.any(axis=1)
+        cost += prior.idle @ ~support.any(axis=1) + self.setting.written.penalty
         return self.deviance / inflation + float(np.log(information).sum() + cost)
 
     @cached

@@ -46,7 +46,8 @@ def as_estimate(selection: Selection, is_hurried: bool = False) -> Estimate:
     others = [rival for rival in close if not selection.has_its_form(rival)][:_MOST_FORMS]
     estimate = _bare(frame, shown, inflation, alike)
     forms = tuple(OtherForm(_bare(r.frame, r.fit, inflation, []), r.odds) for r in others)
-    if (solution := estimate.solution) is not None and frame.dynamics.parameters:
+    is_dear = is_hurried and frame.match and not frame.is_short  # a rival on a long record
+    if (solution := estimate.solution) is not None and frame.dynamics.parameters and not is_dear:
         solution = replace(solution, profiles=profiles(best, inflation))
     other = _changes(selection, others[0], forms[0].estimate) if others else None
     selection = replace(selection, best=best)

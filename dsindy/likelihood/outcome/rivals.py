@@ -43,7 +43,8 @@ def _looks_alike(one: Fit, other: Fit) -> bool:
 
 
 def _is_as_good(selection: Selection, rival: Rival) -> bool:
-    """No longer, and about as good by Akaike's criterion. A name alone must not win silently."""
+    """No longer, and about as good by Akaike's criterion. A name alone must not win silently.
+    Any one solution can also be written with the time, so that is no rival."""
 
     def closeness(frame: Frame, fit: Fit) -> tuple[float, int]:
         starts = frame.dynamics.n_free * len(frame.data.records)
@@ -51,7 +52,8 @@ def _is_as_good(selection: Selection, rival: Rival) -> bool:
 
     if not (selection.frame.match and selection.best.exact and rival.fit.exact):
         return False
-    if out_of_character(rival.frame, rival.fit):
+    is_timed = rival.fit.setting.written.dynamics.timed and not selection.frame.dynamics.timed
+    if is_timed or out_of_character(rival.frame, rival.fit):
         return False
     own, theirs = closeness(selection.frame, selection.best), closeness(rival.frame, rival.fit)
     return theirs[1] <= own[1] and theirs[0] + 2 * theirs[1] < own[0] + 2 * own[1] + _ALIKE

@@ -20,6 +20,7 @@ from dsindy.likelihood.margins import CLOSE
 from dsindy.likelihood.naming import match_of
 from dsindy.likelihood.outcome.estimates import fitted
 from dsindy.likelihood.search.archive import Archive
+from dsindy.likelihood.search.laws.disguises import folded
 from dsindy.likelihood.search.lines import Result
 from dsindy.likelihood.search.ranking import follows
 from dsindy.likelihood.search.verdict import against, chosen, missed, optima
@@ -42,18 +43,19 @@ class Contest(NamedTuple):
     rivals: dict[Result, Rival]
 
 
-def selection_of(archive: Archive) -> Selection:
-    head, closest, inflation, rivals = contest(archive)
+def selection_of(archive: Archive, given: Contest) -> Selection:
+    head, closest, inflation, rivals = given
     others = tuple(rival for result, rival in rivals.items() if result is not head and rival.odds)
     twins = others_than(head.fit, optima(archive, head)) if head.line.seed.leaves_open else ()
     closer = rivals.get(closest) if closest is not head else None
     return Selection(head.frame, head.fit, inflation, others, twins, closer, rivals[head].readings)
 
 
-def contest(archive: Archive) -> Contest:
+def contest(archive: Archive, closest: Result | None = None) -> Contest:
+    """Once the answer is given, its `closest` stays the one whose knee is sought."""
     standings, rivals, inflation = _on_one_scale(archive)
     standings = _staying(archive, standings) if archive.best_of_each_law() else standings
-    head = closest = _likeliest(archive, standings)
+    head = closest = closest if closest in standings else _likeliest(archive, standings)
     if at_the_knee := _staying(archive, knee_standings(archive, closest)):
         knee = _likeliest(archive, at_the_knee)
         if _kind(archive, knee) != _kind(archive, closest):
@@ -114,14 +116,15 @@ def knee_standings(archive: Archive, closest: Result) -> dict[Result, float]:
         first = next(iter(found.values()))
         if fit.inflation == 1 or not missed(archive, first) < missed(archive, closest):
             return {}
-    return {each: each.merit(inflation) for each in found.values()}
+    return folded({each: each.merit(inflation) for each in found.values()})
 
 
-def ladder_of(archive: Archive, head: Result) -> list[Rival]:
-    """The likeliest few of each size and the likeliest laws, with the `head` among them; simplest
+def ladder_of(archive: Archive, given: Contest) -> list[Rival]:
+    """The likeliest few of each size and the likeliest laws, with the head among them; simplest
     first. Each order has its turn before any has a second row. A fit that was left unfinished
     stands only for a size that has fewer than two others."""
-    rivals, size = contest(archive).rivals, head.fit.size
+    rivals, head = contest(archive, given.closest).rivals, given.head
+    size = head.fit.size
     same = (v for r, v in rivals.items() if _kind(archive, r) == _kind(archive, head))
     # One that was chosen for want of any sound fit is not ranked beside later ones.
     own = next(same, Rival(head.frame, head.fit, 0.0, 1.0))
@@ -155,6 +158,8 @@ def _on_one_scale(archive: Archive) -> tuple[dict[Result, float], dict[Result, R
         return {each: each.merit(inflation) for each in laws}, {}, inflation
     laws = [each for each in laws if each.fit.exact]
     rivals, best = against(archive, sums), min([sums.best, *laws], key=Result.merit)
+    if not laws:
+        return {r: own.behind for r, own in rivals.items() if own.odds}, rivals, sums.inflation
     inflation = sums.inflation if best is sums.best else best.fit.inflation
     least = sums.standings[sums.best]
     standings = {
@@ -162,7 +167,8 @@ def _on_one_scale(archive: Archive) -> tuple[dict[Result, float], dict[Result, R
         for each, own in rivals.items()
         if own.odds
     }
-    return standings | {each: each.merit(inflation) for each in laws}, rivals, inflation
+    kept = folded(standings | {each: each.merit(inflation) for each in laws})
+    return kept, {r: own for r, own in rivals.items() if r in kept or not own.odds}, inflation
 
 
 def _merged(archive: Archive, head: Result, rivals: dict[Result, Rival]) -> dict[Result, Rival]:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from dsindy.core.errors import InputError, check_choice, check_integer, unknown
-from dsindy.equations.laws.catalogue import law_files
 from dsindy.experiments.code import plugins
 from dsindy.experiments.code.depends import dependencies
 from dsindy.experiments.methods.method import (
@@ -228,8 +227,10 @@ def method_settings(sections: Sequence[Section]) -> Settings:
         if isinstance(settings.get(key), Swept):
             raise InputError(f"{key} is both tuned and swept; give it one value, or tune=null")
     named = [about.get("depends")]
-    if "laws" in optional_settings(described["function"]):
-        choices = [*values_of(settings.get("laws")), *about.get("tune", {}).get("laws", ())]
+    choices = [*values_of(settings.get("laws")), *about.get("tune", {}).get("laws", ())]
+    if any(choices) and "laws" in optional_settings(described["function"]):
+        from dsindy.equations.laws.catalogue import law_files
+
         named += map(law_files, choices)
     digests = (dependencies(each, described["function"]) for each in named if each)
     about["depends"] = {name: digest for each in digests for name, digest in each.items()}

@@ -26,7 +26,7 @@ _MASS = 2.0
 _SPARE = 2  # values, beyond the unknowns
 
 
-def law_frames(base: Frame) -> tuple[list[Frame], float]:
+def law_frames(base: Frame) -> tuple[dict[Match, Frame], float]:
     """The laws that suit the columns share their prior by their weights, and the matches of each
     alike. With the cost of a law of weight one."""
     columns, count = Columns.of(base.data), len(base.data.names)
@@ -41,11 +41,11 @@ def law_frames(base: Frame) -> tuple[list[Frame], float]:
     }
     total = sum(law.weight for law, own in found.items() if own or reactions_among(law, count))
     cost = 2 * math.log(total or 1) - _MASS * count
-    frames = [
-        frame_of(base, match, cost + 2 * math.log(len(own) / match.law.weight))
+    frames = {
+        match: frame_of(base, match, cost + 2 * math.log(len(own) / match.law.weight))
         for own in found.values()
         for match in own
-    ]
+    }
     return frames, cost
 
 

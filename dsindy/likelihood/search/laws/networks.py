@@ -13,8 +13,10 @@ from dsindy.core.arrays import Floats
 from dsindy.equations.laws.law import Law
 from dsindy.equations.laws.matching import Columns
 from dsindy.equations.laws.networks import constant_of, network, reactions_among
+from dsindy.likelihood.candidates.setting import Guess
 from dsindy.likelihood.frame import Frame
 from dsindy.likelihood.inference.evaluation import from_values
+from dsindy.likelihood.inference.fit import Fit
 from dsindy.likelihood.inference.shooting.problem import Shooting
 from dsindy.likelihood.inference.shooting.shot import Shot
 from dsindy.likelihood.margins import CLOSE, HOPELESS
@@ -34,18 +36,28 @@ _ROUGH = 0.02  # of the spread, that a spline's integral may be off
 def other_reactions(
     archive: Archive, base: Frame, cost: float, bests: list[Result]
 ) -> Iterator[Proposal]:
-    """For columns that can be amounts."""
-    if (np.nanmin(base.data.u, axis=0) < -np.nanmax(base.data.u, axis=0) / 4).any():
-        return
-    for law in (x for x in base.catalogue.laws if reactions_among(x, len(base.data.names))):
-        networks = archive.remember((_Networks, law), partial(_Networks, base, law, cost))
+    for networks in _of_each_law(archive, base, cost):
         own = [each for each in bests if each.frame in networks.fitted]
         if not own:
-            yield from networks.first() if archive.is_first(_Networks, law) else ()
+            yield from networks.first() if archive.is_first(networks) else ()
             continue
         most = _MOST if own[0].merit() < bests[0].merit() + HOPELESS else _AT_ONCE
         if len(networks.fitted) < most and archive.is_first(_Networks, own[0]):
             yield from networks.around(own[0])
+
+
+def along(archive: Archive, base: Frame, cost: float, fit: Fit) -> Iterator[Proposal]:
+    """From the states of another fit, in the place of the splines."""
+    for networks in _of_each_law(archive, base, cost):
+        if len(fit.guess.states) == len(base.data.names):
+            yield from networks.first(fit.guess)
+
+
+def _of_each_law(archive: Archive, base: Frame, cost: float) -> Iterator["_Networks"]:
+    """For columns that can be amounts."""
+    if (np.nanmin(base.data.u, axis=0) >= -np.nanmax(base.data.u, axis=0) / 4).all():
+        for law in (x for x in base.catalogue.laws if reactions_among(x, len(base.data.names))):
+            yield archive.remember((_Networks, law), partial(_Networks, base, law, cost))
 
 
 class _Networks:
@@ -56,12 +68,12 @@ class _Networks:
         self.reactions = reactions_among(law, len(base.data.names))
         self.fitted: dict[Frame, Reactions] = {}
 
-    def first(self) -> Iterator[Proposal]:
-        """From a regression on the integrated splines."""
-        if (system := self._integrated()) is None:
+    def first(self, paths: Guess | None = None) -> Iterator[Proposal]:
+        """From a regression on the integrated `paths`, by default the splines."""
+        if (system := self._integrated(paths or self._whole.start[1])) is None:
             return
         for choice, rates in self._hopeful(system, frozenset(range(len(self.reactions))))[:1]:
-            if frame := self._frame(choice):
+            if choice not in self.fitted.values() and (frame := self._frame(choice)):
                 seed, known = Seed.of(frame, keeps_spikes=True), self._by_name(rates)
                 problem, parameters = Shooting(*seed.start), frame.dynamics.parameters
                 values = problem.values_of(problem.guess)
@@ -98,9 +110,9 @@ class _Networks:
         near = (each for each in order if scores[each][0] < scores[order[0]][0] + 2 * CLOSE)
         return [(each, scores[each][1] * self._typical) for each in near]
 
-    def _integrated(self) -> Floats | None:
-        """As `_linearised`, but with the splines for the solution."""
-        (setting, guess), dynamics = self._whole.start, self._whole.dynamics
+    def _integrated(self, guess: Guess) -> Floats | None:
+        """As `_linearised`, but with these states for the solution."""
+        setting, dynamics = self._whole.start[0], self._whole.dynamics
         mesh, x, sides = guess.mesh, guess.states.T, dynamics.library(dynamics.sides)
         others, columns = np.zeros((len(mesh), len(dynamics.variables) - len(dynamics.states))), []
         for slot, size in zip(self._slots, self._typical, strict=True):

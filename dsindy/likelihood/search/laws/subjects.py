@@ -65,11 +65,9 @@ def _with(archive: Archive, parent: Result, names: frozenset[str]) -> Iterator[P
     is_small = count * (len(names) + frame.dynamics.n_free) <= _MOST_VALUES
     is_new = names and own != match and archive.is_first(own, fit.guess.mesh.sensors.laws)
     if is_new and is_small and fit.exact and suits(frame, own):
-        # A mean costs what one parameter would that is known as well.
-        cost = (len(names) - len(match.differing)) * np.log(count * (LAW_WIDTH / _SPREADS[1]) ** 2)
         chosen = [j for j, each in enumerate(own.template.parameters) if each.name in names]
         refit = partial(_about_their_means, fit, chosen)
-        yield descendant(parent, frame_of(frame, own, frame.cost + cost), refit=refit)
+        yield descendant(parent, frame_of(frame, own, frame.cost), refit=refit)
 
 
 def _pooled(bests: list[Result]) -> list[tuple[Result, Match]]:
