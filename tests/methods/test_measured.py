@@ -3,6 +3,7 @@
 import json
 import math
 import shlex
+from pathlib import Path
 
 import pytest
 from simulated import terms as terms_of
@@ -39,7 +40,7 @@ WRITTEN = [
     ),
     (
         "cascaded_tanks.csv",
-        "a' = k4 uEst - k1 sqrt(a) - 10 max(a - 10, 0);"
+        "a' = k4 uEst - k1 sqrt(a) - 10 max(a - 10, 0); "
         "yEst' = k2 sqrt(a) - k3 sqrt(yEst) - 10 max(yEst - 10, 0)",
         {"k1": 0.039, "k4": 0.030, "k2": 0.073, "k3": 0.067},
     ),
@@ -68,11 +69,50 @@ WRITTEN = [
         {"a": 0.55, "b": 0.028, "c": 0.8, "d": 0.024},
     ),
     (
+        "alpha_pinene.txt --names y1,y2,y3,y4,y5",
+        "y1' = -k y1; y2' = k1 y1",
+        {"k": 8.89e-5, "k1": 5.93e-5},
+    ),
+    ("multiarm_single_pendulum.csv", "theta'' = k sin(theta) - c theta'", {"k": 64.22}),
+    (
         "gause_didinium.csv --time Day --states Individuals_Prey,Individuals_Predator --names x,y",
         "x' = a x - b x y; y' = c x y - d y",
         {"a": 1.01, "b": 0.0815, "c": 0.0608, "d": 0.795},
     ),
 ]
+# By file: parameters and coefficients; or the law, where another heads the answer.
+ACCEPTED = {
+    "swinging_pendulum.txt": {"omega": 1.356**0.5, "rest": 0.012, "c": 0.0121},
+    "two_masses.txt": {"k11": 85.8, "k12": 78.0, "k21": 31.5, "k22": 34.6},
+    "silverbox.csv": {"f": -992, "k": 1.843e5, "c": 41.9, "k3": 7.28e5, "gain": 1.861e5},
+    "heater_step.csv": {"gain": 0.328, "level": 301.9},
+    "multiarm_single_pendulum.csv": {"omega_": 64.22**0.5, "rest": math.pi},
+    "hudson-bay-lynx-hare.csv": {"a": 0.55, "b": 0.028, "c": 0.024, "d": 0.8},
+    "gause_didinium.csv": {"a": 1.01, "b": 0.0815, "c": 0.0608, "d": 0.795},
+    "gause_1934_paramecium.csv": {"r": 0.96, "K": 202},
+    "gause_1934_paramecium.csv Pa": {"r": 0.71, "K": 223},
+    "orange_trees.csv": {"r": 0.00291, "K": 191},
+    "eyam.csv": {"beta": 0.0193, "gamma": 3.09},
+    "theophylline.csv": {"ka": 1.49, "ke": 0.080},
+    "alpha_pinene.txt": {("u1", "u1"): -8.89e-5, ("u2", "u1"): 5.93e-5},
+    "school_influenza.txt": "sir",
+    "bombay_plague.csv": "sir",
+    "cascaded_tanks.csv": "two_tanks",
+    "lorenz_circuit.csv": {("x'", "x"): 446, ("x'", "x'"): -16.8, ("x'", "x z"): -122}
+    | {("z", "x^2"): 4.5, ("z", "x x'"): 0.24, ("z", "z"): -3.9, ("x", "x'"): 1},
+}
+
+
+def rows_of(*headings):
+    """The cells of the page's tables under these."""
+    page = (Path(__file__).parents[2] / "docs/real-data.md").read_text("utf-8")
+    for heading in headings:
+        lines = page.partition(f"## {heading}\n")[2].partition("\n## ")[0].splitlines()
+        for line in [each for each in lines if each.startswith("|")][2:]:
+            yield [cell.strip(" `*") for cell in line.split("|")[1:-1]]
+
+
+FREE = [(row[0], row[2], row[4]) for row in rows_of("With no equations")]
 
 
 @pytest.fixture
@@ -95,25 +135,30 @@ def test_written_equations_give_the_accepted_values(fitted, command, equations, 
         assert printed["parameters"][name] == pytest.approx(value, rel=0.05, abs=2 * error), name
 
 
-@pytest.mark.parametrize(
-    ("command", "accepted"),
-    [
-        ("swinging_pendulum.txt --states o", {("o'", "sin(o)"): -1.356, ("o'", "o'"): -0.0121}),
-        (
-            "two_masses.txt --states x1,x2",
-            {("x1'", "x1"): -85.8, ("x1'", "x2"): 78, ("x2'", "x1"): 31.5, ("x2'", "x2"): -34.6},
-        ),
-        (
-            "silverbox.csv --dt 1/610.35 --inputs V1",
-            {("V2'", "V2"): -1.843e5, ("V2'", "V2'"): -41.9, ("V2'", "V2^3"): -7.28e5},
-        ),
-        ("heater_step.csv --names Q,T", {("T'", "T"): -1 / 118 / 17.7, ("T'", "T'"): -0.065}),
-    ],
-    ids=lambda value: value if isinstance(value, str) else "",
-)
-def test_positions_alone_give_their_second_order_equations(fitted, command, accepted):
-    found = fitted(command)[0].coefficients
-    assert {key: found.loc[key].item() for key in accepted} == pytest.approx(accepted, rel=0.05)
+@pytest.mark.parametrize(("command", "law", "verdict"), FREE, ids=[row[0] for row in FREE])
+def test_a_free_search_gives_what_the_page_says(fitted, command, law, verdict):
+    model, printed = fitted(command)
+    assert printed["law"] == (law or None) and model.coefficients.any("term").all()
+    assert verdict == "first" or printed["warnings"] or printed["rivals"]
+    accepted = ACCEPTED.get(command.split()[0] + " Pa" * ("=Pa" in command), {})
+    if verdict in ("second", "third"):
+        likeliest = model.ladder.nlargest(3, "probability").law.tolist()
+        assert likeliest.index(accepted) == 1 + (verdict == "third")
+    elif "lorenz" in command:
+        rows = (terms_of(model.pick(row)) for row in model.ladder.query("size == 6").index)
+        assert pytest.approx(accepted, rel=0.1) in rows
+    else:
+        found = terms_of(model) | printed["parameters"]
+        tolerance = 0.15 if law in ("lotka_volterra", "absorption") else 0.05
+        assert {key: found[key] for key in accepted} == pytest.approx(accepted, rel=tolerance)
+
+
+def test_the_page_shows_the_written_fits_that_are_run_here():
+    shown = {
+        (row[0], row[1]) for row in rows_of("With written equations", "With subjects that differ")
+    }
+    populations = {("phenobarbital.dta", PHENOBARBITAL), ("orange_trees.csv", TREES)}
+    assert shown == {row[:2] for row in WRITTEN} | populations
 
 
 def test_the_pendulum_has_gravity_and_damping(measured_folder):
@@ -152,39 +197,20 @@ def test_gauses_monocultures_grow_logistically(
     assert -growth / crowding == pytest.approx(capacity, rel=0.15)
 
 
-def test_pinene_decays_at_its_rate_and_the_total_is_noticed(measured_folder):
-    data = dsindy.read(measured_folder / "alpha_pinene.txt", names=["y1", "y2", "y3", "y4", "y5"])
+def test_pinenes_total_is_noticed_among_sums_of_terms(measured_folder):
     with pytest.warns(dsindy.FitWarning, match="indistinguishable"):
-        found = dsindy.fit(data).coefficients
-    assert (found.loc["y1"] != 0).sum() == 1
-    assert found.loc["y1", "y1"].item() == pytest.approx(-8.89e-5, rel=0.1)
-    assert found.loc["y2", "y1"].item() == pytest.approx(5.93e-5, rel=0.1)
+        dsindy.fit(dsindy.read(measured_folder / "alpha_pinene.txt"), laws=False)
 
 
-@pytest.mark.parametrize(
-    "command",
-    [
-        "eyam.csv",
-        "gause_didinium.csv --time Day --states Individuals_Prey,Individuals_Predator",
-        "mesotrione.xlsx --sheet 2",
-    ],
-)
-def test_every_column_that_plainly_moves_gets_an_equation(fitted, command):
-    assert fitted(command, "--order", "1")[0].coefficients.any("term").all()
+@pytest.mark.parametrize("command", ["eyam.csv", "mesotrione.xlsx --sheet 2"])
+def test_every_column_that_plainly_moves_gets_terms(fitted, command):
+    assert fitted(command, "--laws", "false")[0].coefficients.any("term").all()
 
 
 def test_didinium_needs_no_process_noise(fitted):
     model, printed = fitted(WRITTEN[-1][0], "--equations", WRITTEN[-1][1])
     assert printed["parameters"] == pytest.approx(WRITTEN[-1][2], rel=0.15)
     assert "process noise" not in str(model)
-
-
-def test_lorenz_is_on_the_ladder_of_his_circuit(fitted):
-    model = fitted("lorenz_circuit.csv --dt 0.01")[0]
-    accepted = {("x'", "x"): 446, ("x'", "x'"): -16.8, ("x'", "x z"): -122}
-    accepted |= {("z", "x^2"): 4.5, ("z", "x x'"): 0.24, ("z", "z"): -3.9, ("x", "x'"): 1}
-    rows = (terms_of(model.pick(row)) for row in model.ladder.query("size == 6").index)
-    assert pytest.approx(accepted, rel=0.1) in rows
 
 
 PHENOBARBITAL = (
