@@ -140,12 +140,6 @@ def test_what_longer_runs_have_found(kind, seed):
     assert model.summary() and np.isfinite(model.standard_errors).all()
 
 
-@pytest.mark.filterwarnings("ignore::dsindy.FitWarning")
-def test_the_record_of_two_heaters_gives_a_model(measured_folder):
-    model = dsindy.fit(dsindy.read(measured_folder / "two_heaters.csv"))
-    assert np.isfinite(model.noise_level).all() and np.isfinite(model.coefficients).all()
-
-
 WRITTEN = (
     "u1' = r u1 (1 - u1/K)",
     "a' = -k a; u1' = k a - V u1/(K + u1)",

@@ -5,6 +5,7 @@ import math
 import shlex
 from pathlib import Path
 
+import numpy as np
 import pytest
 from simulated import terms as terms_of
 
@@ -139,6 +140,7 @@ def test_written_equations_give_the_accepted_values(fitted, command, equations, 
 def test_a_free_search_gives_what_the_page_says(fitted, command, law, verdict):
     model, printed = fitted(command)
     assert printed["law"] == (law or None) and model.coefficients.any("term").all()
+    assert np.isfinite(model.noise_level).all() and np.isfinite(model.coefficients).all()
     assert verdict == "first" or printed["warnings"] or printed["rivals"]
     accepted = ACCEPTED.get(command.split()[0] + " Pa" * ("=Pa" in command), {})
     if verdict in ("second", "third"):
