@@ -65,6 +65,7 @@ MOVES: tuple[Move, ...] = (
     process_noise.rivals_without_it,
     inputs.input_kinds,
     noise.laws_and_outliers,
+    noise.growing_noise,
     noise.running_totals,
     noise.correlated_noise,
     noise.fresh_seeds,
@@ -109,7 +110,8 @@ def _moves(frame: Frame, reframe: orders.Reframe | None) -> tuple[Move, ...]:
         return sums
     laws = NamedLaws(frame)
     if frame.catalogue.alone:
-        return laws, inputs.input_kinds, noise.running_totals, noise.correlated_noise
+        noises = noise.growing_noise, noise.running_totals, noise.correlated_noise
+        return laws, inputs.input_kinds, *noises
     both: tuple[Move, ...] = (laws, *sums) if laws.go_first else (*sums, laws)
     return *both, laws.from_the_sums, corrections.fewer_terms, corrections.further_terms
 

@@ -41,7 +41,8 @@ def dsindy_ml(problem: Problem) -> Estimate:
         names, count = listed(law.name for law in problem.catalogue.laws), len(problem.data.names)
         raise InputError(
             f"none of the laws {names} suits {listed(problem.data.names)}, or these few samples; "
-            f"name other laws, or {'fewer' if count > 1 else 'more'} columns as the states"
+            f"name other laws, {'fewer' if count > 1 else 'more'} columns as the states, or an "
+            "input if a law needs one"
         )
     if dynamics is not None and dynamics.rest is not None:
         raise InputError(

@@ -34,14 +34,19 @@ def title(model: Fitted) -> str:
 
 def derived(model: Fitted, level: float = 0.95) -> list[Quantity]:
     """These are mostly ratios of positive parameters, so an interval is symmetric in the logarithm.
-    It is endless where the error is as large as the value."""
+    It is endless where the error is as large as the value, and holds all that the parameters'
+    profiles reach."""
     found = []
     for each in law_of(model).get("derived", ()):
         value, error = float(each["value"]), float(each["error"])
         reach = reach_of(model, level) * error * np.array([-1, 1])
         ends = value + reach
         if value > 0:
-            ends = value * np.exp(reach / value) if error < value else np.array([0, np.inf])
+            ends = value * np.exp(reach / value) if error < value else np.array([0.0, np.inf])
+        for k, side in enumerate((-1, 1)):
+            own = [(0, value), *(x for x in each.get("reaches", ()) if side * (x[1] - value) > 0)]
+            far = np.interp(reach_of(model, level), *np.transpose(own))
+            ends[k] = side * max(side * ends[k], side * far)
         found.append(Quantity(str(each["name"]), value, error, *ends.tolist()))
     return found
 

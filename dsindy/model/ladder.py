@@ -27,7 +27,11 @@ def rungs(model: Fitted) -> tuple[Rung, ...]:
 
 
 def rows(model: Fitted) -> list[dict[str, Any]]:
-    texts = ("; ".join(equation_lines(model.as_for(each.estimate))) for each in rungs(model))
+    texts = (
+        "; ".join(equation_lines(model.as_for(own)))
+        + " (with process noise)" * bool(own.diagnostics.get("process_noise"))
+        for own, *_ in rungs(model)
+    )
     return [
         dict(zip(COLUMNS, (text, law_of(model.as_for(own)).get("name"), *rest), strict=True))
         for text, (own, *rest) in zip(texts, rungs(model), strict=True)

@@ -146,9 +146,12 @@ def rivals(model: Fitted) -> list[str]:
         return []
     rows = [[_percent(said["probability"]), head.law_of(model).get("name", ""), "as above"]]
     for each in said["rivals"]:
-        text = textwrap.shorten(each["equations"], _WIDEST, placeholder=" ...")
+        text = ": ".join(filter(None, [each.get("form"), each["equations"]]))
+        text = textwrap.shorten(text, _WIDEST, placeholder=" ...")
         rows.append([_percent(each["probability"]), each["law"] or "", text])
-    lines = (f"  {line}" for line in aligned(rows).splitlines())
+    lines = [f"  {line}" for line in aligned(rows).splitlines()]
+    if any(each["as_good"] and each["probability"] < 0.1 for each in said["rivals"]):
+        lines.append("The prior has chosen here: a less usual one of these fits as closely.")
     return ["These fit alike:", *lines, f"{said['parting'][0].upper()}{said['parting'][1:]}."]
 
 

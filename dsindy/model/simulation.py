@@ -14,6 +14,7 @@ from dsindy.data.coercion import as_columns
 from dsindy.data.measurements import Measurements, Record
 from dsindy.data.tables.clock import elapsed, read_times
 from dsindy.data.tables.frames import as_cells
+from dsindy.data.tables.headings import names_time
 from dsindy.data.tables.numerals import read_numbers
 from dsindy.data.tables.table import Cells, Table, count_from_zero, listed
 from dsindy.equations.dynamics import Dynamics
@@ -168,6 +169,7 @@ def predict(model: Fitted, u: Any, inputs: Any) -> xr.DataArray:
     if isinstance(u, xr.DataArray | xr.Dataset):
         coords |= {name: c.variable for name, c in u.coords.items() if c.dims == ("time",)}
     t = coords["time"].values if "time" in coords and coords["time"].dtype.kind == "f" else None
+    t = _times_of(model, u) if t is None and isinstance(u, pd.DataFrame) else t
     u, inputs = _apart_from_settings(model, "u", u, inputs)
     states = all_states(run, "u", u, t)
     if inputs is None and names and set(names) <= set(getattr(u, "keys", tuple)()):
@@ -183,6 +185,15 @@ def predict(model: Fitted, u: Any, inputs: Any) -> xr.DataArray:
         forcing = run.dynamics.forcing(curves, run.values, t[0], t[-1])
         signals = forcing(t) if forcing else signals
     return xr.DataArray(run.field(states, signals), coords, ("time", "state"))
+
+
+def _times_of(model: Fitted, frame: pd.DataFrame) -> Floats | None:
+    """Its column that is named as a time is, if that lies within the fit's only trajectory."""
+    others = frame.drop(columns=[*model.library.variables], errors="ignore").select_dtypes("number")
+    if len(model.data.records) > 1 or not (names := [*filter(names_time, others)]):
+        return None
+    t, (first, last) = others[names[0]].to_numpy(float), model.data.t[[0, -1]]
+    return t if ((first <= t) & (t <= last)).all() else None
 
 
 def right_hand_side(model: Fitted, t: float, u: Any, inputs: Any) -> Floats:

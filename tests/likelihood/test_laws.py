@@ -91,6 +91,46 @@ def test_such_a_model_takes_what_one_of_the_measured_states_took(absorbed):
     assert absorbed.score(truth) > 0.9
 
 
+def test_a_row_is_predicted_alike_in_any_part_of_its_frame(absorbed):
+    whole, part = absorbed.predict(oral()), absorbed.predict(oral()[8:10])
+    assert part.values == pytest.approx(whole.values[8:10]) and (part[:, 0] < 0).all()
+
+
+def test_a_start_near_zero_leaves_a_band_as_narrow_as_the_noise():
+    text = "depot' = -ka depot; conc' = ka depot - ke conc; depot(0) = D; ka > 0.6"
+    for seed in range(4):
+        model = dsindy.fit(noisy(oral(), 0.1, seed)[1:], equations=text)
+        band = model.band(None, [0.25, 2, 8]).sel(state="conc")
+        assert np.ptp(band.values, axis=1).max() < 5 * model.noise_level.item()
+
+
+def test_noise_in_proportion_is_found_though_an_even_fit_hides_it():
+    data, found = growth(samples=18), []
+    for random in map(np.random.default_rng, range(5)):
+        cells = data.cells * (1 + 0.05 * random.normal(size=len(data)))
+        found.append(dsindy.fit(data.assign(cells=cells), laws="logistic").noise_law["cells"])
+    assert "gaussian" not in found
+
+
+def test_the_interval_of_what_follows_holds_the_ends_of_a_flat_likelihood():
+    def rates(_, x):
+        return [0.3e-3 * x[0] * x[1] - 0.2 * x[0], -0.3e-3 * x[0] * x[1]]
+
+    sick, inside = solved(rates, [1, 1000], np.linspace(0, 100, 20), "sick"), []
+    for seed in range(6):
+        own = dsindy.fit(noisy(sick, 0.15, seed), laws="sir").derived.loc["R0"]
+        inside.append(own.low < 1.5 < own.high)
+    assert sum(inside) >= 5
+
+
+def test_a_pendulum_may_be_measured_in_degrees():
+    t = np.linspace(0, 8, 80)
+    data = solved(lambda _, x: [x[1], -12 * np.sin(x[0]) - 0.2 * x[1]], [1.5, 0], t, "a")
+    model = dsindy.fit(noisy(data.assign(a=np.degrees(data.a)), 0.01))
+    assert model.law == "pendulum" and "in degrees" in str(model)
+    assert_parameters(model, 0.03, omega=12**0.5, c=0.2)
+
+
 def test_a_saved_law_is_whole(absorbed, tmp_path):
     absorbed.save(tmp_path / "model.json")
     loaded = dsindy.load(tmp_path / "model.json")
@@ -181,7 +221,7 @@ def test_subjects_get_a_parameter_each_before_any_term():
     plots = (noisy(growth(K, samples=12), 0.02, K).assign(plot=K) for K in capacities)
     model = dsindy.fit(pd.concat(plots), group="plot", laws=["growth"])
     assert model.law == "logistic" and {*model.spreads.parameter.values} - {"cells_0"} == {"K"}
-    assert model.individuals.sel(parameter="K").values == pytest.approx(capacities, rel=0.03)
+    assert model.individuals["K"].values == pytest.approx(capacities, rel=0.03)
 
 
 def test_an_input_drives_a_law():

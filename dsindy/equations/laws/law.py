@@ -13,7 +13,8 @@ from dsindy.equations.language.statements import Statement, statements
 OWN = "own"  # the family of a file that names none
 _HEADINGS = "name", "family", "about"
 _KEYED = re.compile(
-    rf"\s*({'|'.join(_HEADINGS)}|weight|form|seen|optional|gives|usual|needs|any of)\s*:(.*)"
+    rf"\s*({'|'.join(_HEADINGS)}|weight|form|seen|optional|gives|usual|needs|any of)\s*:(.*)",
+    re.IGNORECASE,
 )
 _NAME = re.compile(r"[\w.-]+")
 
@@ -64,7 +65,7 @@ _Line = tuple[str, str]  # its key, which is empty for the equations' own lines,
 def read_law(text: str, name: str) -> Law:
     """It has this `name` unless it states another. Lines above the first `form:` hold in all."""
     lines = [
-        (match[1], match[2].partition("#")[0].strip()) if match else ("", line)
+        (match[1].lower(), match[2].partition("#")[0].strip()) if match else ("", line)
         for line in text.removeprefix("\ufeff").splitlines()
         for match in [_KEYED.match(line)]
     ]

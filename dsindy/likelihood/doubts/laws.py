@@ -26,7 +26,7 @@ def out_of_character(frame: Frame, fit: Fit) -> str | None:
 def failed(
     conditions: Mapping[str, Node], match: Match, fit: Fit, values: Floats | None = None
 ) -> list[str]:
-    """In the first trajectory, but with the turns of that which has the most, and the swing of
+    """In the median trajectory, but with the turns of that which has the most, and the swing of
     the law's first state. The `values` of its parameters are by default the fit's."""
     if not conditions:
         return []
@@ -35,9 +35,11 @@ def failed(
     paths = np.split(guess.states, np.flatnonzero(guess.mesh.starts)[1:], axis=1)
     seen = np.flatnonzero(setting.measured[: len(guess.states)])
     most = max((turns(x[k], least[k]) for x in paths for k in seen), default=0)
-    values = guess.parameters[setting.written.slots[:, 0]] if values is None else values
+    values = (
+        np.median(guess.parameters[setting.written.slots], axis=1) if values is None else values
+    )
     point = [
-        *guess.origins[0],
+        *np.median(guess.origins, axis=0),
         *[0.0] * len(match.dynamics.signals),
         *values,
         most,

@@ -21,6 +21,7 @@ def unexplained(selection: Selection) -> str | None:
     if not setting.is_open:
         is_searchable = not setting.written.dynamics.needs_shooting
         cure = "end an equation in + ... to search for it" if is_searchable else "compare a rival"
+        cure = "see the ladder, or write the equations" if selection.frame.match else cure
     elif not best.explains and (driven := _set_from_outside(selection.frame, best)).any():
         cure = f"name in inputs= what is set from outside, perhaps {_states(best, driven)}; {cure}"
     if not best.exact:

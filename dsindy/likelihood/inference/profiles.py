@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -22,9 +22,16 @@ _OPEN = 2.5  # the standard deviation of a logarithm that the data leave open
 Refit = Callable[[Any, int, float], tuple[Any, float]]
 
 
-def profiles(fit: Fit, inflation: float) -> dict[int, Floats]:
+class Visit(NamedTuple):
+    """A shooting's unknowns, and the `loss` in χ² there."""
+
+    values: Floats
+    loss: float
+
+
+def profiles(fit: Fit, inflation: float, visited: list[Visit] | None = None) -> dict[int, Floats]:
     """For each poorly determined slot: values, and the signed root of what χ² loses there, as two
-    rows."""
+    rows. A shooting adds each point on its way to those `visited`."""
     values = fit.guess.parameters
     errors = np.sqrt(inflation * fit.covariance.diagonal()[: len(values)])
     written, is_poor = fit.setting.written, errors > _POOR * np.abs(values)
@@ -37,7 +44,12 @@ def profiles(fit: Fit, inflation: float) -> dict[int, Floats]:
     tables: dict[int, Floats] = {}
     if not len(poor):
         return tables
-    refit = _by_shooting(fit) if isinstance(fit, Shot) else _by_collocation(cast(Collocated, fit))
+    visited = [] if visited is None else visited
+    refit = (
+        _by_shooting(fit, visited)
+        if isinstance(fit, Shot)
+        else _by_collocation(cast(Collocated, fit))
+    )
     for slot in poor.tolist():
         walks = (_walk(fit, refit, inflation, slot, side * errors[slot]) for side in (-1, 1))
         tables[slot] = np.array([*next(walks)[::-1], (values[slot], 0.0), *next(walks)]).T
@@ -68,7 +80,7 @@ def _walk(
     return table
 
 
-def _by_shooting(fit: Shot) -> Refit:
+def _by_shooting(fit: Shot, visited: list[Visit]) -> Refit:
     problem, best = replace(fit.problem, setting=at_its_noise(fit)), fit.optimum
     knees, prior = problem.knees, fit.setting.written.prior_residuals(fit.guess.parameters)
     levels = fit.guess.mesh.counts * np.log(fit.guess.noise)
@@ -87,6 +99,7 @@ def _by_shooting(fit: Shot) -> Refit:
         if (moved := descend(problem, values, held=held, settled=0.03, most_solutions=25)) is None:
             return None, np.inf
         reached = np.arcsinh(moved.values / knees)
+        visited.append(Visit(moved.values, moved.misfit - least))
         return (reached, reached - place), moved.misfit - least
 
     return refit

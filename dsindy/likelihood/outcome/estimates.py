@@ -14,13 +14,13 @@ from dsindy.likelihood.doubts.choice import names_a_law
 from dsindy.likelihood.frame import Frame
 from dsindy.likelihood.inference.evaluation import as_one_solution
 from dsindy.likelihood.inference.fit import Fit
-from dsindy.likelihood.inference.profiles import profiles
+from dsindy.likelihood.inference.profiles import Visit, profiles
 from dsindy.likelihood.inference.solutions import covariance_of, solution_of
 from dsindy.likelihood.naming import naming_of
 from dsindy.likelihood.observations.gaps import fill_gaps
 from dsindy.likelihood.outcome.criteria import criteria
 from dsindy.likelihood.outcome.finishing import as_written, finished, for_simulation, moderated
-from dsindy.likelihood.outcome.laws import as_its_law, corrections, described
+from dsindy.likelihood.outcome.laws import as_its_law, corrections, described, other_values
 from dsindy.likelihood.outcome.notes import notes
 from dsindy.likelihood.outcome.rivals import as_rivals, fitting_alike, undecided_laws
 from dsindy.likelihood.penalties import penalty
@@ -46,9 +46,10 @@ def as_estimate(selection: Selection, is_hurried: bool = False) -> Estimate:
     others = [rival for rival in close if not selection.has_its_form(rival)][:_MOST_FORMS]
     estimate = _bare(frame, shown, inflation, alike)
     forms = tuple(OtherForm(_bare(r.frame, r.fit, inflation, []), r.odds) for r in others)
+    visited: list[Visit] = []
     is_dear = is_hurried and frame.match and not frame.is_short  # a rival on a long record
     if (solution := estimate.solution) is not None and frame.dynamics.parameters and not is_dear:
-        solution = replace(solution, profiles=profiles(best, inflation))
+        solution = replace(solution, profiles=profiles(best, inflation, visited))
     other = _changes(selection, others[0], forms[0].estimate) if others else None
     selection = replace(selection, best=best)
     estimate = replace(
@@ -60,10 +61,10 @@ def as_estimate(selection: Selection, is_hurried: bool = False) -> Estimate:
         | {"notes": notes(frame, shown, None if names_a_law(selection) else other)},
         criteria=criteria(frame, shown),
     )
-    return _with_its_head(estimate, replace(selection, best=shown))
+    return _with_its_head(estimate, replace(selection, best=shown), visited)
 
 
-def _with_its_head(estimate: Estimate, selection: Selection) -> Estimate:
+def _with_its_head(estimate: Estimate, selection: Selection, visited: list[Visit]) -> Estimate:
     """Its law, the corrections, and the rivals that fit alike."""
     frame, best, said = selection.frame, selection.best, dict[str, Any]()
     if not frame.catalogue.laws:
@@ -77,7 +78,8 @@ def _with_its_head(estimate: Estimate, selection: Selection) -> Estimate:
         estimate = as_its_law(estimate, naming, selection)
         match = naming.match if estimate.solution and estimate.solution.values.size else None
     if match is not None:
-        said["law"] = described(match, estimate) | {"readings": list(selection.readings)}
+        others = other_values(selection, visited) if match is frame.match else []
+        said["law"] = described(match, estimate, others) | {"readings": list(selection.readings)}
     if alike := fitting_alike(selection):
         models = [fitted(each.frame, each.fit) for each in alike]
         said |= as_rivals(selection, alike, fitted(frame, best), models)

@@ -1,14 +1,17 @@
 """An estimate in a law's own parameters, and the terms that the head of the answer leaves aside."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from dsindy.equations.laws.derived import derived
+from dsindy.equations.laws.derived import Plausible, derived
 from dsindy.equations.laws.matching import Match
 from dsindy.equations.laws.recognition import Naming
 from dsindy.equations.solution import Solution
+from dsindy.likelihood.inference.profiles import Visit
+from dsindy.likelihood.inference.shooting.shot import Shot
 from dsindy.likelihood.selection import Selection
 from dsindy.model.estimate import Criteria, Estimate
 from dsindy.model.running import derivatives_at
@@ -42,9 +45,22 @@ def as_its_law(estimate: Estimate, naming: Naming, selection: Selection) -> Esti
     )
 
 
-def described(match: Match, estimate: Estimate) -> dict[str, Any]:
+def other_values(selection: Selection, visited: list[Visit]) -> list[Plausible]:
+    """Of the first trajectory, along the profiles of a law's parameters."""
+    if not isinstance(fit := selection.best, Shot):
+        return []
+    found, slots, count = [], fit.setting.written.slots[:, 0], len(fit.guess.parameters)
+    for values, loss in visited:
+        start, free = fit.guess.origins[0].copy(), fit.problem.free
+        start[free] = values[count : count + len(free)]
+        root = float(np.sqrt(max(loss, 0) / selection.inflation))
+        found.append(Plausible(values[slots], start, root))
+    return found
+
+
+def described(match: Match, estimate: Estimate, others: Sequence[Plausible] = ()) -> dict[str, Any]:
     assert estimate.solution is not None
-    law, follows = match.law, derived(match, estimate.solution, estimate.states[0])
+    law, follows = match.law, derived(match, estimate.solution, estimate.states[0], others)
     return {
         "name": law.name,
         "family": law.family,

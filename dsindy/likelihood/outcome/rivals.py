@@ -66,6 +66,7 @@ def as_rivals(
     rivals = [
         {
             "law": rival.match and rival.match.law.name,
+            "form": rival.match.form.title if rival.match else "",
             "equations": "; ".join(equation_lines(model)),
             "probability": rival.odds * selection.probability,
             "as_good": _is_as_good(selection, rival),
@@ -80,14 +81,15 @@ def undecided_laws(said: Mapping[str, Any], probability: float) -> str | None:
     if not rivals or (probability >= CONFIDENT and not any(each["as_good"] for each in rivals)):
         return None
     own = said["law"]["name"] if "law" in said else "these equations"
-    others = dict.fromkeys(each["law"] or "a sum of other terms" for each in said["rivals"])
+    named = (each for each in rivals if each["as_good"] or probability < CONFIDENT)
+    others = dict.fromkeys(each["law"] or "a sum of other terms" for each in named)
     others = {f"another {name}" if name == own else name: None for name in others}
     return f"the data cannot decide between {own} and {listed(others)}; {said['parting']}"
 
 
 def _parting(head: Fitted, rival: Fitted) -> str:
-    """A longer record if that will do, and else another quantity, or more samples where their
-    solutions are furthest apart."""
+    """A longer record if that will do, or more samples where their solutions are furthest apart;
+    and else another quantity."""
     data, record = head.data, head.data.records[0]
     first, last = record.t[0], record.t[-1]
     t = np.linspace(first, first + _LONGER * (last - first), _POINTS + 1)
@@ -97,14 +99,13 @@ def _parting(head: Fitted, rival: Fitted) -> str:
         time = float(f"{t[is_apart.argmax()]:.3g}")
         time = time if time > last else t[is_apart.argmax()]
         return f"a record up to t = {data.time_text(time)} would part the first two"
-    hidden = [{*each.dynamics.chains} - {*range(len(data.names))} for each in (head, rival)]
-    for model, own in zip((head, rival), hidden, strict=True):
-        if own:
-            names = listed(model.library.states[k] for k in sorted(own))
-            return f"a record that also has the unmeasured {names} would part the first two"
     row, k = np.unravel_index(gaps.argmax(), gaps.shape)
     count = (_APART / max(gaps[row, k], 1e-9)) ** 2
     if count > 10 * len(data.u):
+        for model in head, rival:
+            if hidden := sorted({*model.dynamics.chains} - {*range(len(data.names))}):
+                names = listed(model.library.states[k] for k in hidden)
+                return f"the first two give nearly one curve, and only measuring {names} would tell"
         return "only a record from another initial state would part the first two"
     near = data.time_text(float(f"{t[row]:.3g}"))
     return (

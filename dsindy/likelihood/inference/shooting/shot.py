@@ -16,6 +16,7 @@ from dsindy.likelihood.margins import SAME
 from dsindy.solvers.triangular import triangular_factor
 
 FINISHED = 0.003  # in χ²
+_PLAIN, _LINEAR = 0.3, 5.0  # of the noise; and standard errors, over which draws are then linear
 _MOST_SOLUTIONS = 15  # from an optimum by collocation
 
 
@@ -49,14 +50,23 @@ class Shot(Fit):
         (count, m), free, q = guess.origins.shape, problem.free, len(guess.parameters)
         knees, spreads = np.ones((count, m)), np.zeros((count, m, len(written.slots) + m))
         knees[:, free] = problem.knees[q:].reshape(count, -1)
-        units = self.setting.initial_widths(guess) / np.hypot(guess.origins, knees)
+        units = self.setting.initial_widths(guess)
         for j in range(count * (written.dynamics.rest is None)):
             rows = slice(j * len(free), (j + 1) * len(free))
             root, slots = np.linalg.inv(self.factor[rows, rows]), written.slots[:, j]
             slopes = -root @ self.factor[rows, count * len(free) + slots] / self.units[slots]
-            spreads[j, free, : len(slots) + len(free)] = units[j, free, None] * np.hstack(
+            spreads[j, free, : len(slots) + len(free)] = units[free, None] * np.hstack(
                 [slopes, root]
             )
+            # What only its own samples tell of a measured state is as uncertain either way.
+            known, linked = (
+                np.linalg.norm(root, axis=1),
+                slopes @ self.covariance[np.ix_(slots, slots)],
+            )
+            errors = units[free] * np.sqrt(known**2 + np.sum(linked * slopes, axis=1))
+            is_plain = self.setting.measured[free] & (errors > _PLAIN * np.sqrt(guess.noise[free]))
+            knees[j, free] = np.maximum(knees[j, free], _LINEAR * errors * is_plain)
+        spreads /= np.hypot(guess.origins, knees)[:, :, None]
         return Origins(guess.mesh.times[guess.mesh.starts], guess.origins, knees, spreads)
 
     def refitted(self, setting: Setting, guess: Guess) -> Fit | None:

@@ -12,8 +12,14 @@ from dsindy.likelihood.inference.fit import Fit
 from dsindy.likelihood.inference.noise.correlation import with_best_memory, with_correlation
 from dsindy.likelihood.inference.noise.reading import Reading, differ
 from dsindy.likelihood.inference.noise.reweighting import reweighted
-from dsindy.likelihood.margins import HOPELESS
-from dsindy.likelihood.observations.sensors import CORRELATED, CUMULATIVE, Sensors
+from dsindy.likelihood.margins import CLEAR, HOPELESS
+from dsindy.likelihood.observations.sensors import (
+    CORRELATED,
+    CUMULATIVE,
+    GAUSSIAN,
+    RELATIVE,
+    Sensors,
+)
 from dsindy.likelihood.search.archive import Archive
 from dsindy.likelihood.search.lines import Line, Proposal
 from dsindy.likelihood.search.seeds.seed import Seed
@@ -42,6 +48,24 @@ def laws_and_outliers(archive: Archive) -> Iterator[Proposal]:
             line = Line.after(best, replaces=tuple(lines) * is_provisional)
             yield Proposal(line, "reweighted", partial(reweighted, fit, frame.reading))
             return
+
+
+def growing_noise(archive: Archive) -> Iterator[Proposal]:
+    """On a short record that spans a decade. A fit with even noise neglects the small values, so
+    its errors there hide how exact they are. If that serves the best law, the others get it too."""
+    laws = archive.best_of_each_law()
+    has_served = bool(laws) and RELATIVE in laws[0].line.tried
+    near = [x for x in laws if x.merit() < laws[0].merit() + 2 * CLEAR] if has_served else laws[:1]
+    written = (archive.ranking(each).best for each in archive.frames if not each.is_open)
+    for best in (each for each in (*written, *near) if each.frame.is_short and each.fit.exact):
+        reading, sensors, u = best.frame.reading, best.fit.guess.mesh.sensors, best.frame.channels.u
+        least, most = np.fmin.reduce(u), np.fmax.reduce(u)
+        is_free = np.isnan(reading.given) & [law is None for law in reading.told]
+        own = is_free & (least >= 0) & (10 * least < most) & (np.array(sensors.laws) == GAUSSIAN)
+        if (own := own & reading.measured).any() and archive.is_first(growing_noise, best.frame):
+            told = tuple(RELATIVE if x else law for x, law in zip(own, reading.told, strict=True))
+            refit = partial(reweighted, best.fit, replace(reading, told=told))
+            yield Proposal(Line.after(best), RELATIVE, refit)
 
 
 def fresh_seeds(archive: Archive) -> Iterator[Seed]:
