@@ -44,7 +44,7 @@ def _looks_alike(one: Fit, other: Fit) -> bool:
 
 def _is_as_good(selection: Selection, rival: Rival) -> bool:
     """No longer, and about as good by Akaike's criterion. On a short record a name alone must
-    not win silently. Any one solution can also be written with the time, so that is no rival."""
+    not win silently."""
 
     def closeness(frame: Frame, fit: Fit) -> tuple[float, int]:
         starts = frame.dynamics.n_free * len(frame.data.records)
@@ -53,8 +53,7 @@ def _is_as_good(selection: Selection, rival: Rival) -> bool:
     is_named = selection.frame.match and selection.frame.is_short
     if not (is_named and selection.best.exact and rival.fit.exact):
         return False
-    is_timed = rival.fit.setting.written.dynamics.timed and not selection.frame.dynamics.timed
-    if is_timed or out_of_character(rival.frame, rival.fit):
+    if out_of_character(rival.frame, rival.fit):
         return False
     own, theirs = closeness(selection.frame, selection.best), closeness(rival.frame, rival.fit)
     return theirs[1] <= own[1] and theirs[0] + 2 * theirs[1] < own[0] + 2 * own[1] + _ALIKE

@@ -20,7 +20,7 @@ from dsindy.likelihood.margins import CLOSE
 from dsindy.likelihood.naming import match_of
 from dsindy.likelihood.outcome.estimates import fitted
 from dsindy.likelihood.search.archive import Archive
-from dsindy.likelihood.search.laws.disguises import folded
+from dsindy.likelihood.search.disguises import folded
 from dsindy.likelihood.search.lines import Result
 from dsindy.likelihood.search.ranking import follows
 from dsindy.likelihood.search.verdict import against, chosen, missed, optima
