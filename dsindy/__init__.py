@@ -13,14 +13,16 @@ from dsindy.moved import Forwarder
 
 if TYPE_CHECKING:
     from dsindy.exchange.reading import read
+    from dsindy.fields.model.model import FieldModel
     from dsindy.methods.comparing import compare
     from dsindy.methods.estimator import Estimator
     from dsindy.methods.fitting import denoise, fit
-    from dsindy.model.loading import load
+    from dsindy.methods.loading import load
     from dsindy.model.model import Model
 
 __all__ = [
     "Estimator",
+    "FieldModel",
     "FitWarning",
     "InputError",
     "Model",
@@ -34,11 +36,12 @@ __all__ = [
 # Each of these loads on first use, so that importing the package stays quick.
 _HOMES = {
     "Estimator": "dsindy.methods.estimator",
+    "FieldModel": "dsindy.fields.model.model",
     "Model": "dsindy.model.model",
     "compare": "dsindy.methods.comparing",
     "denoise": "dsindy.methods.fitting",
     "fit": "dsindy.methods.fitting",
-    "load": "dsindy.model.loading",
+    "load": "dsindy.methods.loading",
     "read": "dsindy.exchange.reading",
 }
 

@@ -6,12 +6,12 @@ import os
 import sys
 import threading
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from dsindy.cli import fit_options
+from dsindy.cli import field_command, fit_options
 from dsindy.cli.messages import remarks, say, spelt
+from dsindy.cli.outputs import check_row, write_outputs
 from dsindy.core.errors import InputError
 from dsindy.core.progress import keeping_the_best
 from dsindy.methods import check_options
@@ -34,7 +34,10 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.report == "":
         arguments.report = f"{Path(arguments.files[0]).stem}_fit.html"
     _check_outputs(arguments)
-    row = fit_options.picked_row(arguments)
+    row, of_fields = fit_options.picked_row(arguments), fit_options.for_fields(arguments)
+    if arguments.space is not None:
+        field_command.run(arguments, settings | of_fields, row)
+        return
 
     from dsindy.equations.posing import roles
     from dsindy.exchange.reading import read
@@ -97,20 +100,10 @@ def run(arguments: argparse.Namespace) -> None:
 
         plotting.plot(model, path, None, ahead)
 
-    writers: list[Callable[[str], object]] = [model.save, plot, report]
-    for path, write in zip(
-        (arguments.save, arguments.plot, arguments.report), writers, strict=True
-    ):
-        if path is not None:
-            with remarks():
-                write(path)
-            say(f"wrote {path}")
+    write_outputs(arguments, [model.save, plot, report])
     if interrupted.is_set():
         raise KeyboardInterrupt
-    if row is not None and row >= rows:
-        raise InputError(
-            f"the ladder has no row {row}, so this is the best; its last is {rows - 1}"
-        )
+    check_row(row, rows)
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:

@@ -30,6 +30,7 @@ examples:
   dsindy fit pendulum.csv --terms "sin(theta)" --plot
   dsindy fit angle.csv --order 2
   dsindy fit decay.csv --equations "s' = -V s/(K + s)"
+  dsindy fit field.nc --space x --report
   dsindy fit problem.yaml --budget 60
   dsindy fit runs.xlsx --group run --inputs voltage --degree 2 --save model.json
   dsindy fit pelts.csv --only "hare: hare, hare lynx" --only "lynx: lynx, hare lynx"
@@ -56,6 +57,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         "columns, by name or, without a header, by number",
         ("--time", "COLUMN", "the times or dates (default: found)"),
         ("--dt", "STEP", "without such a column, the time between rows: 0.01 or 1/610"),
+        ("--space", "NAMES", "the places of a field, as x or x,y: partial differential equations"),
         ("--group", "COLUMNS", "tell trajectories apart: one, or several with commas"),
         ("--states", "LIST", "get equations (default: all other numbers)"),
         ("--inputs", "LIST", "drive the system, and get no equation"),
@@ -78,6 +80,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         ("--shapes", "LIST", "true, false, or families such as hill,power (default: true)"),
         ("--laws", "LIST", "true, false, or only these names, families and files; see dsindy laws"),
         ("--degree", "N", "of the monomials (default: up to 3, as the data allow)"),
+        ("--derivatives", "N", "of a field, the highest order in space (default: 4)"),
         ("--terms", "TERMS", "further candidates, such as sin(x) or x/(1+x)"),
         ("--require", "TERMS", "must be there"),
         ("--exclude", "TERMS", "must not be there"),
@@ -168,6 +171,14 @@ def for_petab(arguments: argparse.Namespace) -> dict[str, Any]:
     if given and Path(arguments.files[0]).suffix.lower() not in (".yaml", ".yml"):
         raise InputError(f"--{next(iter(given))} is for a PEtab problem, such as problem.yaml")
     return given
+
+
+def for_fields(arguments: argparse.Namespace) -> dict[str, Any]:
+    if arguments.derivatives is not None and arguments.space is None:
+        raise InputError(
+            "--derivatives is for a field, which needs --space; --order is that in time"
+        )
+    return {"derivatives": _value(arguments.derivatives)}
 
 
 def rivals(arguments: argparse.Namespace) -> dict[str, str]:

@@ -119,8 +119,18 @@ def _fit(arguments: argparse.Namespace) -> None:
 
 def _laws(arguments: argparse.Namespace) -> None:
     from dsindy.equations.laws.catalogue import built_in, listed_laws
+    from dsindy.fields import catalogue as of_fields
 
-    laws = listed_laws(arguments.names) if arguments.names else built_in()
+    own = [
+        x
+        for x in of_fields.built_in()
+        if {x.name, x.family, "all"} & {*(arguments.names or ["all"])}
+    ]
+    names = [x for x in arguments.names if not any(x in (law.name, law.family) for law in own)]
+    laws: list[Any] = [
+        *(listed_laws(names) if names else () if arguments.names else built_in()),
+        *own,
+    ]
     if len(laws) == 1:
         print(laws[0].text.strip())
         return

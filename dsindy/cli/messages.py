@@ -11,7 +11,9 @@ from dsindy.methods.options import option_names
 
 # Messages spell a remedy as Python's keyword argument; here it is the flag of that name.
 _OF_READ = ("states", "where", "date_order", "decimal", "encoding", "sheet", "dt", "variable")
-_KEYWORD = re.compile(rf"(?<![\w'\"/-])({'|'.join(_OF_READ + option_names())})=(?=(\S?))")
+_KEYWORD = re.compile(
+    rf"(?<![\w'\"/-])({'|'.join((*_OF_READ, 'space', 'derivatives', *option_names()))})=(?=(\S?))"
+)
 
 
 def say(message: str) -> None:

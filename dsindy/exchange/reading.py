@@ -1,9 +1,10 @@
-"""`dsindy.read`: a table of measurements, or a PEtab problem."""
+"""`dsindy.read`: a table of measurements, a field, or a PEtab problem."""
 
 import functools
+import inspect
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from dsindy.core.errors import InputError
 from dsindy.data.files import reading
@@ -14,6 +15,11 @@ from dsindy.data.measurements import Measurements
 def read(path: Any, **options: Any) -> Measurements:
     paths = path if isinstance(path, list | tuple) else [path]
     problems = [each for each in paths if isinstance(each, str | os.PathLike) and is_problem(each)]
+    if not problems and (space := options.pop("space", None)) is not None:
+        from dsindy.data.fields.reading import read_grid
+
+        inspect.signature(reading.read).bind(path, **options)
+        return cast(Measurements, read_grid(path, space, **options))
     if not problems:
         return reading.read(path, **options)
     if len(paths) > 1:
@@ -23,6 +29,11 @@ def read(path: Any, **options: Any) -> Measurements:
     from dsindy.exchange.petab import read_problem
 
     return read_problem(problems[0])
+
+
+_own = inspect.signature(reading.read)
+_space = inspect.Parameter("space", inspect.Parameter.KEYWORD_ONLY, default=None)
+read.__signature__ = _own.replace(parameters=[*_own.parameters.values(), _space])  # type: ignore[attr-defined]
 
 
 def is_problem(path: str | os.PathLike[str]) -> bool:

@@ -3,7 +3,7 @@
 import dataclasses
 import warnings
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -11,6 +11,7 @@ import xarray as xr
 from dsindy.core.errors import FitWarning, InputError, check_choice, warn
 from dsindy.core.threads import one_blas_thread
 from dsindy.data.coercion import as_measurements
+from dsindy.data.fields.grid import Grid
 from dsindy.data.measurements import Measurements
 from dsindy.equations.structure import Terms, choose_terms
 from dsindy.likelihood.objective.problem import StatedProblem
@@ -35,6 +36,7 @@ def fit(
     *,
     input_names: Sequence[str] | None = None,
     denoised: Denoised | None = None,
+    space: Any = None,
     **options: Any,
 ) -> Model:
     """Find sparse differential equations u′ = f(u) behind noisy measurements.
@@ -88,6 +90,10 @@ def fit(
         Seconds for the search, compiling aside, after which the best model so far is returned with
         a warning. Written equations use them for further starts. By default the search ends by
         counted work, which gives the same result on any machine.
+    space
+        The dimensions of space, such as "x" or ["x", "y"], for partial differential equations of
+        a DataArray, a Dataset or a table; beside arrays, {"x": places}. `derivatives` is then the
+        highest order in space, and the result a `FieldModel`. See docs/fields.md.
     denoised
         The result of `dsindy.methods.prepare`, for fits that share their denoising.
     **options
@@ -98,7 +104,7 @@ def fit(
     each reason not to trust the result.
     """
     options |= {"method": method, "degree": degree, "input_names": input_names}
-    return fit_with(t, u, options, denoised)
+    return fit_with(t, u, options | ({} if space is None else {"space": space}), denoised)
 
 
 def fit_with(
@@ -120,6 +126,10 @@ def fit_quietly(
             from dsindy.methods.stated import fit_stated
 
             return fit_stated(t, options | {"u": u, "denoised": denoised})
+        if isinstance(t, Grid) or "space" in options:
+            from dsindy.methods.fields import fit_field
+
+            return cast(Model, fit_field(t, u, options | {"denoised": denoised}))
         data, given, own = _pose(t, u, **options)
         general = METHODS[given.method].general
         free = general and given.asks_for_the_best and not literal

@@ -68,31 +68,31 @@ def to_latex(
     """An `aligned` environment with the equations, and then whatever else the `dynamics` say with
     these `values` of their parameters."""
     dynamics = (dynamics or Dynamics.plain(field.library.states, ())).with_numbers(values)
-    symbols = [_symbol(name) for name in field.library.variables]
+    symbols = [symbol_of(name) for name in field.library.variables]
 
     def product(size: float, j: int) -> str:
-        number, formula = _scientific(number_text(size, digits)), field.library.formulas[j]
+        number, formula = scientific(number_text(size, digits)), field.library.formulas[j]
         if formula == Node("number", (), 1.0):
             return number
-        return _joined(number, _latex(_rounded(formula, digits), symbols, 2))
+        return joined(number, formula_of(_rounded(formula, digits), symbols, 2))
 
     def text(formula: Node, binding: int = 0) -> str:
-        return _latex(_rounded(formula, digits), symbols, binding)
+        return formula_of(_rounded(formula, digits), symbols, binding)
 
     lines = []
     for k in dynamics.heads:
         name, size = field.library.states[k], dynamics.noises[k] if dynamics.noises else ZERO
-        left = _symbol(name) + "[n+1]" if field.step else _symbol(name + "'")
+        left = symbol_of(name) + "[n+1]" if field.step else symbol_of(name + "'")
         noise = rf" + {text(size, 2)}\,\xi_{{{k + 1}}}(t)" * (size != ZERO)
         lines.append(f"{left} &= {signed_sum(field.coefficients[k], product)}{noise}")
-    lines += [f"{_symbol(name)} &= {text(formula)}" for name, formula in dynamics.outputs]
+    lines += [f"{symbol_of(name)} &= {text(formula)}" for name, formula in dynamics.outputs]
     for jump in dynamics.jumps:
         when = _occasion(
             jump._replace(timing=tuple(_rounded(f, digits) for f in jump.timing)), symbols
         )
         pairs = zip(jump.states, jump.values, strict=True)
         lines += [rf"{symbols[k]} &\leftarrow {text(value)} \quad {when}" for k, value in pairs]
-    lines += [rf"\operatorname{{sd}}({_symbol(x)}) &= {text(f)}" for x, f in dynamics.spreads]
+    lines += [rf"\operatorname{{sd}}({symbol_of(x)}) &= {text(f)}" for x, f in dynamics.spreads]
     if dynamics.rest is not None:
         under = f" with {dynamics.rest.text}".translate(_ESCAPES) * bool(dynamics.rest.text)
         lines.append(rf"&\text{{starting at rest{under}}}")
@@ -100,7 +100,7 @@ def to_latex(
 
 
 def _occasion(jump: Jump, symbols: Sequence[str]) -> str:
-    timing = [_latex(formula, symbols) for formula in jump.timing]
+    timing = [formula_of(formula, symbols) for formula in jump.timing]
     if jump.kind == "when":
         return rf"\text{{when }} {_condition(jump.timing[0], symbols)}"
     if jump.kind == "dose":
@@ -117,11 +117,11 @@ def _occasion(jump: Jump, symbols: Sequence[str]) -> str:
 def _condition(node: Node, symbols: Sequence[str]) -> str:
     if (found := comparison_in(node)) is not None:
         sign = _RELATIONS.get(found[0], found[0])
-        return f" {sign} ".join(_latex(side, symbols) for side in found[1:])
+        return f" {sign} ".join(formula_of(side, symbols) for side in found[1:])
     if node.op in ("*", "max") and all(map(comparison_in, node.args)):
         word = "and" if node.op == "*" else "or"
         return rf" \text{{ {word} }} ".join(_condition(arg, symbols) for arg in node.args)
-    return rf"{_latex(node, symbols)} \ne 0"
+    return rf"{formula_of(node, symbols)} \ne 0"
 
 
 def _rounded(node: Node, digits: int) -> Node:
@@ -131,16 +131,16 @@ def _rounded(node: Node, digits: int) -> Node:
     return node._replace(args=tuple(_rounded(arg, digits) for arg in node.args))
 
 
-def _symbol(name: str) -> str:
+def symbol_of(name: str) -> str:
     """A letter or Greek name with its index as mathematics, and anything else as text."""
     if order := len(name) - len(name.rstrip("'")):
-        symbol = _symbol(name[:-order])
+        symbol = symbol_of(name[:-order])
         if order < 4 and (letter := re.fullmatch(r"(\\?[A-Za-z]+)(_\{\d+\})?", symbol)):
             return rf"\{'d' * order}ot{{{letter[1]}}}{letter[2] or ''}"
         power = f"^{order}" * (order > 1)
         return rf"\frac{{d{power}}}{{dt{power}}}{symbol}"
     if call := re.fullmatch(r"(.+?)(\(t [-+] [\d.e+-]+\)|\[n-\d\])", name):
-        return _symbol(call[1]) + _scientific(call[2])
+        return symbol_of(call[1]) + scientific(call[2])
     parts = re.fullmatch(r"([^\W\d_]+)_?([0-9]*)", name)
     word = _LETTERS.get(parts[1], parts[1]) if parts else ""
     if parts and (word in _GREEK or (len(word) == 1 and word.isascii())):
@@ -148,42 +148,42 @@ def _symbol(name: str) -> str:
     return rf"\text{{{name.translate(_ESCAPES)}}}"
 
 
-def _scientific(number: str) -> str:
+def scientific(number: str) -> str:
     return re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", number)
 
 
-def _joined(left: str, right: str) -> str:
+def joined(left: str, right: str) -> str:
     return left + (r" \cdot " if right[0].isdigit() else r"\,") + right
 
 
-def _latex(node: Node, symbols: Sequence[str], binding: int = 0) -> str:
+def formula_of(node: Node, symbols: Sequence[str], binding: int = 0) -> str:
     """`binding` is the precedence of the operator around `node`, as in `to_text`."""
     if node.op == "variable":
         return symbols[int(node.value)]
     if node.op == IF:
-        first, second = (_latex(branch, symbols) for branch in node.args[1:])
+        first, second = (formula_of(branch, symbols) for branch in node.args[1:])
         rows = rf"{first} & {_condition(node.args[0], symbols)} \\ {second} & \text{{otherwise}}"
         text, own = rf"\begin{{cases}} {rows} \end{{cases}}", 1
     elif node.op in FUNCTIONS or node.op == CHANGE:
         form = _COMMANDS.get(node.op, "\\" + node.op) + r"\left(%s\right)"
         text, own = (
-            _ENCLOSING.get(node.op, form) % ", ".join(_latex(a, symbols) for a in node.args),
+            _ENCLOSING.get(node.op, form) % ", ".join(formula_of(a, symbols) for a in node.args),
             3,
         )
     elif node.op == "number":
-        text = _scientific(f"{node.value:.15g}")
+        text = scientific(f"{node.value:.15g}")
         own = 1 if node.value < 0 else 2 if "times" in text else 4
     else:
         left, right = node.args
         own = 1 if node.op in "+-" else 3 if node.op == "^" else 2
         if node.op == "/":
-            text = rf"\frac{{{_latex(left, symbols)}}}{{{_latex(right, symbols)}}}"
+            text = rf"\frac{{{formula_of(left, symbols)}}}{{{formula_of(right, symbols)}}}"
         elif node.op == "^":
-            text = f"{_latex(left, symbols, 4)}^{{{_latex(right, symbols)}}}"
+            text = f"{formula_of(left, symbols, 4)}^{{{formula_of(right, symbols)}}}"
         elif node.op != "*":
-            text = f"{_latex(left, symbols, 1)} {node.op} {_latex(right, symbols, 2)}"
+            text = f"{formula_of(left, symbols, 1)} {node.op} {formula_of(right, symbols, 2)}"
         elif left == Node("number", (), -1.0):
-            text, own = "-" + _latex(right, symbols, 2), 1
+            text, own = "-" + formula_of(right, symbols, 2), 1
         else:
-            text = _joined(_latex(left, symbols, 2), _latex(right, symbols, 2))
+            text = joined(formula_of(left, symbols, 2), formula_of(right, symbols, 2))
     return rf"\left({text}\right)" if own < binding else text

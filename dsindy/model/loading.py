@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import chain, repeat
 from pathlib import Path
@@ -26,8 +27,10 @@ from dsindy.model.running import derivatives_at
 from dsindy.model.saving import FORMAT, FORMAT_VERSION
 
 
-def load(path: str | os.PathLike[str]) -> Model:
-    """Read a model that `Model.save` or `dsindy fit --save` wrote."""
+def load(
+    path: str | os.PathLike[str], of_a_field: Callable[[dict[str, Any]], Any] | None = None
+) -> Any:
+    """A document with `space` is read by the function that is given for that."""
     try:
         document = json.loads(Path(path).expanduser().read_bytes())
     except OSError as error:
@@ -45,6 +48,8 @@ def load(path: str | os.PathLike[str]) -> Model:
     if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(f"{path} is damaged: its format_version is {version!r}")
     try:
+        if of_a_field and "space" in document:
+            return of_a_field(document)
         return _with_ladder(model_of(document, measurements_of(document)), document)
     except KeyError as error:
         raise InputError(f"{path} is damaged: it has no entry for {error}") from None

@@ -107,7 +107,7 @@ def tables(model: Fitted, level: float) -> list[list[list[str]]]:
     uncertainty = ["standard error", f"{100 * level:g}% interval"]
     parameters = [["parameter", "value", *uncertainty]]
     for name, label, *numbers in parameter_values(model, level):
-        parameters.append([name if label is None else f"{name} ({label})", *_uncertain(*numbers)])
+        parameters.append([name if label is None else f"{name} ({label})", *uncertain(*numbers)])
     estimate, errors = model.estimate, standard_errors(model.estimate)
     coefficients = [
         ["equation", "term", "coefficient", *[*uncertainty, "probability"] * (errors is not None)]
@@ -121,19 +121,19 @@ def tables(model: Fitted, level: float) -> list[list[list[str]]]:
         cells = (
             [number_text(value)]
             if bounds is None or errors is None
-            else _uncertain(value, errors[k, j], *bounds[k, j])
+            else uncertain(value, errors[k, j], *bounds[k, j])
         )
-        cells += [] if chances is None else [_percent(chances[k, j]) * (cells[1] != "fixed")]
+        cells += [] if chances is None else [percent(chances[k, j]) * (cells[1] != "fixed")]
         coefficients.append([model.dynamics.heads[k], model.library.terms[j], *cells])
     spreads = [["between subjects", "spread", uncertainty[1], "shrinkage"]]
     for name, value, *ends, shrinkage in subjects.spreads(model, level):
         interval = " to ".join(number_text(end, 3) for end in ends)
         spreads.append([name, number_text(value, 3), interval, f"{shrinkage:.0%}" * (value > 0)])
     follows = [["what follows", "value", *uncertainty]]
-    follows += [[name, *_uncertain(*numbers)] for name, *numbers in head.derived(model, level)]
+    follows += [[name, *uncertain(*numbers)] for name, *numbers in head.derived(model, level)]
     corrections = [["correction to", "term", "coefficient", "lowers the misfit by"]]
     for each in estimate.diagnostics.get("corrections", ()):
-        cells = [number_text(each["coefficient"], 3), _percent(each["gain"])]
+        cells = [number_text(each["coefficient"], 3), percent(each["gain"])]
         corrections.append([each["equation"], each["term"], *cells])
     found = parameters, spreads, follows, coefficients, corrections
     return [rows for rows in found if len(rows) > 1]
@@ -144,11 +144,11 @@ def rivals(model: Fitted) -> list[str]:
     said = model.estimate.diagnostics
     if not said.get("rivals"):
         return []
-    rows = [[_percent(said["probability"]), head.law_of(model).get("name", ""), "as above"]]
+    rows = [[percent(said["probability"]), head.law_of(model).get("name", ""), "as above"]]
     for each in said["rivals"]:
         text = ": ".join(filter(None, [each.get("form"), each["equations"]]))
         text = textwrap.shorten(text, _WIDEST, placeholder=" ...")
-        rows.append([_percent(each["probability"]), each["law"] or "", text])
+        rows.append([percent(each["probability"]), each["law"] or "", text])
     lines = [f"  {line}" for line in aligned(rows).splitlines()]
     if any(each["as_good"] and each["probability"] < 0.1 for each in said["rivals"]):
         lines.append("The prior has chosen here: a less usual one of these fits as closely.")
@@ -156,9 +156,15 @@ def rivals(model: Fitted) -> list[str]:
 
 
 def ladder_table(model: Fitted, most: int = 0, width: int = 0) -> list[list[str]]:
+    return rung_table(ladder.rows(model), most, width)
+
+
+def rung_table(
+    rungs: Sequence[Mapping[str, Any]], most: int = 0, width: int = 0
+) -> list[list[str]]:
     """With its heading; nothing if it has one row. With `most`, only the best of so many sizes near
     the chosen one's, and the equations are cut to a `width`."""
-    rows = list(enumerate(ladder.rows(model)))
+    rows = list(enumerate(rungs))
     if len(rows) < 2:
         return []
     if most:
@@ -175,7 +181,7 @@ def ladder_table(model: Fitted, most: int = 0, width: int = 0) -> list[list[str]
             if width
             else row["equations"]
         )
-        numbers = str(row["size"]), f"{row['misfit']:.3g}", _percent(row["probability"])
+        numbers = str(row["size"]), f"{row['misfit']:.3g}", percent(row["probability"])
         table.append([f"{k}{' *' * row['chosen']}", *numbers, *[row["law"] or ""] * has_laws, text])
     return table
 
@@ -194,17 +200,17 @@ def further_tables(
         text = textwrap.shorten(
             "; ".join(["..."] * bool(shared) + own), _WIDEST, placeholder=" ..."
         )
-        rows.append([row["name"], *numbers, _percent(row["probability"]), text])
+        rows.append([row["name"], *numbers, percent(row["probability"]), text])
     rivals = [("The rivals, best first", rows)] * bool(compared)
     return rivals + [(outlook.title(each), outlook.table(each)) for each in ahead]
 
 
-def _percent(chance: float) -> str:
+def percent(chance: float) -> str:
     """The search does not fit every faint runner-up, so it cannot tell the last percent."""
     return ">99%" if chance > 0.99 else "<1%" if chance < 0.01 else f"{100 * chance:.0f}%"
 
 
-def _uncertain(value: float, error: float, low: float, high: float) -> list[str]:
+def uncertain(value: float, error: float, low: float, high: float) -> list[str]:
     """With enough digits to show the error's first two."""
     digits = (
         int(np.clip(np.log10(abs(value) / error) + 3, 4, 12)) if value and 0 < error < np.inf else 4

@@ -42,20 +42,21 @@ def write_fit_page(
     page = rendered(
         "fit_page.html",
         title=title,
+        caption="",
         method=model.method,
         data=printing.data_note(model.data),
         equations=printing.equations_text(model),
         rivals="\n".join(printing.rivals(model)),
-        doubts=[_parted(spelt(message)) for message in model.estimate.warnings],
+        doubts=[parted(spelt(message)) for message in model.estimate.warnings],
         tables=[
             (_TITLES.get(table[0][0], "Terms"), table) for table in printing.tables(model, 0.95)
         ]
         + [*sections],
         individuals=_individuals(model),
         unmeasured=listed(name for name in model.library.states if name not in model.data.names),
-        picture=_inline(picture.getvalue()),
+        picture=inline(picture.getvalue()),
         ladder=rungs,
-        ladder_picture=rungs and _inline(misfit_against_size(model)),
+        ladder_picture=rungs and inline(misfit_against_size(model)),
         notes=[spelt(note) for note in printing.notes(model)],
         outliers=[["row", "trajectory", "time", "state", "value"], *rows[:_MOST_OUTLIERS]],
         more_outliers=max(len(rows) - _MOST_OUTLIERS, 0),
@@ -74,11 +75,11 @@ def _individuals(model: Fitted) -> list[list[str]]:
     return rows and [["subject", *subjects.random_names(model)], *rows]
 
 
-def _inline(picture: bytes) -> str:
+def inline(picture: bytes) -> str:
     return "data:image/png;base64," + base64.b64encode(picture).decode()
 
 
-def _parted(message: str) -> tuple[str, str]:
+def parted(message: str) -> tuple[str, str]:
     """A doubt and its remedy."""
     doubt, _, cure = message.rpartition("; ")
     return (doubt, cure[0].upper() + cure[1:] + ".") if doubt and cure else (message, "")

@@ -1,6 +1,7 @@
 """The picture of a model's ladder."""
 
 import io
+from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -10,8 +11,12 @@ from dsindy.model.fitted import Fitted
 
 
 def misfit_against_size(model: Fitted) -> bytes:
+    return rows_against_size(ladder.rows(model))
+
+
+def rows_against_size(rungs: list[dict[str, Any]]) -> bytes:
     """As PNG. A line joins the likeliest rows of each size, which carry their numbers."""
-    rows = [row | {"row": k} for k, row in enumerate(ladder.rows(model))]
+    rows = [row | {"row": k} for k, row in enumerate(rungs)]
     best = [*{row["size"]: row for row in reversed(rows)}.values()]
     figure = Figure(figsize=(7, 3.4), layout="constrained")
     axes = figure.subplots()

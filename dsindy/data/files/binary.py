@@ -102,7 +102,7 @@ def dataset_table(
 ) -> tuple[Table, Hashable | None, Hashable | None]:
     """The table in a NetCDF file or a Zarr store, with the names of its time and group."""
     kind = "a Zarr store" if path.is_dir() else "a NetCDF file"
-    with reading_as(source, kind), _open_dataset(path) as data:
+    with reading_as(source, kind), open_dataset(path) as data:
         check_bytes(source, data.nbytes)
         if not data.data_vars:
             raise InputError(f"{source} holds no variables at its top level")
@@ -111,7 +111,7 @@ def dataset_table(
         return labelled_table(data, time, group, source)
 
 
-def _open_dataset(path: Path) -> xr.Dataset:
+def open_dataset(path: Path) -> xr.Dataset:
     """Times that are no ordinary dates, such as a model's 360-day years, stay numbers."""
     options: dict[str, Any] = {"engine": "zarr", "consolidated": False} if path.is_dir() else {}
     try:

@@ -15,12 +15,17 @@ from dsindy.data.tables.table import Table, listed
 _DEEPEST = 4
 
 
-def matlab_table(content: bytes, source: str) -> Table:
+def matlab_values(content: bytes, source: str) -> dict[str, Any]:
+    """By their own names, unless those repeat."""
     with reading_as(source, "a MATLAB file"):
         is_hdf5 = content[512:516] == b"\x89HDF"
         found = list(_leaves((_load_hdf5 if is_hdf5 else _load)(content, source), ()))
     short = [path[-1] for path, _ in found]
-    values = {p[-1] if short.count(p[-1]) == 1 else "_".join(p): value for p, value in found}
+    return {p[-1] if short.count(p[-1]) == 1 else "_".join(p): value for p, value in found}
+
+
+def matlab_table(content: bytes, source: str) -> Table:
+    values = matlab_values(content, source)
     arrays = {key: np.squeeze(value) for key, value in values.items() if _holds_numbers(value)}
     if "names" in values and all(isinstance(name, str) for name in np.ravel(values["names"])):
         arrays["names"] = np.asarray(values["names"], dtype=str)

@@ -66,6 +66,7 @@ def read(
         sheet: Of a workbook with several tables.
         dt: The time from one row to the next, where no column holds the time.
         variable: The column that names each row's variable, where a long table leaves it open.
+        space: In `dsindy.read`, the dimensions or columns of space, for a field.
     """
     paths = [path] if isinstance(path, str | os.PathLike) else path
     if not (isinstance(paths, Sequence) and paths):
@@ -77,12 +78,12 @@ def read(
     if not isinstance(where, Mapping | None):
         raise InputError(f"where must map columns to values, got {where!r}")
     parts = []
-    for file in _distinct(paths):
-        table, its_time, its_group = _open(file, time, group, encoding, sheet)
+    for file in distinct(paths):
+        table, its_time, its_group = opened(file, time, group, encoding, sheet)
         table = replace(table, decimal=decimal, date_order=date_order, is_file=True)
         kept = {*map(str, (its_time, *as_list("group", its_group), *as_list("states", states)))}
         for column, wanted in (where or {}).items():
-            table = _select(table, column, wanted, kept | {*map(str, as_list("inputs", inputs))})
+            table = selected(table, column, wanted, kept | {*map(str, as_list("inputs", inputs))})
         roles = {"states": states, "inputs": inputs, "names": names}
         parts.append(
             assign_roles(table, time=its_time, group=its_group, variable=variable, dt=dt, **roles)
@@ -91,7 +92,7 @@ def read(
     return assemble(parts, time_unit)
 
 
-def _distinct(paths: Sequence[FilePath]) -> list[Path]:
+def distinct(paths: Sequence[FilePath]) -> list[Path]:
     files: dict[str, Path] = {}
     for path in paths:
         if not isinstance(path, str | os.PathLike) or "\0" in os.fspath(path):
@@ -102,7 +103,7 @@ def _distinct(paths: Sequence[FilePath]) -> list[Path]:
     return list(files.values())
 
 
-def _open(
+def opened(
     path: Path,
     time: Hashable | None,
     group: Any,
@@ -143,7 +144,7 @@ def _open(
     return text_table(content, source, encoding), time, group
 
 
-def _select(table: Table, name: str, wanted: Any, kept: set[str]) -> Table:
+def selected(table: Table, name: str, wanted: Any, kept: set[str]) -> Table:
     """The rows in which a column has a wanted value; the column goes, unless it has a role."""
     column = table.find(name)
     labels = read_labels(table.columns[column])

@@ -1,0 +1,1 @@
+"""Measurements over time and space: from labelled arrays, tables and files."""

@@ -1,0 +1,1 @@
+"""Partial differential equations. See docs/fields.md."""

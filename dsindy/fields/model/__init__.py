@@ -1,0 +1,1 @@
+"""The fitted model of a field: printing, simulating, plotting and saving it."""

@@ -1,0 +1,1 @@
+"""Solving partial differential equations."""

@@ -1,0 +1,1 @@
+"""Equations from a dense grid: the weak form, weighted by its own covariance."""
