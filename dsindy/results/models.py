@@ -1,7 +1,7 @@
 """The model of a cell, from what its store keeps."""
 
 import json
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -37,6 +37,10 @@ def load_model(cell: xr.Dataset) -> Model:
     name = Layout(axes=settings["axes"], variables=figures).name_of("fitted_model")
     if not (text := str(cell[name].item()) if name in cell else ""):
         return _from_coefficients(cell, settings)
+    if "space" in settings["system"]:
+        from dsindy.experiments.methods import fields
+
+        return cast(Model, fields.restored(cell["method"].item(), text, cast(Any, drawn(cell)[1])))
     if "coefficients" not in (document := json.loads(text)):
         what = "denoises" if document["has_states"] else "returned a function that is no formula"
         raise InputError(f"this cell has no model, as its method only {what}")

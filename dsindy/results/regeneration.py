@@ -10,6 +10,7 @@ import xarray as xr
 from dsindy.core.errors import InputError
 from dsindy.experiments.code import plugins
 from dsindy.experiments.scores import scoring
+from dsindy.experiments.systems.fields import FieldSample
 from dsindy.experiments.systems.known import System
 from dsindy.experiments.systems.sampling import Sample
 from dsindy.experiments.systems.sources import Source, fingerprint_of, source_from
@@ -23,6 +24,9 @@ def regenerate(cell: xr.Dataset) -> xr.Dataset:
     of each swept setting of the system.
     """
     source, sample = drawn(cell)
+    if isinstance(sample, FieldSample):
+        grid = sample.data
+        return xr.Dataset({"measured": grid.labelled(grid.u), "truth": grid.labelled(sample.truth)})
     arrays = {"measured": sample.u}
     if isinstance(source, System) and sample.truth is not None:
         slopes = np.concatenate(source.slopes(_label(cell, "n_samples")))
@@ -67,7 +71,10 @@ def is_chaotic(dataset: xr.Dataset) -> bool:
     """Whether the known system of these results is chaotic, at either end of its swept settings."""
     stored = json.loads(dataset.attrs.get("settings", "{}"))
     axes = {name: key for name, (owner, key) in stored.get("axes", {}).items() if owner == "system"}
-    if "equations" not in stored.get("system", ()) or not axes.keys() <= dataset.coords.keys():
+    if (
+        stored.get("system", {}).keys() & {"equations", "space"} != {"equations"}
+        or not axes.keys() <= dataset.coords.keys()
+    ):
         return False
     ends = (
         stored["system"] | {k: decoded(dataset[n].values.flat[i].item()) for n, k in axes.items()}

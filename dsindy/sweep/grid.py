@@ -16,11 +16,11 @@ from dsindy.experiments.methods.keeping import term_labels
 from dsindy.experiments.methods.method import Method
 from dsindy.experiments.methods.resources import Needs
 from dsindy.experiments.scores.metrics import Metric
-from dsindy.experiments.systems.known import System
-from dsindy.experiments.systems.sources import source_from, true_field
+from dsindy.experiments.systems.fields import FieldSystem
+from dsindy.experiments.systems.sources import KNOWN, source_from, true_field
 from dsindy.results.layout import Entry, Layout, Request, Settings
 from dsindy.results.schema import MAX_CELLS, Status
-from dsindy.sweep.executors.tasks import Denoise, Draw, Fit, Limits, Rescore, Task
+from dsindy.sweep.executors.tasks import Denoise, Draw, FieldFit, Fit, Limits, Rescore, Task
 from dsindy.sweep.settings.arguments import MAX_AXIS
 from dsindy.sweep.settings.experiment import Experiment, n_variants, variants, within
 
@@ -129,7 +129,7 @@ class Grid:
         """The variable by which each entrant is judged. For those that give equations it is the
         same: the first of the errors that most of them have."""
         names = "coefficient_error", store.layout(self.name).name_of("field_error")
-        choices = (*(names if isinstance(self.sources[0], System) else ()), "reconstruction_error")
+        choices = (*(names if isinstance(self.sources[0], KNOWN) else ()), "reconstruction_error")
         best = max(choices, key=lambda n: (self.stored(store, n) >= 0).any(axis=(0, 2, 3, 4)).sum())
         return [best if e.method.role == "fit" else "denoising_error" for e in self.entrants]
 
@@ -164,7 +164,7 @@ class Grid:
         for variant, size in np.ndindex(len(self.sources), len(sizes)):
             source, n_samples = self.sources[variant], self.experiment.n_samples[size]
             todo, jobs = wanted[variant, :, :, size], []
-            if isinstance(source, System):
+            if isinstance(source, KNOWN):
                 place = layout.place(layout.outer("system"), self.systems[variant], {})
                 designs = [(sigma, sizes[size], *place) for sigma in sigmas]
                 feasible = todo.any() or (status[variant, :, :, size] == Status.DONE).any()
@@ -190,7 +190,7 @@ class Grid:
     def _library(self, variant: int, entrant: Entrant) -> Library:
         source, method = self.sources[variant], entrant.method
         library = method.library(source)
-        if method.sees_truth and not isinstance(source, System):
+        if method.sees_truth and not isinstance(source, KNOWN):
             raise InputError(f"{entrant.label} needs the truth, which a measured file lacks")
         n_samples = max(self.experiment.n_samples)
         # Where only some sizes or methods fall short, `review` names their cells.
@@ -203,7 +203,7 @@ class Grid:
             )
         return library
 
-    def _limits(self, system: System, n_samples: int, designs: list[tuple]) -> Job:
+    def _limits(self, system: KNOWN, n_samples: int, designs: list[tuple]) -> Job:
         field, timeout = system.known_field, self.experiment.timeout
         known = {"true_coefficients": field.coefficients} if field else {}
         terms = _labels(field.library) if field else ()
@@ -236,7 +236,10 @@ class Grid:
 
     def _fits(self, layout: Layout, variant: int, size: int, todo: np.ndarray) -> Iterator[Job]:
         source, system = self.sources[variant], self.systems[variant]
-        metrics = self.experiment.metrics
+        metrics, kind = (
+            self.experiment.metrics,
+            FieldFit if isinstance(source, FieldSystem) else Fit,
+        )
         places = [layout.locate(each.label, system, each.settings) for each in self.entrants]
         labels = [(library.states, _labels(library)) for library in self.libraries[variant]]
         designs = [
@@ -252,8 +255,8 @@ class Grid:
                 entrant, place = self.entrants[k], places[k]
                 position = (place[0], *designs[index], replicate, *place[1:])
                 entry = Entry(position, {}, *labels[k])
-                job = Job(Fit(draw, entrant.method, None, metrics), self.name, [entry])
-                sharing.setdefault(entrant.shares or k, []).append(job)
+                job = Job(kind(draw, entrant.method, None, metrics), self.name, [entry])
+                sharing.setdefault((kind is Fit and entrant.shares) or k, []).append(job)
             for jobs in sorted(sharing.values(), key=len, reverse=True):
                 fit = jobs[0].task
                 assert isinstance(fit, Fit)

@@ -9,6 +9,7 @@ import numpy as np
 from dsindy.core.errors import InputError
 from dsindy.experiments.methods.method import CORRECTIONS, REBUILT
 from dsindy.experiments.scores.metrics import FAILED
+from dsindy.experiments.systems.fields import FieldSystem
 from dsindy.experiments.systems.known import System
 from dsindy.results.schema import Status
 from dsindy.results.store import Store
@@ -30,6 +31,11 @@ def refusals(grid: Grid, wanted: np.ndarray) -> Counter[str]:
             grid.experiment.n_samples[size],
         )
         try:
+            if isinstance(source, FieldSystem):
+                from dsindy.experiments.methods.fields import check
+
+                check(entrant.method, source, n)
+                continue
             if drawn != (variant, size):
                 n = min(n, _LONGEST) if isinstance(source, System) else n
                 sample, drawn = source.sample(min(grid.experiment.sigma), n), (variant, size)

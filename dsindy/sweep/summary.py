@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from dsindy.experiments.systems.known import System
+from dsindy.experiments.systems.sources import KNOWN
 from dsindy.results import failures
 from dsindy.results.layout import Settings, Swept
 from dsindy.results.schema import PREFIX, Status
@@ -138,7 +138,7 @@ def _collect(store: Store, grid: Grid, by_error: dict[str, Pools]) -> None:
     }
     arrays["failed"] = status > Status.DONE
     arrays["warned"] = (status == Status.DONE) & (grid.stored(store, "warnings") != "")
-    is_file = not isinstance(grid.sources[0], System)
+    is_file = not isinstance(grid.sources[0], KNOWN)
     titles = [
         "held out" if is_file and name == "reconstruction_error" else name.removeprefix(PREFIX)
         for name in errors

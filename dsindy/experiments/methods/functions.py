@@ -3,7 +3,7 @@
 import inspect
 import json
 import random
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -42,7 +42,11 @@ def check(function: Callable[..., Any], given: Mapping[str, Any]) -> None:
         if name not in ("degree", "terms") and not takes(function, name):
             raise unknown("option", name, keywords)
     for name, parameter in keywords.items():
-        required = parameter.default is parameter.empty and name not in (*_SUPPLIED, "names")
+        required = parameter.default is parameter.empty and name not in (
+            *_SUPPLIED,
+            "names",
+            "space",
+        )
         if required and given[name] is None:
             raise InputError(f"the option {name} needs a value")
 
@@ -54,21 +58,30 @@ def call(
     records = sample.data.records
     t, u, inputs = ([getattr(r, part).copy() for r in records] for part in ("t", "u", "inputs"))
     arrays = [each[0] if len(records) == 1 else each for each in (t, u, inputs)]
-    supplied = {"library": library, "seed": sample.seed, "inputs": None}
-    if library.inputs:
-        supplied["inputs"] = arrays[2]
+    supplied = {"library": library, "inputs": arrays[2] if library.inputs else None}
+    return call_with(function, arrays[:2], sample.data.names, sample.seed, supplied, given)
+
+
+def call_with(
+    function: Callable[..., Any],
+    arrays: Sequence[Any],
+    names: Sequence[str],
+    seed: int,
+    supplied: Mapping[str, Any],
+    given: Mapping[str, Any],
+) -> Any:
     wanted = _keywords(function)
     arguments = {
         name: value
-        for name, value in (supplied | dict(given)).items()
+        for name, value in {**supplied, "seed": seed, **given}.items()
         if name in wanted or name not in _SUPPLIED
     }
     if "names" in wanted and given.get("names", ()) is None:  # else it is an option like any other
-        arguments["names"] = list(sample.data.names)
+        arguments["names"] = list(names)
     # Much existing code, PySINDy's too, draws from the global generators.
-    np.random.seed(sample.seed)  # noqa: NPY002
-    random.seed(sample.seed)
-    return function(*arrays[:2], **arguments)
+    np.random.seed(seed)  # noqa: NPY002
+    random.seed(seed)
+    return function(*arrays, **arguments)
 
 
 @lru_cache(maxsize=256)

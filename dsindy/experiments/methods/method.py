@@ -17,7 +17,7 @@ from dsindy.experiments.methods import functions, outcome, tuning
 from dsindy.experiments.methods.outcome import Outcome
 from dsindy.experiments.methods.resources import Needs
 from dsindy.experiments.systems.sampling import Sample
-from dsindy.experiments.systems.sources import Source, written_equations
+from dsindy.experiments.systems.sources import AnySource, Source, written_equations
 from dsindy.methods import registry
 from dsindy.methods.options import option_names
 
@@ -148,17 +148,15 @@ class Method:
         if not self.is_plugin and self.role != "reference" and not self.tune:
             from dsindy.methods.fitting import check
 
-            check(
-                sample.data, self.function, **self._keywords(sample.noise_level) | {"sigma": None}
-            )
+            check(sample.data, self.function, **self.keywords(sample.noise_level) | {"sigma": None})
 
     def denoising(self, noise_level: Floats | None = None) -> dict[str, Any] | None:
         """The options of a denoising that it can share with other methods, if it has one."""
         if self.is_plugin or self.role != "fit" or self.tune:
             return None
-        return registry.denoising_options(self.function, self._keywords(noise_level))
+        return registry.denoising_options(self.function, self.keywords(noise_level))
 
-    def library(self, source: Source) -> Library:
+    def library(self, source: AnySource) -> Library:
         """The terms that it is offered; if they are tuned, all that it may be."""
         return _library(self, source)
 
@@ -190,7 +188,7 @@ class Method:
     def _choices(self) -> list[dict[str, Any]]:
         return tuning.choices(self.tune)
 
-    def _keywords(self, noise_level: Floats | None) -> dict[str, Any]:
+    def keywords(self, noise_level: Floats | None) -> dict[str, Any]:
         keywords = copy.deepcopy(dict(self.options))
         if keywords.get("degree") == "auto" and not self.is_plugin:
             keywords["degree"] = None
@@ -199,7 +197,7 @@ class Method:
         return keywords
 
     def _run(self, sample: Sample, library: Library, denoised: Any) -> Any:
-        keywords = self._keywords(sample.noise_level)
+        keywords = self.keywords(sample.noise_level)
         if self.is_plugin:
             return functions.call(plugins.resolve(self.function), sample, library, keywords)
         if self.role == "reference":
@@ -214,7 +212,7 @@ class Method:
 
 
 @lru_cache(maxsize=256)
-def _library(method: Method, source: Source) -> Library:
+def _library(method: Method, source: AnySource) -> Library:
     each = (source.library(m.options["degree"], m.terms, **m.dynamics) for m in method.variants)
     largest, *others = sorted(dict.fromkeys(each), key=len, reverse=True)
     alike = (other for other in others if other.variables == largest.variables)

@@ -61,7 +61,7 @@ def apart(result: Any) -> tuple[Any, Mapping[Any, Any]]:
 def denoised(result: Any, sample: Sample) -> Outcome:
     several = isinstance(result, list) and len(sample.data.records) > 1
     states = np.concatenate(result) if several else result
-    return Outcome(states=_numbers("states (time, state)", states, sample.u.shape))
+    return Outcome(states=numbers("states (time, state)", states, sample.u.shape))
 
 
 def fitted(
@@ -117,10 +117,10 @@ def _on_library(values: Any, library: Library) -> Floats:
             f"a dict of parameters, got {type(values).__name__}"
         )
     if set(getattr(values, "dims", ())) != {"state", "term"} or "term" not in values.coords:
-        return _numbers(what, values, shape)
+        return numbers(what, values, shape)
     values = values.transpose("state", "term")
     states, terms = values["state"].values.tolist(), values["term"].values.tolist()
-    given = _numbers(what, values, (shape[0], len(terms)))
+    given = numbers(what, values, (shape[0], len(terms)))
     if set(states) == set(library.states):
         given = given[[states.index(state) for state in library.states]]
     if tuple(terms) == library.terms:
@@ -146,7 +146,7 @@ def _by_labels(frame: Any, library: Library) -> Any:
     return xr.DataArray(frame.to_numpy(), {"state": [*frame.index], "term": [*frame.columns]})
 
 
-def _numbers(what: str, values: Any, shape: tuple[int, ...]) -> Floats:
+def numbers(what: str, values: Any, shape: tuple[int, ...]) -> Floats:
     try:
         array = np.array(values, dtype=float)
     except (TypeError, ValueError):

@@ -12,6 +12,7 @@ from dsindy.core.errors import COMPILING
 from dsindy.experiments.methods.method import Method
 from dsindy.experiments.methods.resources import Needs
 from dsindy.experiments.scores.metrics import Metric
+from dsindy.experiments.systems.fields import FieldSystem
 from dsindy.experiments.systems.known import System
 from dsindy.experiments.systems.recordings import Recording
 from dsindy.experiments.systems.searches import Searches
@@ -108,7 +109,9 @@ class BatchExecutor:
             return recall, (str(id(value)),)
 
         pickler = pickle.Pickler(packed := io.BytesIO(), pickle.HIGHEST_PROTOCOL)
-        pickler.dispatch_table = dict.fromkeys((System, Recording, Searches, Method, Metric), share)
+        pickler.dispatch_table = dict.fromkeys(
+            (System, FieldSystem, Recording, Searches, Method, Metric), share
+        )
         pickler.dump(list(pending.tasks))
         self._sent[number := next(self._numbers)] = pending
         self.pool.start(number, Batch(packed.getvalue(), shared, pending.needs, pending.cores))

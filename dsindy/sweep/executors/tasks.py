@@ -3,11 +3,11 @@
 import os
 import pickle
 import traceback
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from types import CodeType
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import threadpoolctl
@@ -23,6 +23,7 @@ from dsindy.experiments.methods.resources import Needs
 from dsindy.experiments.scores.formulas import in_true_names
 from dsindy.experiments.scores.metrics import FAILED, Facts, Metric
 from dsindy.experiments.scores.scoring import limits, score
+from dsindy.experiments.systems.fields import FieldSystem
 from dsindy.experiments.systems.known import System
 from dsindy.experiments.systems.sampling import Sample
 from dsindy.experiments.systems.searches import Searches
@@ -55,7 +56,7 @@ class Draw:
 class Limits:
     """What is known of a design before any fit, at each of the `sigmas`."""
 
-    system: System
+    system: System | FieldSystem
     n_samples: int
     sigmas: tuple[float, ...]
     needs: Needs
@@ -66,6 +67,8 @@ class Limits:
         return self
 
     def run(self) -> dict[str, Any]:
+        if isinstance(self.system, FieldSystem):
+            return self.system.limits(self.n_samples, self.sigmas)
         return limits(self.system, self.n_samples, self.sigmas)
 
 
@@ -113,7 +116,7 @@ class Fit(_OfMethod):
 
     def scored(self, sample: Sample, outcome: Outcome) -> dict[str, Any]:
         """Beside those of its library, it has the errors of any other true states that it names."""
-        source, method, shared = self.draw.source, self.method, self.upstream
+        source, method = self.draw.source, self.method
         library = method.library(source)
         own = (in_true_names(outcome.field, source).library if outcome.field else library).states
         states = tuple(dict.fromkeys([*library.states, *(x for x in own if x in source.states)]))
@@ -127,10 +130,17 @@ class Fit(_OfMethod):
             values |= {"states": states} if states != library.states else {}
             values["equations"] = keeping.equations_text(outcome)
             values["fitted_model"] = keeping.document(outcome, sample.data)
-            values |= _measured(self.metrics, self.draw, sample, lambda _: outcome, figures)
+            facts = Facts(source, self.draw.n_samples, sample, lambda _: outcome)
+            values |= _measured(self.metrics, self.draw, facts, figures)
         if (model := outcome.model) is not None:
             noise = model.estimate.noise_level
             values["noise_level"] = keeping.by_state(noise, model.data.names, states)
+        return self._completed(values, sample, outcome)
+
+    def _completed(
+        self, values: dict[str, Any], sample: Sample, outcome: Outcome
+    ) -> dict[str, Any]:
+        method, model, shared = self.method, outcome.model, self.upstream
         doubts = (*outcome.warnings, *values.get("trouble", ()))
         values |= {
             "fallbacks": model.diagnostics.get("fallbacks", 0) if model else 0,
@@ -139,6 +149,28 @@ class Fit(_OfMethod):
             "warnings": "\n".join(" ".join(text.split()) for text in doubts),
         }
         return {name: _light(value) for name, value in values.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class FieldFit(Fit):
+    """One cell of a field."""
+
+    def fit(self) -> tuple[Any, Any]:
+        from dsindy.experiments.methods.fields import run
+
+        system = cast(FieldSystem, self.draw.source)
+        sample = system.sample(self.draw.sigma, self.draw.n_samples, self.draw.replicate)
+        return sample, run(self.method, system, sample)
+
+    def scored(self, sample: Any, outcome: Any) -> dict[str, Any]:
+        from dsindy.experiments.methods.fields import FieldFacts, scores
+
+        system = cast(FieldSystem, self.draw.source)
+        with np.errstate(all="ignore"):
+            values = scores(self.method, system, sample, outcome.model)
+            facts = FieldFacts(system, sample, outcome.model)
+            values |= _measured(self.metrics, self.draw, facts, dict(outcome.figures))
+        return self._completed(values, sample, outcome)
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,10 +184,19 @@ class Rescore(_OfMethod):
     def run(self) -> dict[str, Any]:
         from dsindy.experiments.methods.recall import Recall
 
-        sample = self.draw.sample()
-        recall = Recall(self.method, self.draw.source, sample, self.document, self.coefficients)
+        source: Any = self.draw.source
+        sample: Any = self.draw.sample()
+        if isinstance(source, FieldSystem):
+            from dsindy.experiments.methods.fields import FieldFacts, restored
+
+            facts: Any = FieldFacts(
+                source, sample, restored(self.method.function, self.document, sample)
+            )
+        else:
+            recall = Recall(self.method, source, sample, self.document, self.coefficients)
+            facts = Facts(source, self.draw.n_samples, sample, recall)
         with np.errstate(all="ignore"):
-            return _measured(self.metrics, self.draw, sample, recall, {})
+            return _measured(self.metrics, self.draw, facts, {})
 
 
 Task = Limits | Denoise | Fit | Rescore
@@ -164,15 +205,14 @@ Task = Limits | Denoise | Fit | Rescore
 def _measured(
     metrics: tuple[Metric, ...],
     draw: Draw,
-    sample: Sample,
-    outcome: Callable[[str], Outcome],
+    facts: Any,
     figures: dict[str, float],
 ) -> dict[str, Any]:
     """Each figure with the metric that it comes from, if any; and the code of each metric.
 
     One that fails leaves the fit as it is, and is tried again by the next run.
     """
-    facts, codes, trouble = Facts(draw.source, draw.n_samples, sample, outcome), {}, []
+    codes, trouble = {}, []
     is_search = isinstance(draw.source, Searches)
     found = {
         (name, "", is_search and name == "log_likelihood"): value for name, value in figures.items()

@@ -179,6 +179,8 @@ def _experiment(
     if isinstance(source, System):
         degree = _true_degree(source, values) if degree is None else degree
         sizes = len(source.times(2)) if source.schedule else sizes
+    elif "space" in system:
+        degree = "auto" if degree is None else degree
     elif sizes is None:
         sizes = source.default_window
     whole = [int(n) if isinstance(n, float) and n.is_integer() else n for n in values_of(sizes)]

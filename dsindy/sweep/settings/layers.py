@@ -33,11 +33,13 @@ _KEYS_OF = {
     "odebench": ("file", "ids", *_SAMPLING),
     "measured": ("file", "holdout"),
     "petab": ("file",),
+    "field": ("equations", "initial", "space", "points", "t_end"),
 }
 _CHOICES = ("shapes", "laws", *STRUCTURE)
 _LISTS = ("methods", *_STARTS, "states", "terms", "ids", "times", "equations", *_CHOICES)
 _NAME_LISTS = ("observed", "clipped", "file")  # a list of lists is an axis
-_MAPPINGS = ("equations", "parameters", "read", "method", "inputs", "times", "large")
+_OF_FIELDS = ("initial", "space")
+_MAPPINGS = ("equations", "parameters", "read", "method", "inputs", "times", "large", *_OF_FIELDS)
 NEEDS = "(resources)"
 
 
@@ -96,6 +98,11 @@ class SystemSettings:
         sources = [s.values["source"] for s in sections if s.defining and "source" in s.values]
         functions = [s.values["function"] for s in sections if "function" in s.values]
         usual = "function" if functions else "equations"
+        usual = (
+            "field"
+            if any(isinstance(s.values.get("space"), Mapping) and not s.general for s in sections)
+            else usual
+        )
         self.source = check_choice("source", (sources or [usual])[-1], _KEYS_OF)
         self.values: Settings = dict.fromkeys((*_KEYS_OF[self.source], "degree", "terms"))
         self.values |= instruments.DEFAULTS
@@ -121,7 +128,9 @@ class SystemSettings:
         for key, value in given.items():
             target = PARAMETER + key if not defining and PARAMETER + key in self.values else key
             is_new = key.startswith("read.") and self.source == "measured"
-            is_new |= key.startswith(PARAMETER) and defining and self.source == "equations"
+            is_new |= (
+                key.startswith(PARAMETER) and defining and self.source in ("equations", "field")
+            )
             is_new |= key.startswith(INPUT) and self.source in ("equations", "function")
             if target in self.values or is_new:
                 self._set(target, value)
