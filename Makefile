@@ -3,13 +3,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint clean
+.PHONY: run test test-long lint clean
 
 run: $(VENV)/.run
 	$(BIN)/python -m dsindy.sweep +system=lorenz96 $(ARGS)
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile $(ARGS)
+
+test-long:
+	$(MAKE) test ARGS="-m long $(ARGS)"
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

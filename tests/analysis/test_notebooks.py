@@ -42,7 +42,10 @@ def test_every_notebook_is_tested_and_stored_without_outputs():
         )
 
 
-@pytest.mark.parametrize("name", PICTURES)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.long] * (name == "paper_figures")) for name in PICTURES],
+)
 def test_notebook_runs_and_draws_without_a_warning(name, project, monkeypatch):
     # The kernel is this Python, whatever kernels and settings the user has.
     for variable in "JUPYTER_DATA_DIR", "IPYTHONDIR":

@@ -47,6 +47,7 @@ def test_exactly_the_true_terms_are_found(name, degree, sigma, n, settings):
         np.testing.assert_allclose(model.noise_level, sigma, rtol=0.1, atol=1e-4)
 
 
+@pytest.mark.long
 def test_errors_are_at_the_cramer_rao_bound_and_intervals_cover():
     with warnings.catch_warnings(action="ignore", category=dsindy.FitWarning):
         fits = [fit_and_truth("duffing_ps2", 4, 0.1, 1000, replicate) for replicate in range(100)]

@@ -22,6 +22,7 @@ def counted(seed):
     return TRUTH.assign(total=np.cumsum(cases))
 
 
+@pytest.mark.long
 def test_they_are_noticed_and_their_intervals_hold_the_truth():
     def covered(model):
         ends = model.parameter_intervals().sel(parameter=["r", "K"]).values

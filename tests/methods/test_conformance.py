@@ -112,6 +112,7 @@ def test_a_bad_option_is_named(sample, options, cause):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory in Linux's units")
+@pytest.mark.long
 def test_lorenz96_with_8000_samples_stays_under_a_gigabyte():
     program = """
 import re, dsindy

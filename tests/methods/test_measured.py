@@ -113,7 +113,13 @@ def rows_of(*headings):
             yield [cell.strip(" `*") for cell in line.split("|")[1:-1]]
 
 
-FREE = [(row[0], row[2], row[4]) for row in rows_of("With no equations")]
+LONG = ("silverbox", "soybean", "cascaded", "two_heaters", "theophylline", "multiarm", "lorenz")
+FREE = [
+    pytest.param(
+        command, law, verdict, id=command, marks=[pytest.mark.long] * command.startswith(LONG)
+    )
+    for command, _, law, _, verdict, *_ in rows_of("With no equations")
+]
 
 
 @pytest.fixture
@@ -136,7 +142,7 @@ def test_written_equations_give_the_accepted_values(fitted, command, equations, 
         assert printed["parameters"][name] == pytest.approx(value, rel=0.05, abs=2 * error), name
 
 
-@pytest.mark.parametrize(("command", "law", "verdict"), FREE, ids=[row[0] for row in FREE])
+@pytest.mark.parametrize(("command", "law", "verdict"), FREE)
 def test_a_free_search_gives_what_the_page_says(fitted, command, law, verdict):
     model, printed = fitted(command)
     assert printed["law"] == (law or None) and model.coefficients.any("term").all()

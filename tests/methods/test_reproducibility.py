@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 PROGRAM = """
 import hashlib, sys
 import dsindy
@@ -22,6 +24,7 @@ for name, degree in ("rossler", 2), ("van_der_pol", 4), ("lorenz96", 2):
 """
 
 
+@pytest.mark.long
 def test_compiled_and_cached_loops_agree_to_the_last_bit_in_any_order(tmp_path):
     def digests(order):
         env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}

@@ -142,6 +142,7 @@ def test_a_packages_folders_and_what_a_method_depends_on_travel_and_large_files_
     assert open_store("results/decay.zarr", "decay").coefficient_error.max() == 0
 
 
+@pytest.mark.long
 def test_a_cluster_without_cpus_is_waited_for_aloud(cluster, start):
     cluster.change("remove")
     driver = start(f"system=decay ray.address={cluster.address}", env=cluster.switches)

@@ -35,7 +35,7 @@ def local_modules(names: Iterable[str], computed: bool = True) -> dict[str, Path
 def local_file(name: str) -> Path | None:
     """Where a new process would find the module, unless that is an installed library."""
     top = name.partition(".")[0]
-    if top == "dsindy" or (spec := _find(name)) is None:
+    if top in ("", "dsindy") or (spec := _find(name)) is None:
         return None
     places = [spec.origin] if spec.has_location else _folders(spec)
     path = Path(places[0]).absolute() if places and places[0] else None
