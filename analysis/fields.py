@@ -27,7 +27,7 @@ def table(results: xr.DataTree) -> Iterator[Sequence[str]]:
 
 def _accuracy(cells: xr.Dataset) -> tuple[str, str]:
     error = np.median(cells.coefficient_error.mean("state").fillna(np.inf))
-    return f"{cells.exact_terms.fillna(0).mean().item():.0%}", f"{100 * error:.2g}%"
+    return f"{cells.exact_terms.fillna(0).mean().item():.0%}", f"{float(f'{100 * error:.2g}'):g}%"
 
 
 if __name__ == "__main__":

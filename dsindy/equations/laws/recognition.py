@@ -42,6 +42,20 @@ def recognised(
     covariance: Floats,
 ) -> Naming | None:
     """Of equations whose states have these `parents`. The law with the fewest parameters wins."""
+    rows = tuple(map(tuple, covariance.tolist()))
+    own = _recognised(laws, columns, parents, tuple(coefficients.items()), rows)
+    return own and own._replace(values=own.values.copy(), covariance=own.covariance.copy())
+
+
+@lru_cache(maxsize=8)  # the search, the ladder and the answer each ask about the same fit
+def _recognised(
+    laws: tuple[Law, ...],
+    columns: Columns,
+    parents: tuple[int, ...],
+    items: tuple[tuple[Term, float], ...],
+    rows: tuple[tuple[float, ...], ...],
+) -> Naming | None:
+    coefficients, covariance = dict(items), np.array(rows)
     terms = frozenset(coefficients)
     bare = Columns(tuple(map(str, range(len(columns.names)))), columns.inputs)
     found = [replace(m, columns=columns) for m in _by_terms(laws, bare).get((parents, terms), ())]
@@ -79,6 +93,7 @@ def _is_a_sum(dynamics: Dynamics) -> bool:
     return is_bare and max(set[int]().union(*inside), default=0) < dynamics.first_parameter
 
 
+@lru_cache(maxsize=256)
 def _weights(dynamics: Dynamics) -> dict[Term, Node]:
     """But for the rows that only name a derivative."""
     return {key: f for key, f in dynamics.multiplied_out().items() if key[0] in dynamics.heads}
