@@ -16,6 +16,7 @@ from analysis.paper.figures import FIGURES
 
 ROOT = Path(__file__).parents[2]
 PICTURES = {"first_look": 1, "own_sweep": 2, "step_by_step": 3, "paper_figures": len(FIGURES)}
+LONG = ("own_sweep", "paper_figures")
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +45,7 @@ def test_every_notebook_is_tested_and_stored_without_outputs():
 
 @pytest.mark.parametrize(
     "name",
-    [pytest.param(name, marks=[pytest.mark.long] * (name == "paper_figures")) for name in PICTURES],
+    [pytest.param(name, marks=[pytest.mark.long] * (name in LONG)) for name in PICTURES],
 )
 def test_notebook_runs_and_draws_without_a_warning(name, project, monkeypatch):
     # The kernel is this Python, whatever kernels and settings the user has.

@@ -129,6 +129,7 @@ def fit(t, u, seed, folder):
 
 
 @pytest.mark.parametrize("executor", ["serial", "ray"])
+@pytest.mark.long
 def test_within_a_batch_a_crash_or_a_time_limit_falls_on_its_own_cell(
     start, tmp_path, executor, assert_ended
 ):

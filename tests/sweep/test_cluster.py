@@ -62,6 +62,7 @@ def submit(cluster):
     return run
 
 
+@pytest.mark.long
 def test_a_killed_worker_and_a_lost_node_cost_only_retries(
     cluster, start, sweep, watch, assert_same, assert_ended
 ):
@@ -86,6 +87,7 @@ def test_a_killed_worker_and_a_lost_node_cost_only_retries(
     assert_same("results/spring.zarr", "clean")
 
 
+@pytest.mark.long
 def test_a_submitted_job_runs_the_users_study(submit, tmp_path):
     job = submit(f"+sweep=springs quick=true output={tmp_path / 'job.zarr'}")
     assert job.returncode == 0 and "Cells: 8 done" in job.stdout, job.stdout

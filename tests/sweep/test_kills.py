@@ -52,6 +52,7 @@ def among(cells, *stores):
         pytest.param(FIRST, "system.damping=1 recompute=true", id="recomputing a system"),
     ],
 )
+@pytest.mark.long
 def test_a_killed_driver_loses_nothing_and_resumes_to_a_clean_run(
     sweep, assert_same, first, change
 ):

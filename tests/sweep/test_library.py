@@ -228,6 +228,7 @@ main()
 """
 
 
+@pytest.mark.long
 def test_it_runs_twice_on_ray_in_a_hydra_application_and_leaves_the_process_alone():
     Path("program.py").write_text(PROGRAM)
     command = [sys.executable, "program.py", f"+folder={PROJECT}", "+sigma=[0.1,0.2]"]

@@ -47,6 +47,7 @@ def bucket(client):
 
 
 @pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+@pytest.mark.long
 def test_a_sweep_is_locked_killed_resumed_and_grown_there(
     bucket, start, sweep, refusal, watch, assert_same
 ):

@@ -57,6 +57,7 @@ def test_the_private_ray_stays_on_loopback_and_leaves_only_the_store(
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.long
 def test_the_main_job_gives_the_same_numbers_on_ray_and_serially(start, sweep, assert_same):
     serial = sweep(f"{LINE} output=serial")
     assert sum(type(task).__name__ == "Denoise" for task in serial.tasks) == 2
