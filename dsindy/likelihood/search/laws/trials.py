@@ -28,7 +28,7 @@ from dsindy.likelihood.search.verdict import chosen
 
 _REACH = 2 * CLEAR  # that another law of noise, or a parameter less, may make up
 _STARTS, _UNSETTLED = 1, 4  # of every law, and while none explains the data
-_WORK = 3e6  # after which no law gets a further start
+_WORK = 3e6  # after which only the best law gets further starts, and after twice that none
 _AT_ONCE = 4  # first starts, after which the best may have changed
 _SIFTED = 5  # laws that go on from an excerpt
 _NEEDLESS = 3.5  # standard errors
@@ -70,7 +70,7 @@ class NamedLaws:
 
     def _starts(self, archive: Archive, bests: list[Result]) -> Iterator[Proposal]:
         """One for each law that is due. No shot is finished that cannot come near the best."""
-        is_spent = sum(work for frame, work in archive.work.items() if frame.is_law) > _WORK
+        is_spent = _spent(archive) > _WORK
         leader = next(
             iter(_sifted(self._first(archive)) if self._excerpt(archive) else bests), None
         )
@@ -91,7 +91,8 @@ class NamedLaws:
             own, guess = self._restarts(archive, best.frame.match), best.fit.guess
             origins = own.problem.guess.origins.copy()  # there are more behind any gaps
             origins[0] = guess.origins[0]
-            if own.shoots and (follows(best.fit) or not bests) and archive.is_first(self, own):
+            is_wanted = follows(best.fit) or not archive.live()
+            if own.shoots and is_wanted and archive.is_first(self, own):
                 values = own.problem.joined(guess.parameters, origins)
                 yield own.shot_from(("excerpt",), values)
                 return
@@ -117,6 +118,8 @@ class NamedLaws:
                 )
 
     def _in_full(self, archive: Archive, bests: list[Result]) -> Iterator[Proposal]:
+        if archive.frames and _spent(archive) > 2 * _WORK:
+            return
         if bests and (match := _forebear(bests[0]).frame.match) in self._frames[0]:
             yield from self._restarts(archive, match).proposals() if match else ()
 
@@ -144,6 +147,10 @@ class NamedLaws:
 
     def _excerpt(self, archive: Archive) -> Measurements | None:
         return archive.remember((self, excerpt), partial(excerpt, archive.seeds[0]))
+
+
+def _spent(archive: Archive) -> int:
+    return sum(work for frame, work in archive.work.items() if frame.is_law)
 
 
 def _sifted(trials: list[Restarts]) -> list[Result]:
