@@ -135,9 +135,40 @@ def test_a_term_that_is_not_offered_warns_and_is_found_when_it_is():
     assert found(fit(data, terms=["sin(u)"])) == pytest.approx({"u_xx": 1, "sin(u)": -1}, rel=0.02)
 
 
+def stretched(t, x):
+    return np.exp(-3 * (x * np.exp(-0.3 * t) - 1) ** 2)
+
+
+def spreading(t, x):
+    return np.exp(-0.1 * 9.25 * t) * np.sqrt(x) * np.cos(3 * np.log(x))
+
+
+def merging(t, x):
+    return np.log(1.2 + np.exp(-0.2 * t) * np.cos(2 * x)) / 2
+
+
+@pytest.mark.parametrize(
+    "solution, true",
+    [
+        (stretched, {"x u_x": -0.3}),
+        (spreading, {"x^2 u_xx": 0.1}),
+        (merging, {"u_xx": 0.05, "u_x^2": 0.1}),
+    ],
+)
+def test_the_noise_of_a_product_with_a_derivative_is_counted(solution, true):
+    truth, scores, shares = field(solution, T / 2, x=1 + X / 3), [], []
+    for seed in range(30):
+        model = fit(noisy(truth, 0.05, seed), only=[*true])
+        errors = model.standard_errors[0].to_series()
+        scores += [(found(model)[term] - value) / errors[term] for term, value in true.items()]
+        shares.append(model.diagnostics["chi_squared"] / model.diagnostics["tests"])
+    assert np.mean(shares) == pytest.approx(1, abs=0.15)
+    assert np.sqrt(np.mean(np.square(scores))) == pytest.approx(1, abs=0.4)
+
+
 def test_a_product_with_a_derivative_may_be_offered():
-    u = field(lambda t, x: np.exp(-((x * np.exp(-0.3 * t) - 1) ** 2) * 3), T / 2, x=X / 3)
-    assert found(fit(noisy(u, 0.02), terms="x u_x")) == pytest.approx({"x u_x": -0.3}, rel=0.02)
+    model = fit(noisy(field(stretched, T / 2, x=X / 3), 0.02), terms="x u_x")
+    assert found(model) == pytest.approx({"x u_x": -0.3}, rel=0.02) and not model.warnings
 
 
 def test_terms_may_be_required_and_excluded():

@@ -32,5 +32,6 @@ def burgers(t, x, nu=0.1, sharp=0.3):
 
 def found(model):
     """The nonzero coefficients, by term if there is one field."""
-    series = model.coefficients.squeeze().to_series()
+    own = model.coefficients
+    series = (own[0] if len(own) == 1 else own).to_series()
     return series[series != 0].to_dict()

@@ -104,9 +104,10 @@ def _correlations(
     """With λ = C⁻¹ r and the columns g: Cov(g, r) λ and Cov(r, g) λ, each (test, column); and
     λᵀ Cov(g, g) λ."""
     form, parts = noise.form, noise.parts(weights)
-    chosen = [(k, form.terms[j]) for k, j in np.argwhere(support).tolist()]
-    places = [(k, term.orders) for k, term in chosen]
-    numbers = [form.fluxes.index(term.flux) for _, term in chosen]
+    columns = np.argwhere(support).tolist()
+    chosen = [(i, k, each) for i, (k, j) in enumerate(columns) for each in form.sources[j]]
+    places = [(k, source.orders) for _, k, source in chosen]
+    numbers = [form.fluxes.index(source.flux) for *_, source in chosen]
     backs = {part: noise.back(multipliers, part) for part in {*parts, *places}}
     with_r, of_r = np.zeros((2, len(chosen), len(form.usable), noise.equations))
     own = np.zeros((len(chosen), len(chosen)))
@@ -122,7 +123,8 @@ def _correlations(
             cells = noise.in_cells(noise.of_fluxes[number, numbers[j]])
             own[i, j] = own[j, i] = np.vdot(cells * backs[place], backs[places[j]])
     shape = len(chosen), len(noise.usable)
-    return with_r.reshape(shape).T, of_r.reshape(shape).T, own
+    sums = np.eye(len(columns))[[i for i, *_ in chosen]]
+    return with_r.reshape(shape).T @ sums, of_r.reshape(shape).T @ sums, sums.T @ own @ sums
 
 
 def _solve(matrix: Floats, vectors: Floats) -> Floats:

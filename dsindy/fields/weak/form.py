@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -12,11 +13,11 @@ from scipy.linalg import block_diag
 from dsindy.core.arrays import Floats, Mask
 from dsindy.core.progress import tick
 from dsindy.data.fields.grid import Grid
-from dsindy.equations.calculus import times
-from dsindy.equations.expressions import Node, number, variable
+from dsindy.equations.calculus import derivative, minus, times
+from dsindy.equations.expressions import Node, number, substitute, variable, variables_in
 from dsindy.fields import spectrum
 from dsindy.fields.differences import differentiated
-from dsindy.fields.terms import Term, Vocabulary
+from dsindy.fields.terms import Orders, Term, Vocabulary
 from dsindy.fields.values import Values
 from dsindy.fields.weak import splines
 from dsindy.fields.weak.moments import unbiased
@@ -31,6 +32,13 @@ _WIDEST_BAND = 1800
 _FOR_WAVES = 1.3, 3  # spans for each half wave, and those that the ends take
 _NARROWEST = 2.5  # samples in a span
 _HOLE = 3  # cells across, from which a gap is not bridged
+
+
+class Source(NamedTuple):
+    """The derivative of these `orders` of a `flux`."""
+
+    flux: Node
+    orders: Orders
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +65,18 @@ class WeakForm:
         return np.maximum(self.sigma, LEAST_NOISE * self.grid.spreads)
 
     @cached_property
+    def sources(self) -> list[list[Source]]:
+        """The parts of each term: its own flux, and what the slopes in that have lost."""
+        return [[Source(x.flux, x.orders), *_of_slopes(x, self.vocabulary)] for x in self.terms]
+
+    @cached_property
     def fluxes(self) -> list[Node]:
-        return list(dict.fromkeys(term.flux for term in self.terms))
+        return list(dict.fromkeys(each.flux for own in self.sources for each in own))
 
     @cached_property
     def orders(self) -> list[int]:
         """The highest along each axis."""
-        return np.max([term.orders for term in self.terms], axis=0).tolist()
+        return np.max([each.orders for own in self.sources for each in own], axis=0).tolist()
 
     @cached_property
     def spans(self) -> list[int]:
@@ -140,10 +153,11 @@ class WeakForm:
         found = np.zeros((len(self.terms), 2, count, len(self.usable) // count))
         for rows, values in self._fluxes_by_times():
             parts = contracted(values, in_space).reshape(*values.shape[:3], *shape)
-            for own, term in zip(found, self.terms, strict=True):
-                place = (each for order in term.orders[1:] for each in (order, slice(None)))
-                part = parts[:, self.fluxes.index(term.flux), :, *place]
-                own += self.tables[0][term.orders[0], :, rows] @ part.reshape(*part.shape[:2], -1)
+            for own, sources in zip(found, self.sources, strict=True):
+                for flux, orders in sources:
+                    place = (each for order in orders[1:] for each in (order, slice(None)))
+                    part = parts[:, self.fluxes.index(flux), :, *place]
+                    own += self.tables[0][orders[0], :, rows] @ part.reshape(*part.shape[:2], -1)
         plain, noise = (found.reshape(len(self.terms), 2, -1) * self.usable).transpose(1, 2, 0)
         return plain, noise
 
@@ -151,9 +165,10 @@ class WeakForm:
         """(2, flux, time, place, …) for a few times at once: of the measurements, and what fresh
         noise adds to those of the smooth fields."""
         grid, vocabulary = self.grid, self.vocabulary
-        is_noisy = variable(len(vocabulary.variables))  # a cell that was filled hardly is
+        is_noisy = variable(len(vocabulary.variables) + len(grid.names))  # a filled cell hardly is
         variances = [times(number(own**2), is_noisy) for own in self.sigma]
-        values = Values(vocabulary, [unbiased(each, variances) for each in self.fluxes], ("",))
+        formulas = [unbiased(each, variances) for each in self.fluxes]
+        values = Values(vocabulary, formulas, (*grid.names, ""))
         slopes = [differentiated(self.smooth[k], grid.axes, orders) for k, orders in values.wanted]
         sizes = self.assumed.reshape(-1, *[1] * len(grid.shape))
         random, step = np.random.default_rng(_SEED), max(_CHUNK // math.prod(grid.shape[1:]), 1)
@@ -164,18 +179,25 @@ class WeakForm:
                 [x[rows] for x in slopes],
             )
             fresh = smooth + sizes * random.standard_normal(smooth.shape)
-            noise = values(axes, fresh, [*others, np.ones(1)]) - values(
-                axes, smooth, [*others, np.zeros(1)]
-            )
-            yield (
-                rows,
-                np.array(
-                    [
-                        values(axes, self.u[:, rows], [*others, ~grid.masked[rows]]),
-                        np.nan_to_num(noise),
-                    ]
-                ),
-            )
+            noise = values(axes, fresh, [*others, *smooth, np.ones(1)])
+            noise -= values(axes, smooth, [*others, *smooth, np.zeros(1)])
+            plain = values(axes, self.u[:, rows], [*others, *smooth, ~grid.masked[rows]])
+            yield rows, np.array([plain, np.nan_to_num(noise)])
+
+
+def _of_slopes(term: Term, vocabulary: Vocabulary) -> Iterator[Source]:
+    """A flux takes the slopes of the smoothed fields ū, which follow the vocabulary's variables.
+    To first order, g ∂u is then short of g ∂(u − ū), which Leibniz's rule makes a sum of
+    derivatives."""
+    first, count = vocabulary.first_slope, len(vocabulary.variables)
+    smooth = {k: variable(count + k) for k in range(len(vocabulary.fields))}
+    for j in sorted(j for j in variables_in(term.flux) if j >= first):
+        (k, orders), g = vocabulary.slopes[j - first], derivative(term.flux, j)
+        for moved in np.ndindex(*np.add(orders, 1)):
+            weight = (-1) ** sum(moved) * math.prod(map(math.comb, orders, moved))
+            factor = times(number(weight), vocabulary.differentiated(g, moved))
+            flux = times(substitute(factor, smooth), minus(variable(k), smooth[k]))
+            yield Source(flux, tuple((np.add(term.orders, orders) - moved).tolist()))
 
 
 def contracted(values: Floats, matrices: Sequence[Floats]) -> Floats:

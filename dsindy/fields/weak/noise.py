@@ -88,11 +88,12 @@ class Noise:
         axes = [_means(x, [own]) for x, own in zip(form.grid.axes, starts, strict=True)]
         smooth, values = (
             _means(form.smooth, starts),
-            Values(form.vocabulary, covariances(form.fluxes, form.assumed)),
+            Values(form.vocabulary, covariances(form.fluxes, form.assumed), form.grid.names),
         )
         slopes = [differentiated(smooth[k], axes, orders) for k, orders in values.wanted]
         pairs = _means(
-            values(axes, smooth, slopes), [each.starts // each.thinning for each in self.axes]
+            values(axes, smooth, [*slopes, *smooth]),
+            [each.starts // each.thinning for each in self.axes],
         )
         pairs *= self._roughness()
         if form.grid.masked.any():  # a cell that fills a gap repeats its neighbours' noise
@@ -117,11 +118,11 @@ class Noise:
     def parts(self, weights: Floats) -> dict[Part, Floats]:
         """From the weights (equation, term) of a residual to those of the fluxes in each part."""
         found: dict[Part, Floats] = {}
+        fluxes = self.form.fluxes
         for k, j in np.argwhere(weights).tolist():
-            term, fluxes = self.form.terms[j], self.form.fluxes
-            found.setdefault((k, term.orders), np.zeros(len(fluxes)))[fluxes.index(term.flux)] += (
-                weights[k, j]
-            )
+            for flux, orders in self.form.sources[j]:
+                own = found.setdefault((k, orders), np.zeros(len(fluxes)))
+                own[fluxes.index(flux)] += weights[k, j]
         return found
 
     def factor(self, *residuals: Floats) -> Floats | None:
