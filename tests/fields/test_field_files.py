@@ -51,6 +51,11 @@ def test_an_object_gives_the_field(data):
     assert_is_the_field(as_grid(data, None, "x"))
 
 
+def test_a_column_beside_a_wide_table_is_no_field(caplog):
+    assert_is_the_field(as_grid(U.to_pandas().assign(room=20 + T), None, "x"))
+    assert "left out, for want of a place: 'room'" in caplog.text
+
+
 def test_arrays_need_their_places():
     assert_is_the_field(as_grid(T, U.values, {"x": X}))
     with pytest.raises(dsindy.InputError, match="must hold the places"):

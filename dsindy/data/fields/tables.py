@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 
 import numpy as np
 
@@ -28,9 +29,9 @@ def from_table(table: Table, roles: Roles) -> dict[str, Grid]:
         table = selected(table, column, wanted, {str(roles.time), *roles.space, *roles.group})
     table = table.take(~np.all([_blank(cells) for cells in table.columns], axis=0))
     try:
-        places = [table.find(name) for name in roles.space]
+        places, is_wide = [table.find(name) for name in roles.space], False
     except InputError as error:
-        table, places = _as_long(table, roles, error)
+        (table, places), is_wide = _as_long(table, roles, error), True
     groups = [table.find(name) for name in roles.group]
     free = [j for j in range(len(table.labels)) if j not in (*places, *groups)]
     time = _time_column(table, roles, free)
@@ -38,6 +39,9 @@ def from_table(table: Table, roles: Roles) -> dict[str, Grid]:
     fields = [table.find(name) for name in roles.states] or [
         j for j in free if _is_a_field(table, j)
     ]
+    if is_wide and not roles.states and (stray := fields[:-1]):
+        log.warning(table.about(f"left out, for want of a place: {table.listed(stray)}"))
+        fields = fields[-1:]
     labels = [read_labels(table.columns[j]) for j in groups]
     runs = np.array([", ".join(row) for row in zip(*labels, strict=True)] or ["1"] * len(table))
     parts = {label: table.take(runs == label) for label in dict.fromkeys(runs.tolist())}
@@ -143,7 +147,7 @@ def _as_long(table: Table, roles: Roles, error: InputError) -> tuple[Table, list
             labels, table.columns, table.rows, table.source, table.separator, table.decimal
         ).take(np.arange(1, len(table)))
     matches = {
-        j: _PLACE.fullmatch(str(x))
+        j: _PLACE.fullmatch(unicodedata.normalize("NFKC", str(x)))
         for j, x in enumerate(table.labels)
         if isinstance(x, str) or not table.is_file
     }
