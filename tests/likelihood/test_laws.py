@@ -5,10 +5,13 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 from simulated import assert_parameters, noisy, solved, terms
 
 import dsindy
 from dsindy.cli.main import main
+from dsindy.likelihood import engine
+from dsindy.likelihood.search.laws import trials
 
 pytestmark = pytest.mark.filterwarnings("ignore::dsindy.FitWarning")
 
@@ -192,6 +195,26 @@ def test_a_dense_record_of_a_pendulum_gives_its_rest():
     )
     assert model.law == "pendulum"
     assert_parameters(model, 0.02, omega=30**0.5, rest=2.5, c=0.06)
+
+
+def test_a_long_record_that_its_polynomial_explains_costs_no_fit_of_a_law(monkeypatch):
+    def rates(_, x):
+        return [x[1], -x[0] - 0.5 * x[0] ** 2 - 0.1 * x[1]]
+
+    monkeypatch.delattr(trials, "law_frames")
+    model = dsindy.fit(noisy(solved(rates, [0.8, 0], np.linspace(0, 20, 500), "x v"), 0.02))
+    assert terms(model).keys() == {("x", "v"), ("v", "x"), ("v", "x^2"), ("v", "v")}
+
+
+@pytest.mark.long
+def test_no_law_is_fitted_to_a_whole_record_whose_beginning_none_can_follow(monkeypatch):
+    force = np.random.default_rng(0).normal(size=1200)
+    ringing = lfilter([1], [1, -1.45, 0.9], force)
+    archives, contest = [], engine.contest
+    monkeypatch.setattr(engine, "contest", lambda own: archives.append(own) or contest(own))
+    model = dsindy.fit(0.01, np.column_stack([force, ringing]))
+    lengths = {len(frame.data.u) for frame in archives[0].work if frame.is_law}
+    assert model.law is None and max(lengths) < len(force)
 
 
 def test_naming_the_terms_keeps_the_library():

@@ -20,7 +20,6 @@ from dsindy.likelihood.search.laws.excerpt import excerpt
 from dsindy.likelihood.search.laws.frames import descendant, frame_of, law_frames
 from dsindy.likelihood.search.laws.outline import Outline
 from dsindy.likelihood.search.lines import Line, Proposal, Result
-from dsindy.likelihood.search.moves.orders import with_rates
 from dsindy.likelihood.search.moves.restarts import Restarts
 from dsindy.likelihood.search.ranking import follows
 from dsindy.likelihood.search.seeds.seed import Seed
@@ -161,7 +160,7 @@ def _sifted(trials: list[Restarts]) -> list[Result]:
 
 def _is_unsettled(archive: Archive) -> bool:
     """Whether there may be more to the data than a polynomial of the columns. One that is no law
-    may be a series for one: if a shape has come close, or it is a mechanical system."""
+    may be a series for one, if a shape has come close."""
     if not archive.frames:
         return True
     best = chosen(archive).best
@@ -169,10 +168,8 @@ def _is_unsettled(archive: Archive) -> bool:
         return True
     if len(best.frame.data.names) > 2 or naming_of(best.frame, best.fit, 1.0):
         return False
-    has_a_rate = len(best.frame.data.names) == 2 and bool(with_rates(best).all())
-    return has_a_rate or any(
-        each.candidate.shapes for each in archive.ranking(best.frame).standings
-    )
+    standings = archive.ranking(best.frame).standings
+    return any(each.candidate.shapes for each in standings)
 
 
 def _forebear(result: Result) -> Result:

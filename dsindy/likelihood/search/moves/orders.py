@@ -68,7 +68,7 @@ def _orders_to_try(first: Result) -> Iterator[dict[str, int]]:
     """For the states that are not explained, with the fewest derivatives first."""
     columns, unexplained = np.array(first.frame.data.names), first.fit.unexplained
     wanted = unexplained if unexplained.any() else waving(first)
-    names = [] if len(columns) >= _MOST_STATES else columns[wanted & ~with_rates(first)].tolist()
+    names = [] if len(columns) >= _MOST_STATES else columns[wanted & ~_with_rates(first)].tolist()
     singly = [{name: 2} for name in names] if len(names) > 1 else []
     # A driven state is also one of third order, which would only hide what drives it.
     third = dict.fromkeys(names if unexplained.any() else (), 3)
@@ -77,7 +77,7 @@ def _orders_to_try(first: Result) -> Iterator[dict[str, int]]:
             yield orders
 
 
-def with_rates(result: Result) -> Mask:
+def _with_rates(result: Result) -> Mask:
     """The states whose rate of change is itself a column, and those columns."""
     setting, guess = result.fit.setting, result.fit.guess
     states, drive = guess.states, setting.drive(guess.parameters, guess.mesh)
