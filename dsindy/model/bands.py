@@ -70,7 +70,8 @@ def spread_of(run: Run, scenario: Scenario, level: float) -> Floats:
         np.sort(np.where(np.isnan(paths), -np.inf, side * np.array(paths)), axis=0)[tail]
         for side in (1, -1)
     )
-    return np.array([np.fmin(low, best), np.fmax(-high, best)])
+    is_undefined = np.isnan(best) & np.isfinite(best[:, :1])  # as a change is at the start
+    return np.where(is_undefined, np.nan, [np.fmin(low, best), np.fmax(-high, best)])
 
 
 def _drawn(run: Run, scenario: Scenario, count: int) -> list[Floats]:

@@ -23,6 +23,13 @@ def model():
     return dsindy.fit(noisy(TRUTH, 0.05), space="x")
 
 
+def test_the_noise_around_zero_blows_no_growing_amount_up():
+    model = dsindy.fit(dsindy.read(EXAMPLE, space="x"))
+    for start in None, np.exp(-((model.states.x - 15) ** 2)):
+        end = model.simulate(start, [0, 30]).sel(time=30, x=slice(5, 25))
+        assert end.values == pytest.approx(1, abs=0.01)
+
+
 def test_it_prints_as_a_person_writes_it(model):
     own = found(model)
     assert str(model) == f"u_t = {own['u u_x']:.4g} u u_x + {own['u_xx']:.4g} u_xx"

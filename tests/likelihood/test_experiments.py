@@ -158,6 +158,15 @@ def test_a_state_that_nothing_determines_spoils_no_band():
     assert 0.005 < low < high < 0.01 and model.simulate(None, [0]).sel(state="C") == 0
 
 
+def test_a_change_has_no_band_where_it_has_no_value():
+    model = dsindy.fit(
+        noisy(pd.DataFrame({"t": range(16), "lost": np.exp(-0.2 * np.arange(16))}), 0.01),
+        equations="x' = -k x; x(0) = x0; lost = change(-x)",
+    )
+    lost, band = (f(None, range(4)).sel(state="lost") for f in (model.simulate, model.band))
+    assert lost[0].isnull() and (band.isnull() == lost.isnull()).all()
+
+
 def test_a_band_goes_on_from_the_uncertainty_of_the_filter():
     random = np.random.default_rng(5)
     x = np.cumsum(0.3 * random.normal(size=100)) + 2 * random.normal(size=100)

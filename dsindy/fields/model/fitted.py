@@ -31,14 +31,14 @@ class Fitted:
             return self.estimate.states
         levels = zip(self.data.u, self.estimate.noise_level, strict=True)
         pairs = [(u, spectrum.noise_level(u) if np.isnan(own) else own) for u, own in levels]
-        return np.array(
-            [
-                np.concatenate(
-                    [spectrum.smoothed(spectrum.filled(u[run]), sigma) for run in self.data.runs]
-                )
-                for u, sigma in pairs
-            ]
-        )
+        return np.array([self._denoised(u, sigma) for u, sigma in pairs])
+
+    def _denoised(self, u: Floats, sigma: float) -> Floats:
+        """An amount stays positive: where it grows, a solution from below zero would blow up."""
+        runs = [spectrum.smoothed(spectrum.filled(u[run]), sigma) for run in self.data.runs]
+        u = np.concatenate(runs)
+        is_an_amount = -u.min() < min(3 * sigma, 0.2 * u.max())
+        return u.clip(0) if is_an_amount else u
 
 
 def errors(estimate: Estimate) -> Floats | None:

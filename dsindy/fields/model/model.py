@@ -33,13 +33,13 @@ class FieldModel(Fitted):
 
     @cached_property
     def standard_errors(self) -> xr.DataArray | None:
-        """Of the coefficients, given the chosen terms; None if the method gives none."""
+        """The coefficients' standard errors, given the chosen terms; None if there are none."""
         errors = fitted.errors(self.estimate)
         return None if errors is None else self._by_term(errors)
 
     @cached_property
     def probabilities(self) -> xr.DataArray:
-        """Of each term's being in its equation, among all the models that were fitted."""
+        """The probability that each term belongs in its equation, among all that were fitted."""
         return self._by_term(fitted.probabilities(self.estimate))
 
     def intervals(self, level: float = 0.95) -> xr.DataArray:
@@ -54,11 +54,11 @@ class FieldModel(Fitted):
 
     @cached_property
     def parameter_errors(self) -> xr.DataArray:
-        """Their standard errors."""
+        """The standard errors of the `parameters`."""
         return self._by_parameter([each.error for each in self.estimate.parameters])
 
     def parameter_intervals(self, level: float = 0.95) -> xr.DataArray:
-        """Their confidence intervals, (parameter, bound)."""
+        """Confidence intervals of the `parameters`, (parameter, bound)."""
         ends = np.reshape(
             [(each.low, each.high) for each in fitted.parameters(self, level)], (-1, 2)
         )
@@ -73,7 +73,7 @@ class FieldModel(Fitted):
 
     @property
     def log_likelihood(self) -> float | None:
-        """By the method of lines. The weak form gives none."""
+        """The log likelihood of a fit by the method of lines. The weak form gives None."""
         return self.estimate.criteria and self.estimate.criteria[0]
 
     @property
@@ -88,7 +88,7 @@ class FieldModel(Fitted):
 
     @property
     def periods(self) -> dict[str, float | None]:
-        """Of each dimension of space; None where it has ends."""
+        """The period of each dimension of space; None where it has ends."""
         return dict(zip(self.data.space, self.estimate.equations.periods, strict=True))
 
     @cached_property
