@@ -1,9 +1,9 @@
-# `make run` and `make test` each set up .venv first. Pass options as ARGS="sigma=0.1".
+# `make run`, `make test` and `make docs` each set up .venv first. Pass options as ARGS="sigma=0.1".
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test test-long lint clean
+.PHONY: run test test-long lint docs clean
 
 run: $(VENV)/.run
 	$(BIN)/python -m dsindy.sweep +system=lorenz96 $(ARGS)
@@ -20,8 +20,11 @@ lint: $(VENV)/.test
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
+
 clean:
-	rm -rf $(VENV) build dist
+	rm -rf $(VENV) build dist site
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("dsindy needs Python 3.11 or newer: make PYTHON=python3.11")'
@@ -30,6 +33,10 @@ $(BIN)/pip:
 $(VENV)/.run: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
 	touch $@
+
+$(VENV)/.docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[docs]'
+	touch $@ $(VENV)/.run
 
 $(VENV)/.test: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[cluster,dev,operon,petab,pysindy,s3]'

@@ -1,5 +1,5 @@
-"""Small, large and long fits beside an earlier release, on an idle Linux machine:
-python -m analysis.benchmark_release CHECKOUT"""
+"""Small, large and long fits on an idle Linux machine, beside an earlier release if one is given:
+python -m analysis.benchmark_release [CHECKOUT]"""
 
 import argparse
 import contextlib
@@ -62,12 +62,11 @@ def small(release: Path, _: int) -> Lines:
 
 
 def large(release: Path, draws: int) -> Lines:
-    """The unit of time is the release's on six states, at degree 3 and the same noise."""
-    yield "system", "exact", "seconds", "units", "GB"
+    """The six states have degree 3, and the same noise."""
+    yield "system", "exact", "seconds", "over the release on six states", "GB"
     six = load_system("lorenz96", noise="per_state", t_end=None, dt=0.01)
     with fitter(release) as theirs:
         unit = np.mean([theirs(six.sample(0.1, 2000, k), degree=3)["seconds"] for k in range(5)])
-    print(f"the unit is {unit:.2f} s")
     for network in NETWORKS:
         samples = [network.sample(k) for k in range(max(1, round(draws * network.share)))]
         with fitter(HERE.parent) as ours:
@@ -116,7 +115,9 @@ def published(release: Path, _: int) -> Lines:
 def main() -> None:
     tables = {table.__name__: table for table in (small, large, pysindy, long, published)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("release", type=Path, help="a checkout of the release")
+    parser.add_argument(
+        "release", type=Path, nargs="?", default=HERE.parent, help="a checkout; by default this one"
+    )
     parser.add_argument("--only", choices=tables, action="append", help="by default all tables")
     parser.add_argument("--draws", type=int, default=10, help="of each large system")
     given = parser.parse_args()

@@ -1,4 +1,4 @@
-# The defaults of `python -m dsindy.sweep`; docs/sweeps.md describes each key.
+# The defaults of `python -m dsindy.sweep`; its --help describes each key.
 systems: []
 methods: [dsindy_ml, dsindy, l1_sindy, wsindy]
 sigma: [0.01, 0.1, 1]

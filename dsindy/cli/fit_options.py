@@ -58,34 +58,34 @@ def declare(parser: argparse.ArgumentParser) -> None:
         ("--time", "COLUMN", "the times or dates (default: found)"),
         ("--dt", "STEP", "without such a column, the time between rows: 0.01 or 1/610"),
         ("--space", "NAMES", "the places of a field, as x or x,y: partial differential equations"),
-        ("--group", "COLUMNS", "tell trajectories apart: one, or several with commas"),
-        ("--states", "LIST", "get equations (default: all other numbers)"),
-        ("--inputs", "LIST", "drive the system, and get no equation"),
-        ("--names", "LIST", "new names for the states"),
+        ("--group", "COLUMNS", "the columns that tell trajectories apart, with commas"),
+        ("--states", "LIST", "the columns that get equations (default: all other numbers)"),
+        ("--inputs", "LIST", "the columns that drive the system, and get no equation"),
+        ("--names", "LIST", "new names for the states; without a header, for all after the time"),
         ("--where", "COLUMN=VALUE", "keep only these rows; may be repeated"),
-        ("--time-unit", "UNIT", "count time in seconds, hours, days, years, ..."),
+        ("--time-unit", "UNIT", "count time in this unit, from nanoseconds to years"),
     )
     group(
-        "where a file leaves it open",
+        "if a file is ambiguous",
         ("--variable", "COLUMN", "names each row's variable in a long table"),
-        ("--date-order", "ORDER", "dmy, mdy or ymd"),
+        ("--date-order", "ORDER", "the order within a date: dmy, mdy or ymd"),
         ("--decimal", "MARK", "the decimal mark, . or ,"),
-        ("--encoding", "NAME", "a code page such as cp1251"),
+        ("--encoding", "NAME", "the code page of a text file, such as cp1251"),
         ("--sheet", "NAME", "the sheet of a workbook"),
     )
     equations = group(
         "equations",
-        ("--equations", "TEXT", "a text or SBML file, or lines parted by ; (twice compares)"),
+        ("--equations", "TEXT", "a text or SBML file, or lines with ; between; repeat to compare"),
         ("--order", "LIST", "search for x'' with 2, or by state as in x=2,z=1"),
         ("--shapes", "LIST", "true, false, or families such as hill,power (default: true)"),
         ("--laws", "LIST", "true, false, or only these names, families and files; see dsindy laws"),
         ("--degree", "N", "of the monomials (default: up to 3, as the data allow)"),
         ("--derivatives", "N", "of a field, the highest order in space (default: 4)"),
         ("--terms", "TERMS", "further candidates, such as sin(x) or x/(1+x)"),
-        ("--require", "TERMS", "must be there"),
-        ("--exclude", "TERMS", "must not be there"),
+        ("--require", "TERMS", "terms that must be there"),
+        ("--exclude", "TERMS", "terms that must not be there"),
         ("--only", "TERMS", "these terms and no others"),
-        ("--signs", "TERMS", 'each with its sign: "STATE: +x, -x y"'),
+        ("--signs", "TERMS", 'terms with their signs: "STATE: +x, -x y"'),
         ("--constraints", "RELATION", 'linear in STATE[TERM], such as "x[x] <= -0.1"'),
     )
     equations.add_argument("--discrete", action="store_true", help="search for a map, x[n+1]")
@@ -95,14 +95,14 @@ def declare(parser: argparse.ArgumentParser) -> None:
     method = group(
         "method",
         ("--method", "NAME", f"{', '.join(METHODS)} (default: {DEFAULT_METHOD})"),
-        ("--sigma", "LIST", "the noise: 0.1, or 0.1,2 or x=0.1,y=2 (default: found)"),
+        ("--sigma", "LIST", "the noise's standard deviation: 0.1, 0.1,2 or x=0.1 (default: found)"),
         (
             "--noise-law",
             "LIST",
             "auto, gaussian, relative, lognormal, counts, correlated or cumulative",
         ),
         ("--budget", "SECONDS", "end the search then, with the best model so far"),
-        ("--option", "NAME=VALUE", "one of the method's own, such as solver=clarabel"),
+        ("--option", "NAME=VALUE", "an option of the method, such as solver=clarabel"),
         ("--seed", "N", "of the starts of a PEtab problem (default: 0)"),
     )
     method.add_argument(
@@ -122,7 +122,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         const="",
         metavar="PAGE",
-        help="write it all (default: NAME_fit.html)",
+        help="write an HTML page with all results (default: NAME_fit.html)",
     )
     form = output.add_mutually_exclusive_group()
     form.add_argument("--json", action="store_true", help="print the results as JSON")

@@ -39,7 +39,10 @@ def fit(
     space: Any = None,
     **options: Any,
 ) -> Model:
-    """Find sparse differential equations u′ = f(u) behind noisy measurements.
+    """Find the differential equations behind noisy measurements, or fit written ones.
+
+    Raises `InputError` for data or options that cannot be used, and issues a `FitWarning` for
+    each reason not to trust the result. See docs/measurements.md.
 
     Parameters
     ----------
@@ -99,9 +102,6 @@ def fit(
     **options
         The method's own; see `dsindy.methods.default_options`. A PEtab problem takes only
         `budget`, the `seed` of its starts, and `nominal=True` for no fit.
-
-    Raises `InputError` for data or options that cannot be used, and issues a `FitWarning` for
-    each reason not to trust the result.
     """
     options |= {"method": method, "degree": degree, "input_names": input_names}
     return fit_with(t, u, options | ({} if space is None else {"space": space}), denoised)

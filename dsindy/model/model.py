@@ -54,14 +54,14 @@ class Model(Fitted):
 
     @cached_property
     def standard_errors(self) -> xr.DataArray | None:
-        """Of the coefficients, given the chosen terms; None if the method gives none."""
+        """The coefficients' standard errors, given the chosen terms; None if there are none."""
         errors = standard_errors(self.estimate)
         return None if errors is None else self._by_term(errors)
 
     @cached_property
     def probabilities(self) -> xr.DataArray:
-        """Of each term's being in its equation, (state, term), among all the models that were
-        fitted."""
+        """The probability that each term belongs in its equation, (state, term), among all the
+        models that were fitted."""
         return self._by_term(uncertainty.probabilities(self))
 
     def intervals(self, level: float = 0.95, *, conditional: bool = True) -> xr.DataArray:
@@ -82,12 +82,12 @@ class Model(Fitted):
 
     @cached_property
     def parameter_errors(self) -> xr.DataArray:
-        """Their standard errors."""
+        """The standard errors of the `parameters`."""
         return self._by_parameter("error")
 
     def parameter_intervals(self, level: float = 0.95) -> xr.DataArray:
-        """Their confidence intervals, with a last dimension `bound`. For a parameter with a large
-        error they follow the likelihood's profile, and may be asymmetric or infinite."""
+        """Confidence intervals of the `parameters`, with a last dimension `bound`. Where the error
+        is large they follow the profile likelihood, and may be asymmetric or infinite."""
         ends = [self._by_parameter(end, level) for end in ("low", "high")]
         return xr.concat(ends, "bound").assign_coords(bound=["low", "high"]).transpose(..., "bound")
 
@@ -109,7 +109,7 @@ class Model(Fitted):
         return xr.DataArray([each.value for each in subjects.spreads(self)], self._by_effect())
 
     def spread_intervals(self, level: float = 0.95) -> xr.DataArray:
-        """Their confidence intervals, (parameter, bound)."""
+        """Confidence intervals of the `spreads`, (parameter, bound)."""
         ends = np.reshape(
             [(each.low, each.high) for each in subjects.spreads(self, level)], (-1, 2)
         )
@@ -119,7 +119,7 @@ class Model(Fitted):
 
     @cached_property
     def correlations(self) -> pd.DataFrame:
-        """Of the `random:` parameters' effects, with one another."""
+        """The correlations between the random effects of a population."""
         names = subjects.random_names(self)
         table = pd.DataFrame(np.eye(len(names)), names, names)
         for (one, other), value in subjects.correlations(self).items():

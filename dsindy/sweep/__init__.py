@@ -16,13 +16,12 @@ __all__ = ["load_system", "run"]
 def run(**keys: Any) -> "xr.DataTree":
     """Run or resume a sweep, and return all the results of its store, one dataset for each system.
 
-    The keys are those of a study file, and `config_dir`; see docs/sweeps.md. A function among the
-    `methods`, `systems` or `metrics` goes by its `__name__`, and may be defined in a notebook.
+    The keys are those of `python -m dsindy.sweep --help`, and `config_dir`; see docs/sweeps.md.
+    A function among the `methods`, `systems` or `metrics` goes by its `__name__`, and may be
+    defined in a notebook.
 
     A fit that fails is recorded in `status` and `message`. Bad settings raise `InputError`, and an
     interrupt raises `KeyboardInterrupt` once what has finished is stored.
-
-    >>> run(systems="lorenz96", methods=["dsindy", mine], sigma=[0.01, 0.1])  # doctest: +SKIP
     """
     from dsindy.sweep.running import results_of
 

@@ -21,37 +21,52 @@ Compare methods on noisy data, in parallel, into one Zarr store that a later run
   python -m dsindy.sweep system=measured system.file=data.csv method.degree=1,2
   python -m dsindy.sweep +sweep=NAME quick=true
 
-What to run. Several values are written [a,b], a,b or range(a,b,step).
-  system=NAME              one or several systems
-  methods=[NAME,...]       default: dsindy_ml, dsindy, l1_sindy, wsindy
-  sigma=[0.01,0.1,1]       standard deviations of the noise
-  noise=absolute           their unit: absolute, pooled or per_state
-  noise_law=gaussian       or relative, lognormal, student, correlated, counts
-  outliers=0  clipping=0  rounding=0  missing=0  uneven=0  observed=[STATE,...]
-  metrics=[MODULE.FUNCTION,...]  measures of your own
-  n_samples=[500,2000,8000]
-  replicates=2  seed=0
-  replicates=auto          until each median is known to precision=0.05, or max_replicates=200
-  system.[NAME.]KEY=VALUE  a setting, such as t_end or forcing; several values make an axis
-  method.[NAME.]KEY=VALUE  an option, such as degree, alpha or sigma=known; likewise
-  method.NAME.tune.KEY=[A,B]  choose an option for each data set, by forecasts
-  method.NAME.depends=[FILE]  files that count as the method's code
-  sweep=NAME  quick=false  a named study, and its small variant
+Several values are written [a,b], a,b or range(a,b,step). A + before a key, and -m, change nothing.
 
-How to run it.
-  output=results/NAME.zarr a folder or an fsspec URL
-  executor=ray             or serial
-  ray.workers=N            of the private Ray; default: one for each core
-  ray.address=HOST:PORT    join a cluster instead
-  timeout=3600             seconds after which a fit is killed
-  method.[NAME.]cpus=1     and gpus, memory, timeout: what each of its fits needs
-  dry_run=false            only count the cells, and tell which would be refused or replaced
-  retry_failed=false       run failed cells again
-  recompute=false          replace the cells whose settings or code have changed
-  recompute=[NAME,...]     run these methods or metrics again in any case
-  accept=[NAME,...]        keep their cells after an edit that changes no result
-  --config-dir FOLDER      look there too for conf/system/, conf/method/ and sweeps/
-  --cfg                    print the resolved settings and exit
+What to run:
+  system=NAME                 one or several systems; also systems=
+  methods=[NAME,...]          default: dsindy_ml, dsindy, l1_sindy, wsindy
+  metrics=[MODULE.NAME,...]   functions of your own that score a fit
+  n_samples=[500,2000,8000]   samples in each trajectory
+  replicates=2                draws of the noise; auto draws until each median error is known
+  precision=0.05              for replicates=auto: how well, as a share of the median
+  max_replicates=200          for replicates=auto: at most so many
+  seed=0                      of the noise
+  system.[NAME.]KEY=VALUE     a setting of every system that has it, or of one: t_end, forcing, ...
+  method.[NAME.]KEY=VALUE     likewise an option of methods: degree, alpha, sigma=known, ...
+  method.NAME.tune.KEY=[A,B]  choose an option for each data set, by its forecasts
+  method.NAME.depends=[FILE]  files that count as the method's code
+  sweep=NAME                  a study, from sweeps/NAME.yaml
+  quick=false                 the study's small variant
+
+Noise and defects:
+  sigma=[0.01,0.1,1]          standard deviations of the noise; 0 adds none
+  noise=absolute              their unit: absolute; pooled, the standard deviation of all true
+                              values; or per_state, that of each state
+  noise_law=gaussian          or relative, lognormal, student, correlated, counts
+  outliers=0                  the share of values that are far off
+  clipping=0                  the share of the highest values that are cut off
+  missing=0                   the share of values that are blank
+  rounding=0                  the step to which values are rounded
+  uneven=0                    how far times are moved, as a share of half a step
+  observed=[STATE,...]        the states that the methods get; default: all
+
+How to run it:
+  output=results/NAME.zarr    a folder or an fsspec URL. NAME is the study, with _quick if it is,
+                              or the one system, or sweep
+  executor=ray                or serial: the same numbers from one process, showing what it prints
+  ray.workers=N               of the private Ray; default: one for each core
+  ray.address=HOST:PORT       join a cluster instead
+  timeout=3600                seconds after which a fit is killed; null for no limit
+  method.[NAME.]cpus=1        what each fit needs; likewise gpus, memory and timeout
+  dry_run=false               only count the cells, and tell which would be refused or replaced;
+                              the exit status is 2 if all would be refused
+  retry_failed=false          run failed cells again
+  recompute=false             replace the cells whose settings or code have changed
+  recompute=[NAME,...]        run these methods, metrics or systems again in any case
+  accept=[NAME,...]           keep their cells after an edit that changes no result
+  --config-dir FOLDER         look there too for conf/system/, conf/method/ and sweeps/
+  --cfg                       print the resolved settings and exit
 
 Exit status: 0 no cell failed, 1 some did, 2 refused, 3 store or workers unavailable.
 """

@@ -45,29 +45,7 @@ def read(
     dt: float | None = None,
     variable: str | int | None = None,
 ) -> Measurements:
-    """Read measurements for `fit` from a text, Excel, MATLAB, NetCDF, Zarr or npz file; or a
-    PEtab problem, from its YAML file.
-
-    Several paths are several trajectories. Columns go by name, or by number from 1 in a file
-    without a header. What is ambiguous or wrong raises `InputError` with its row and column.
-
-    Args:
-        time: The column of times; by default it is found by its name or its dates.
-        group: The column or columns whose values tell trajectories apart.
-        states: The columns to find equations for; by default all other columns of numbers.
-        inputs: The columns that drive the system and get no equation.
-        names: New names for the states.
-        where: Keep only the rows with these values, as {column: value or list of values}.
-        time_unit: The unit in which dates are counted, such as "hours"; by default it suits
-            the typical step. Numbers are converted to it from a unit in their column's name.
-        date_order: "dmy", "mdy" or "ymd", where the dates leave it open.
-        decimal: "." or ",", where the numbers leave it open.
-        encoding: Of a text file that is neither Unicode nor Western European.
-        sheet: Of a workbook with several tables.
-        dt: The time from one row to the next, where no column holds the time.
-        variable: The column that names each row's variable, where a long table leaves it open.
-        space: In `dsindy.read`, the dimensions or columns of space, for a field.
-    """
+    """The part of `dsindy.read` that reads tables."""
     paths = [path] if isinstance(path, str | os.PathLike) else path
     if not (isinstance(paths, Sequence) and paths):
         raise InputError(f"path must be a file's path or a list of them, got {path!r}")
