@@ -8,8 +8,9 @@ BIN := $(VENV)/bin
 run: $(VENV)/.run
 	$(BIN)/python -m dsindy.sweep +system=lorenz96 $(ARGS)
 
+# The tests start hundreds of processes, which are much slower without cached bytecode.
 test: $(VENV)/.test
-	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile $(ARGS)
 
 test-long:
 	$(MAKE) test ARGS="-m long $(ARGS)"

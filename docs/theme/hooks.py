@@ -34,16 +34,20 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
 
 
 def on_page_content(content: str, page: Page, **_: object) -> str:
-    """Formulas become MathML, which needs no script, and a docstring's "docs/x.md" a link."""
+    """Formulas become MathML, which needs no script, and a docstring's "docs/x.md" a link. Short
+    code and long cells are marked for the style sheet."""
 
     def formula(match: re.Match[str]) -> str:
         display = "block" if match[1] == "div" else "inline"
-        return convert(html.unescape(match[2]), display=display)
+        spaced = re.sub(r"\\(log|det)\b", r"\\,\\\1\\,", html.unescape(match[2]))
+        return convert(spaced, display=display)
 
     def guide(match: re.Match[str]) -> str:
         return f'<a href="{_from(page, match[1])}.html">{match[0]}</a>'
 
     content = _FORMULA.sub(formula, content)
+    content = re.sub(r"<code>(?=[^<]{1,24}</code>)", '<code class="word">', content)
+    content = re.sub(r"<td(?=>.{70,}</td>)", '<td class="prose"', content)
     return re.sub(r"(?<= )docs/([\w-]+)\.md", guide, content)
 
 

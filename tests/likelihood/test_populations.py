@@ -55,10 +55,12 @@ def test_a_linear_model_has_its_exact_likelihood_and_optimum():
     y = random.multivariate_normal([2, 10], [[0.25, 0.5], [0.5, 4]], 25) @ design.T
     y += 0.7 * random.standard_normal(y.shape)
 
-    def deviance(p):
+    def covariance(p):
         root = np.array([[p[2], 0], [p[3], p[4]]])
-        covariance = design @ root @ root.T @ design.T + p[5] ** 2 * np.eye(len(T))
-        return -2 * stats.multivariate_normal(design @ p[:2], covariance).logpdf(y).sum()
+        return design @ root @ root.T @ design.T + p[5] ** 2 * np.eye(len(T))
+
+    def deviance(p):
+        return -2 * stats.multivariate_normal(design @ p[:2], covariance(p)).logpdf(y).sum()
 
     best = minimize(deviance, [2, 10, 0.5, 1, 2, 0.7])
     model = dsindy.fit(frame_of(y), equations="x' = b; x(0) = a; random normal correlated: b, a")
@@ -71,8 +73,9 @@ def test_a_linear_model_has_its_exact_likelihood_and_optimum():
     assert model.correlations.loc["a", "b"] == pytest.approx(
         best.x[3] / np.hypot(*best.x[3:5]), 0.02
     )
-    errors = np.sqrt(2 * best.hess_inv.diagonal()[:2])
-    np.testing.assert_allclose(model.parameter_errors[:2], errors, 0.15)
+    information = len(y) * design.T @ np.linalg.solve(covariance(best.x), design)
+    errors = np.sqrt(np.linalg.inv(information).diagonal())
+    np.testing.assert_allclose(model.parameter_errors[:2], errors, 0.05)
 
 
 def test_the_marginal_likelihood_is_that_of_quadrature():

@@ -112,7 +112,13 @@ def record(kind, seed):
     return *kind(rng), [None, None, 1, 2, 3][rng.integers(5)]
 
 
-@pytest.mark.parametrize(("kind", "seed"), [*product(KINDS, SEEDS)])
+def cases(seeds):
+    """Beyond the first of each kind they are long, unless they were asked for."""
+    long = [pytest.mark.long] * ("DSINDY_EXAMPLES" not in os.environ)
+    return [pytest.param(k, seed, marks=long * bool(seed)) for k, seed in product(KINDS, seeds)]
+
+
+@pytest.mark.parametrize(("kind", "seed"), cases(SEEDS))
 def test_every_method_gives_a_model_or_names_the_cause(kind, seed, capfd):
     t, u, degree = record(kind, seed)
     for method in METHODS:
@@ -130,6 +136,7 @@ def test_every_method_gives_a_model_or_names_the_cause(kind, seed, capfd):
     assert capfd.readouterr().out == ""
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::dsindy.FitWarning")
 @pytest.mark.parametrize(
     ("kind", "seed"), [(huge_ranges, 48), (steps, 68), (stiff, 481), (huge_ranges, 446)]
@@ -148,7 +155,7 @@ WRITTEN = (
 )
 
 
-@pytest.mark.parametrize(("kind", "seed"), [*product(KINDS, range(2))])
+@pytest.mark.parametrize(("kind", "seed"), cases(range(2)))
 def test_written_equations_give_a_model_or_name_the_cause(kind, seed):
     (t, u, _), text = record(kind, seed), WRITTEN[(KINDS.index(kind) + seed) % len(WRITTEN)]
     with warnings.catch_warnings(action="error"), contextlib.suppress(dsindy.InputError):

@@ -119,6 +119,7 @@ def test_the_second_format_grows_and_a_figure_keeps_its_name():
 
 
 @made_by(SECOND)
+@pytest.mark.long
 def test_cells_of_the_earlier_search_are_named_until_they_are_recomputed():
     before = open_store(STORE)
     assert "recompute=[dsindy_ml] gives today's results" in sweep("recompute=true").stderr

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import socket
@@ -14,6 +15,7 @@ import psutil
 import pytest
 import yaml
 
+from analysis.tutorials import TUTORIALS, followed
 from dsindy.results import open_store
 from dsindy.sweep.executors.ray_session import NEWEST_TESTED
 
@@ -92,6 +94,26 @@ def test_a_submitted_job_runs_the_users_study(submit, tmp_path):
     job = submit(f"+sweep=springs quick=true output={tmp_path / 'job.zarr'}")
     assert job.returncode == 0 and "Cells: 8 done" in job.stdout, job.stdout
     assert (open_store("job.zarr", "stiff_spring").exact_terms.sel({"method": "regression"})).all()
+
+
+@pytest.mark.long
+def test_the_tutorials_commands_give_the_laptops_numbers(cluster, assert_same, tmp_path):
+    page = TUTORIALS["own-method"]
+    list(followed(page, tmp_path))
+    shutil.copy(JOB_FILE, "sweeps")
+    lines = "".join(re.findall(r"```sh\n(?:export .*\n)?([^`]*)", page.read_text("utf-8")))
+    for shown, own in {
+        "http://HEAD:8265": cluster.dashboard,
+        "HEAD:6379": f"{cluster.address} output=joined",
+        "/shared/mine.zarr": str(tmp_path / "submitted"),
+        "replicates=200": "",
+        "python ": f"{sys.executable} ",
+        "ray job": f"{Path(sys.executable).with_name('ray')} job",
+    }.items():
+        lines = lines.replace(shown, own)
+    subprocess.run(["sh", "-ec", lines], env=os.environ | cluster.switches, check=True, timeout=900)
+    for store in "joined", "submitted":
+        assert_same(store, "results/mine.zarr")
 
 
 def test_a_job_refuses_an_output_that_would_vanish(submit):

@@ -64,7 +64,7 @@ def test_a_running_sweep_is_readable_and_locked_until_it_is_killed(
     assert_same(STORE, "clean")
 
 
-@pytest.mark.parametrize("executor", ["serial", "ray"])
+@pytest.mark.parametrize("executor", [pytest.param("serial", marks=pytest.mark.long), "ray"])
 def test_faulty_fits_are_recorded_and_the_rest_go_on(start, executor):
     faults = "hang,crash,raise,shape,undefined,nothing,warn,fine"
     line = f"system=spring methods=faulty method.fault={faults} sigma=0.01 replicates=1 timeout=5"
