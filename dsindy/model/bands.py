@@ -36,32 +36,18 @@ def spread_of(run: Run, scenario: Scenario, level: float) -> Floats:
     reach_of(run.model, level)
     t, states = scenario.t, run.model.library.states
     draws = int(np.clip(_BAND_NUMBERS // (len(t) * len(states)), 40, _MOST_DRAWS))
-    if is_traced(run, scenario):
-        trace, random = Trace.of(run, scenario), np.random.default_rng(1)
-        best = trace.solve().states
-        reached = max(int(np.isfinite(best[:, 0]).sum()), 1)
-        trace, beyond = replace(trace, t=t[:reached]), np.full_like(best[reached:], np.nan)
-        paths = [
-            np.concatenate([trace.drawn(values, random), beyond])
-            for _, values in plausible(run, draws, fields=False)
-        ]
-    else:
-        paths, forcing = (
-            _drawn(run, scenario, draws),
-            run.forcing(*scenario.inputs, scenario.sampled),
-        )
-        best = _with_outputs(
-            run, t, run.follow(scenario.start, t, forcing).states, forcing, run.values
-        )
+    best, paths = _best_and_drawn(run, scenario, draws)
     # Another form takes over its share of the draws, in the states that the two have in common.
+    # Where the user has given no start, it has its own.
     first = 0
     for other, chance in forms(run.model)[1:]:
         rival, shared = Run(other, run.index), [x for x in states if x in other.library.states]
         own, theirs = ([names.index(n) for n in shared] for names in (states, other.library.states))
-        begin = rival.fitted_at(t[:1])[0]
-        begin[theirs] = scenario.start[own]
+        begin, given = rival.fitted_at(t[:1])[0], np.zeros(len(other.library.states), dtype=bool)
+        given[theirs] = scenario.given[own]
+        begin[theirs] = np.where(given[theirs], scenario.start[own], begin[theirs])
         taken = paths[first : first + round(chance * draws)]
-        others = _drawn(rival, replace(scenario, start=begin), len(taken))
+        _, others = _best_and_drawn(rival, replace(scenario, start=begin, given=given), len(taken))
         for path, drawn in zip(taken, others, strict=False):
             path[:, own] = drawn[:, theirs]
         first += len(taken)
@@ -74,14 +60,22 @@ def spread_of(run: Run, scenario: Scenario, level: float) -> Floats:
     return np.where(is_undefined, np.nan, [np.fmin(low, best), np.fmax(-high, best)])
 
 
-def _drawn(run: Run, scenario: Scenario, count: int) -> list[Floats]:
+def _best_and_drawn(run: Run, scenario: Scenario, count: int) -> tuple[Floats, list[Floats]]:
     t, driven = scenario.t, (*scenario.inputs, scenario.sampled)
+    if is_traced(run, scenario):
+        trace, random = Trace.of(run, scenario), np.random.default_rng(1)
+        best = trace.solve().states
+        reached = max(int(np.isfinite(best[:, 0]).sum()), 1)
+        trace, beyond = replace(trace, t=t[:reached]), np.full_like(best[reached:], np.nan)
+        drawn = (trace.drawn(values, random) for _, values in plausible(run, count, fields=False))
+        return best, [np.concatenate([each, beyond]) for each in drawn]
     paths, forcing = [], run.forcing(*driven)
+    best = _with_outputs(run, t, run.follow(scenario.start, t, forcing).states, forcing, run.values)
     for field, values in plausible(run, count):
         forcing = run.forcing(*driven, values) if run.dynamics.delays else forcing
         states = solve(field, scenario.start, t, forcing, run.scale, 1e-6).states
         paths.append(_with_outputs(run, t, states, forcing, values))
-    return paths
+    return best, paths
 
 
 def _with_outputs(run: Run, t: Floats, states: Floats, forcing: Any, values: list[float]) -> Floats:

@@ -1,6 +1,7 @@
 """A free search that names the law behind a record, and says what the data leave open."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -139,6 +140,13 @@ def test_a_saved_law_is_whole(absorbed, tmp_path):
     loaded = dsindy.load(tmp_path / "model.json")
     assert loaded.law == "absorption" and loaded.summary() == absorbed.summary()
     pd.testing.assert_frame_equal(loaded.derived, absorbed.derived)
+
+
+def test_a_rival_law_lends_the_band_its_own_fit():
+    model = dsindy.fit(dsindy.read(Path(__file__).parents[2] / "examples/outbreak.csv"))
+    assert model.diagnostics["rivals"][0]["law"] == "seir"
+    width = model.band(None, range(41)).sel(state="I").diff("bound")
+    assert width.max() < 4 * model.noise_level.item()
 
 
 def test_an_epidemic_gives_its_reproduction_number():
