@@ -17,6 +17,7 @@ from mkdocs.structure.pages import Page
 ROOT = Path(__file__).parents[2]
 _OUTSIDE = re.compile(r"\]\((?:\.\./)+((?:examples|analysis|sweeps)/[^)]+)\)")
 _HELP = re.compile(r"<!-- help: (.*) -->")
+_CONSOLE = re.compile(r'<div( class="language-console highlight">(.*?))</div>', re.DOTALL)
 _FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 
 
@@ -42,13 +43,27 @@ def on_page_content(content: str, page: Page, **_: object) -> str:
         spaced = re.sub(r"\\(log|det)\b", r"\\,\\\1\\,", html.unescape(match[2]))
         return convert(spaced, display=display)
 
+    def cell(match: re.Match[str]) -> str:
+        return f'<td class="prose">{match[1]}</td>' if len(_text(match[1])) > 40 else match[0]
+
     def guide(match: re.Match[str]) -> str:
         return f'<a href="{_from(page, match[1])}.html">{match[0]}</a>'
 
-    content = _FORMULA.sub(formula, content)
+    content = _CONSOLE.sub(_with_its_commands, _FORMULA.sub(formula, content))
     content = re.sub(r"<code>(?=[^<]{1,24}</code>)", '<code class="word">', content)
-    content = re.sub(r"<td(?=>.{70,}</td>)", '<td class="prose"', content)
+    content = re.sub(r"<td>(.*)</td>", cell, content)
     return re.sub(r"(?<= )docs/([\w-]+)\.md", guide, content)
+
+
+def _with_its_commands(block: re.Match[str]) -> str:
+    """Its button copies those, and not the prompts or the output."""
+    text = _text(block[2]).replace("\\\n", "")
+    commands = "\n".join(re.findall(r"(?m)^\$ (.*)", text))
+    return f'<div data-copy="{html.escape(commands)}"{block[1]}</div>'
+
+
+def _text(markup: str) -> str:
+    return html.unescape(re.sub(r"<[^>]*>", "", markup))
 
 
 def _from(page: Page, target: str) -> str:

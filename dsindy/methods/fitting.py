@@ -46,27 +46,43 @@ def fit(
 
     Parameters
     ----------
-    t, u
-        Times (N,) and states (N, m), or a list of each for several trajectories. Or `t` alone:
+    t
+        The times (N,), a time step, or a list of times for several trajectories. Or all the data:
         a pandas or xarray object, a list of them, or what `dsindy.read` returns.
+    u
+        The states (N, m), or a list of them, if `t` holds only times.
     method
         "dsindy_ml", or a published one: "dsindy", "dsindy_theory", "l1_sindy", "l1_sindy_raw"
         or "wsindy". Those need one complete, evenly sampled trajectory.
     degree
-        Of the candidate monomials; by default the highest up to 3 that the data support.
+        The highest degree of the candidate terms; by default the highest up to 3 that the data support.
     sigma
         The noise's standard deviation: a number, one per state, {state: σ}, or "gp" for the
         residual of a Gaussian process; or an array of each value's own. By default it is found.
     noise_law
         "auto", "gaussian", "relative", "lognormal", "counts", "correlated" or "cumulative"; or
         {state: law}.
-    names, inputs, input_names
-        The states' names; measured inputs (N, q) or their columns in a table; their names.
-    time, group, time_unit
-        A table's time column, the column that tells trajectories apart, and the unit for dates.
-    terms, require, exclude, only
-        Terms as text, such as "sin(x)": further candidates; terms that must be there; that
-        must not; the whole equation. Each is a list for all equations, or {state: list}.
+    names
+        The names of the states.
+    inputs
+        Measured inputs (N, q), or their columns in a table.
+    input_names
+        The names of inputs that are given as an array.
+    time
+        A table's column of times.
+    group
+        A table's column that tells trajectories apart.
+    time_unit
+        The unit in which dates are counted.
+    terms
+        Further candidate terms as text, such as "sin(x)". This and the next three take a list for
+        all equations, or {state: list}.
+    require
+        Terms that must be there.
+    exclude
+        Terms that must not be there.
+    only
+        The whole equation: these terms and no others.
     signs
         {state: {term: "+" or "-"}}, for terms that may still be left out.
     constraints
@@ -81,7 +97,7 @@ def fit(
     stable
         Ask for quadratic equations that provably stay bounded from any initial state.
     order
-        Of the equations to search for: a number, or {state: order}. If nothing is said of the
+        The order of the equations: a number, or {state: order}. If nothing is said of the
         terms and no first-order model explains the data, orders 2 and 3 are tried.
     discrete
         Search for a map, x[n+1] = f(x).
