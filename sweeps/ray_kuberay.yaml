@@ -6,7 +6,7 @@ kind: RayJob
 metadata:
   name: dsindy-sweep
 spec:
-  entrypoint: python -m dsindy.sweep +sweep=paper_recovery output=s3://BUCKET/paper_recovery.zarr
+  entrypoint: python -m dsindy.sweep sweep=paper_recovery output=s3://BUCKET/paper_recovery.zarr
   shutdownAfterJobFinishes: true
   rayClusterSpec:
     rayVersion: 2.61.0 # that of the image; KubeRay needs it to hand out a token

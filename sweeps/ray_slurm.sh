@@ -2,7 +2,7 @@
 # A sweep on the nodes of a Slurm allocation; see docs/clusters.md.
 # In an environment with dsindy[cluster] that all nodes see:
 #
-#   sbatch sweeps/ray_slurm.sh +sweep=paper_recovery
+#   sbatch sweeps/ray_slurm.sh sweep=paper_recovery
 #
 #SBATCH --job-name=dsindy-sweep
 #SBATCH --nodes=4

@@ -47,7 +47,8 @@ def on_page_content(content: str, page: Page, **_: object) -> str:
         return f'<td class="prose">{match[1]}</td>' if len(_text(match[1])) > 40 else match[0]
 
     def guide(match: re.Match[str]) -> str:
-        return f'<a href="{_from(page, match[1])}.html">{match[0]}</a>'
+        title = (ROOT / match[0]).read_text("utf-8").partition("\n")[0].removeprefix("# ")
+        return f'<a href="{_from(page, match[1])}.html">{html.escape(title)}</a>'
 
     content = _CONSOLE.sub(_with_its_commands, _FORMULA.sub(formula, content))
     content = re.sub(r"<code>(?=[^<]{1,24}</code>)", '<code class="word">', content)

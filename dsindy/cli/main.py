@@ -2,8 +2,6 @@
 
 import argparse
 import difflib
-import io
-import os
 import re
 import sys
 from collections.abc import Sequence
@@ -12,6 +10,7 @@ from typing import Any, NoReturn
 from dsindy.cli import fit_options
 from dsindy.cli.messages import say, say_plainly
 from dsindy.core.errors import InputError
+from dsindy.core.streams import after_a_broken_pipe, print_any_name
 
 
 class _Parser(argparse.ArgumentParser):
@@ -35,9 +34,7 @@ class _Version(argparse.Action):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command; the status is 0, or 2 after bad input."""
-    for stream in sys.stdout, sys.stderr:
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a name the terminal cannot show
+    print_any_name()
     tell = say
     try:
         arguments = _arguments(argv)
@@ -45,8 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments.run(arguments)
         sys.stdout.flush()
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        return after_a_broken_pipe()
     except (InputError, OSError) as error:
         tell(f"error: {error}")
         return 2

@@ -10,6 +10,7 @@ from dsindy.core.arrays import Floats
 from dsindy.equations.calculus import times, total
 from dsindy.equations.expressions import Node, number
 from dsindy.fields.terms import Term, Vocabulary
+from dsindy.fields.values import Values
 from dsindy.model.formulas import number_text, signed_sum
 
 FOLLOWING, FIXED, CLOSED = "following", "fixed", "closed"
@@ -49,6 +50,13 @@ class Equations:
     @cached_property
     def used(self) -> list[int]:
         return np.flatnonzero(self.coefficients.any(axis=0)).tolist()
+
+    @property
+    def has_open_ends(self) -> bool:
+        """Whether a solution depends on ends of which the equations say nothing."""
+        kinds = {end.kind for pair in self.ends for end in pair} or {FOLLOWING}
+        is_local = not Values(self.vocabulary, self.formulas()).wanted
+        return FOLLOWING in kinds and not (self.periods and all(self.periods)) and not is_local
 
     def sides(self, digits: int = 4) -> list[str]:
         """As text that `Vocabulary.read` reads back."""

@@ -31,7 +31,7 @@ from dsindy.solvers.cone import SolverError
 def fit(
     t: Any,
     u: Any = None,
-    method: str = FitOptions.method,
+    method: str = "dsindy_ml",
     degree: int | None = None,
     *,
     input_names: Sequence[str] | None = None,
@@ -55,7 +55,8 @@ def fit(
         "dsindy_ml", or a published one: "dsindy", "dsindy_theory", "l1_sindy", "l1_sindy_raw"
         or "wsindy". Those need one complete, evenly sampled trajectory.
     degree
-        The highest degree of the candidate terms; by default the highest up to 3 that the data support.
+        The highest degree of the candidate terms. By default it is the highest, up to 3, that the
+        data support.
     sigma
         The noise's standard deviation: a number, one per state, {state: σ}, or "gp" for the
         residual of a Gaussian process; or an array of each value's own. By default it is found.
@@ -111,8 +112,10 @@ def fit(
         counted work, which gives the same result on any machine.
     space
         The dimensions of space, such as "x" or ["x", "y"], for partial differential equations of
-        a DataArray, a Dataset or a table; beside arrays, {"x": places}. `derivatives` is then the
-        highest order in space, and the result a `FieldModel`. See docs/fields.md.
+        a DataArray, a Dataset or a table; beside arrays, {"x": places}. The result is then a
+        `FieldModel`. See docs/fields.md.
+    derivatives
+        With `space`, the highest order of a derivative in space; by default 4.
     denoised
         The result of `dsindy.methods.prepare`, for fits that share their denoising.
     **options

@@ -23,7 +23,7 @@ from dsindy.equations.experiments import marks_in
 from dsindy.equations.structure import state_index
 from dsindy.model import population_plot
 from dsindy.model.bands import solved, spread_of
-from dsindy.model.fitted import Fitted, outliers
+from dsindy.model.fitted import Fitted, noise_laws, outliers
 from dsindy.model.outlook import Outlook
 from dsindy.model.running import Run, Scenario, measured_states
 from dsindy.model.tracing import Trace
@@ -39,6 +39,8 @@ _FIT: dict[str, Any] = {"linewidth": 3.5, "alpha": 0.3}
 _FEW_FIT: dict[str, Any] = {"linestyle": "none", "marker": "+", "markersize": 7}
 _BAND_POINTS = 1500
 _BAND: dict[str, Any] = {"alpha": 0.15, "linewidth": 0}
+_NOISE: dict[str, Any] = {"color": "0.9", "linewidth": 0, "zorder": 0}
+_GROWING = {"counts": 1, "relative": 2, "lognormal": 2}  # the power of the value in its variance
 _OUTLIER: dict[str, Any] = {"linestyle": "none", "marker": "x", "color": "black", "markersize": 4}
 _FORECAST: dict[str, Any] = {"linewidth": 1.5}
 _SIMULATION: dict[str, Any] = {"linewidth": 1.1, "linestyle": "--"}
@@ -120,23 +122,26 @@ def _draw(model: Fitted, axes: Any, shown: list[int]) -> None:
     data = model.cleaned
     ends = np.cumsum([len(record.t) for record in data.records])
     dots = _DATA | {"markersize": 4 if ends[-1] < 300 else 2, "rasterized": ends[-1] > 5000}
-    extents = []
+    extents, curves = [], [_curves(Run(model, index)) for index in range(len(data.records))]
     for index, record in enumerate(data.records):
         measured, fit, simulation = _colours(len(data.records), index)
-        fitted, t, simulated = _curves(Run(model, index))
+        fitted, t, simulated = curves[index]
         u = np.column_stack([record.u, np.full_like(fitted[:, len(data.names) :], np.nan)])
         extents.append(np.column_stack([record.u, fitted[:, len(data.names) :]]))
         band = _band(Run(model, index), t) if index < len(_COLOURS) else None
         some = slice(None, None, 1 + len(record.t) // _MOST_POINTS)
         for (left, right), k in zip(axes, shown, strict=True):
             left.plot(record.t[some], u[some, k], color=measured, alpha=0.7, **dots)
-            left.plot(*_broken(record.t[some], fitted[some, k]), color=fit, **_fit_style(data))
+            if k < len(data.names) or _fit_style(data) is _FIT:  # marks would pass for data
+                left.plot(*_broken(record.t[some], fitted[some, k]), color=fit, **_fit_style(data))
             left.plot(t, simulated[:, k], color=simulation, **_SIMULATION)
             if band is not None:
                 left.fill_between(band[0], *band[1][:, :, k], color=simulation, **_BAND)
             right.plot(record.t[some], (u - fitted)[some, k], color=measured, **dots)
     for (left, right), k in zip(axes, shown, strict=True):
         _frame(left, right, model, k, np.concatenate(extents)[:, k])
+        if k < len(data.names) and np.isfinite(model.estimate.noise_level[k]):
+            _draw_noise(right, model, k, np.concatenate([each[0][:, k] for each in curves]))
         if aside := [(o.time, o.value) for o in outliers(model) if o.state == _panels(model)[k]]:
             times, values = np.transpose(aside)  # those beyond the panel sit on its edge
             left.plot(times, values.clip(*left.get_ylim()), clip_on=False, **_OUTLIER)
@@ -147,6 +152,22 @@ def _draw(model: Fitted, axes: Any, shown: list[int]) -> None:
         panel.set_xlabel(
             "time" + f" ({data.time_unit}{since})" * bool(data.time_unit), parse_math=False
         )
+
+
+def _draw_noise(panel: Axes, model: Fitted, k: int, fitted: Floats) -> None:
+    """Where it grows with the fit, it does so above the floor that suits the residuals best."""
+    data, sigma = model.cleaned, model.estimate.noise_level[k]
+    panel.axhline(0, color="black", linewidth=0.6)
+    if not (power := _GROWING.get(noise_laws(model)[data.names[k]])):
+        panel.axhspan(-2 * sigma, 2 * sigma, **_NOISE)
+        return
+    sizes = abs(fitted) ** power / np.nanmean(abs(fitted[np.isfinite(data.u[:, k])]) ** power)
+    tried = [sigma**2 * (floor + (1 - floor) * sizes) for floor in np.geomspace(1e-6, 1, 25)]
+    variances = min(tried, key=lambda v: np.nansum(np.log(v) + (data.u[:, k] - fitted) ** 2 / v))
+    ends = np.cumsum([len(record.t) for record in data.records])
+    for record, reach in zip(data.records, np.split(2 * variances**0.5, ends[:-1]), strict=True):
+        some = slice(None, None, 1 + len(reach) // _BAND_POINTS)
+        panel.fill_between(record.t[some], -reach[some], reach[some], **_NOISE)
 
 
 def _draw_ahead(outlook: Outlook, panels: Any, shown: list[int]) -> None:
@@ -235,9 +256,6 @@ def _frame(left: Axes, right: Axes, model: Fitted, k: int, values: Floats) -> No
     if k >= len(model.data.names):
         right.text(0.5, 0.5, "not measured", color="0.45", ha="center", transform=right.transAxes)
         right.set_yticks([])
-    elif np.isfinite(sigma := model.estimate.noise_level[k]):
-        right.axhline(0, color="black", linewidth=0.6)
-        right.axhspan(-2 * sigma, 2 * sigma, color="0.9", zorder=0)
     for panel in left, right:
         panel.spines[["top", "right"]].set_visible(False)
 

@@ -88,7 +88,7 @@ def plot_cost(dataset: xr.Dataset, measure: str | None = None) -> Figure:
     return figure
 
 
-def plot_systems(results: Mapping[str, xr.Dataset], measure: str = ERRORS[0]) -> Figure:
+def plot_systems(results: Mapping[str, xr.Dataset], measure: str = "coefficient_error") -> Figure:
     """Each method's median `measure` on each system of a store, over all its conditions."""
     systems = results.children if isinstance(results, xr.DataTree) else results
     medians: dict[str, list[float]] = {}

@@ -1,6 +1,5 @@
 """`python -m dsindy.sweep`. What is slow to import waits until the options have been checked."""
 
-import io
 import signal
 import sys
 import textwrap
@@ -8,6 +7,7 @@ import warnings
 from collections.abc import Sequence
 
 from dsindy.core.errors import InputError
+from dsindy.core.streams import after_a_broken_pipe, print_any_name
 from dsindy.results.schema import StoreError, WorkerError
 from dsindy.sweep.settings.arguments import Arguments, parse
 from dsindy.sweep.settings.catalog import Catalog
@@ -19,7 +19,7 @@ Compare methods on noisy data, in parallel, into one Zarr store that a later run
   python -m dsindy.sweep system=rossler methods=[dsindy,wsindy] sigma=0.01,0.1 replicates=30
   python -m dsindy.sweep system=lorenz96 system.forcing=4,8 method.degree=2,3
   python -m dsindy.sweep system=measured system.file=data.csv method.degree=1,2
-  python -m dsindy.sweep +sweep=NAME quick=true
+  python -m dsindy.sweep sweep=NAME quick=true
 
 Several values are written [a,b], a,b or range(a,b,step). A + before a key, and -m, change nothing.
 
@@ -74,14 +74,16 @@ Exit status: 0 no cell failed, 1 some did, 2 refused, 3 store or workers unavail
 
 def main(words: Sequence[str]) -> int:
     """Run the sweep that the command line's `words` describe, and return the exit status."""
-    for stream in sys.stdout, sys.stderr:
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    print_any_name()
     before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda text, *_, **__: print("warning:", text, file=sys.stderr)
-            return _run(parse(words), words)
+            status = _run(parse(words), words)
+            sys.stdout.flush()
+            return status
+    except BrokenPipeError:
+        return after_a_broken_pipe()
     except (InputError, StoreError, WorkerError) as error:
         print("error:", *str(error).split(), file=sys.stderr)
         return 2 if isinstance(error, InputError) else 3

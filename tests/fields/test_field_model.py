@@ -23,11 +23,35 @@ def model():
     return dsindy.fit(noisy(TRUTH, 0.05), space="x")
 
 
-def test_the_noise_around_zero_blows_no_growing_amount_up():
-    model = dsindy.fit(dsindy.read(EXAMPLE, space="x"))
-    for start in None, np.exp(-((model.states.x - 15) ** 2)):
-        end = model.simulate(start, [0, 30]).sel(time=30, x=slice(5, 25))
-        assert end.values == pytest.approx(1, abs=0.01)
+@pytest.fixture(scope="module")
+def colonies():
+    return dsindy.fit(dsindy.read(EXAMPLE, space="x"))
+
+
+def test_the_noise_around_zero_blows_no_growing_amount_up(colonies):
+    for start in None, np.exp(-((colonies.states.x - 15) ** 2)):
+        end = colonies.simulate(start, [0, 30], trajectory=colonies.data.labels[0])
+        assert end.sel(time=30, x=slice(5, 25)).values == pytest.approx(1, abs=0.01)
+
+
+def test_a_new_experiment_does_not_inherit_the_measured_ends(colonies):
+    for run in colonies.simulate, colonies.band:
+        with pytest.warns(dsindy.FitWarning, match="no boundary condition"):
+            assert not run(np.zeros(61), [0, 8]).any()
+    same = colonies.simulate(colonies.states[0], colonies.states.time)
+    xr.testing.assert_allclose(same, colonies.simulate())
+
+
+def test_a_narrow_first_frame_is_denoised_to_within_the_noise(colonies):
+    x = colonies.states.x
+    truth = 0.9 * np.exp(-((x - 10) ** 2)) + 0.2 * np.exp(-((x - 21) ** 2) / 3)
+    assert np.sqrt(((colonies.states[0] - truth) ** 2).mean()) < 0.02
+
+
+def test_the_ladders_probabilities_follow_from_its_evidence(colonies):
+    ladder = colonies.ladder
+    odds = np.exp(ladder.log_evidence - ladder.log_evidence.max()).fillna(0)
+    assert (ladder.probability / ladder.probability.max()).values == pytest.approx(odds, 1e-6, 0)
 
 
 def test_it_prints_as_a_person_writes_it(model):

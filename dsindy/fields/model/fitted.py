@@ -35,10 +35,17 @@ class Fitted:
 
     def _denoised(self, u: Floats, sigma: float) -> Floats:
         """An amount stays positive: where it grows, a solution from below zero would blow up."""
-        runs = [spectrum.smoothed(spectrum.filled(u[run]), sigma) for run in self.data.runs]
-        u = np.concatenate(runs)
+        u = np.concatenate([_smoothed(spectrum.filled(u[run]), sigma) for run in self.data.runs])
         is_an_amount = -u.min() < min(3 * sigma, 0.2 * u.max())
         return u.clip(0) if is_an_amount else u
+
+
+def _smoothed(u: Floats, sigma: float) -> Floats:
+    """Cosines are flat at the first and last times, so those frames get back what they lost."""
+    smooth = spectrum.smoothed(u, sigma)
+    for k in 0, -1:
+        smooth[k] += spectrum.smoothed(u[k] - smooth[k], sigma)
+    return smooth
 
 
 def errors(estimate: Estimate) -> Floats | None:

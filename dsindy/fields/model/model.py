@@ -23,8 +23,8 @@ _IMPROBABLE = 0.02  # of the best's probability
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FieldModel(Fitted):
-    """Partial differential equations found by `dsindy.fit(…, space=…)`. Its attributes are those of
-    a `Model`, with each field as a state."""
+    """Partial differential equations found by `dsindy.fit(…, space=…)`. The members below work
+    as those of a `Model` do, with each field as a state."""
 
     @cached_property
     def coefficients(self) -> xr.DataArray:
@@ -143,8 +143,11 @@ class FieldModel(Fitted):
         warning. The result is (time, place, …, state).
 
         By default `u0` is the denoised field of the first run, or of the `trajectory` with that
-        label, and `t` are its times. A mapping may hold the rates `u_t` of a second-order equation,
-        which are else zero. Ends that are not written or periodic follow that run's measurements.
+        label, and `t` are its times. Several fields come as a mapping, such as `{"u": …, "v": …}`.
+        It may also hold the rates `u_t` of a second-order equation, which are otherwise zero.
+
+        Ends that are neither written nor periodic follow that run's measurements. From a different
+        `u0` and with no `trajectory`, they keep their initial values, with a warning.
         """
         return simulation.simulate(self, u0, t, trajectory)
 

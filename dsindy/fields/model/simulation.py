@@ -18,10 +18,12 @@ from dsindy.fields.values import Values
 
 _DEGREE = 4
 _FEWEST_CELLS = 25  # in one dimension, between few sensors
+_SAME = 0.05  # of a field's spread, beyond its noise: a start so near is the measured run's
 
 
 def simulate(model: Fitted, u0: Any, t: Any, trajectory: Any) -> xr.DataArray:
     times = _times(model, t, trajectory)
+    _warn_of_open_ends(model, u0, times[0], trajectory)
     u = solved(model, model.estimate.equations, u0, times, trajectory)
     if not (is_whole := np.isfinite(u).reshape(len(u), len(times), -1).all(axis=(0, 2))).all():
         warn(
@@ -36,6 +38,7 @@ def band(model: Fitted, u0: Any, t: Any, trajectory: Any, level: float) -> xr.Da
     estimate, times, reach = model.estimate, _times(model, t, trajectory), reach_of(level)
     if estimate.covariance is None:
         raise InputError("these coefficients have no errors, and so no band")
+    _warn_of_open_ends(model, u0, times[0], trajectory)
     equations, sizes = estimate.equations, np.sqrt(estimate.covariance.diagonal()).clip(1e-300)
     variance = np.zeros_like(best := solved(model, equations, u0, times, trajectory))
     shares, axes = np.linalg.eigh(estimate.covariance / np.outer(sizes, sizes))
@@ -92,15 +95,31 @@ def solved(
     def finer(u: Floats) -> Floats:
         return u if factor == 1 else np.array([np.interp(axes[0], sensors, each) for each in u])
 
-    with np.errstate(all="ignore"):
-        return solve(
-            equations,
-            axes,
-            finer(start),
-            t,
-            lambda time: finer(_at(clock, smooth, time)),
-            tolerance,
-        )[..., ::factor]
+    def measured(time: float) -> Floats:
+        return finer(_at(clock, smooth, time))
+
+    edges = measured if _repeats_the_run(model, u0, t[0], trajectory) else None
+    return solve(equations, axes, finer(start), t, edges, tolerance)[..., ::factor]
+
+
+def _repeats_the_run(model: Fitted, u0: Any, time: float, trajectory: Any) -> bool:
+    """Otherwise it is a new experiment, of whose ends the measured ones tell nothing."""
+    if u0 is None or trajectory is not None:
+        return True
+    data, run = model.data, model.data.run()
+    gaps = _state(model, u0, data.names) - _at(data.t[run], model.smooth[:, run], time)
+    sizes = np.sqrt(np.mean(gaps.reshape(len(gaps), -1) ** 2, axis=1))
+    return bool(
+        (sizes <= 2 * np.nan_to_num(model.estimate.noise_level) + _SAME * data.spreads).all()
+    )
+
+
+def _warn_of_open_ends(model: Fitted, u0: Any, time: float, trajectory: Any) -> None:
+    if model.estimate.equations.has_open_ends and not _repeats_the_run(model, u0, time, trajectory):
+        warn(
+            "the equations have no boundary condition, so the outermost cells keep their initial "
+            "values; write one, such as u_x(left) = 0, or give trajectory= to use that run's ends"
+        )
 
 
 def _rates_at(model: Fitted, run: slice, time: float) -> Floats:

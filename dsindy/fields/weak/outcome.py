@@ -114,7 +114,7 @@ def _with_its_ladder(search: Search) -> Estimate:
             own := _estimate(search, each),
             len(each),
             _misfit(search, own),
-            float(-every[each] / 2),
+            float(-scores.get(each, np.nan) / 2),
             chances.get(each, 0.0),
         )
         for each in rows
