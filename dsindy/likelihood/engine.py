@@ -136,7 +136,8 @@ def _rungs(
             pass
         except (KeyboardInterrupt, SystemError) as error:
             _note_or_raise(error, archive)
-        return as_rungs(selection, estimate, ladder_of(archive, given), remarks)
+        named = [rival["law"] for rival in estimate.diagnostics.get("rivals", ())]
+        return as_rungs(selection, estimate, ladder_of(archive, given, named), remarks)
 
 
 def _note_or_raise(error: BaseException, archive: Archive) -> None:

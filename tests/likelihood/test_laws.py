@@ -12,6 +12,7 @@ from simulated import assert_parameters, noisy, solved, terms
 import dsindy
 from dsindy.cli.main import main
 from dsindy.likelihood import engine
+from dsindy.likelihood.search import head
 from dsindy.likelihood.search.laws import trials
 
 pytestmark = pytest.mark.filterwarnings("ignore::dsindy.FitWarning")
@@ -236,6 +237,13 @@ def test_laws_that_fit_alike_are_named_with_what_would_part_them():
     rivals = model.diagnostics["rivals"]
     assert "logistic" in {model.law, *(each["law"] for each in rivals)}
     assert model.summary().index("fit alike") < model.summary().index("oise")
+
+
+def test_a_law_that_the_answer_names_is_on_the_ladder_however_improbable(monkeypatch):
+    monkeypatch.setattr(head, "_LAWS", 0)
+    model = dsindy.fit(noisy(growth(end=6, samples=10), 0.08), laws=["growth"])
+    named = {each["law"] for each in model.diagnostics["rivals"]} - {None}
+    assert named and named <= set(model.ladder["law"])
 
 
 def test_a_network_is_found_reaction_by_reaction():

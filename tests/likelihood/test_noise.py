@@ -45,6 +45,14 @@ def test_the_law_is_found_and_the_intervals_hold_the_truth(truth, law):
         assert low < value < high
 
 
+@pytest.mark.parametrize(("law", "power"), [("counts", 0.5), ("relative", 1)])
+def test_the_plotted_noise_grows_as_its_law_has_it(truth, law, power):
+    panel = dsindy.fit(measured(truth, law), degree=2, noise_law=law).plot().axes[1]
+    t, reach = panel.collections[-1].get_paths()[0].vertices.T
+    sigma = (20**-0.5 if law == "counts" else 0.2) * np.interp(t, T, truth.a) ** power
+    np.testing.assert_allclose(abs(reach), 2 * sigma, rtol=0.2)
+
+
 def test_a_law_may_be_given_for_one_state(truth):
     model = dsindy.fit(measured(truth, "relative"), degree=2, noise_law={"a": "lognormal"})
     assert model.noise_law == {"a": "lognormal", "b": "relative"}

@@ -94,6 +94,15 @@ def test_options_are_checked_without_the_heavy_libraries(line):
     assert done.stdout.splitlines()[-1] == b"set()"
 
 
+def test_a_reader_that_has_left_is_no_error():
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer) as pipe:
+        command = [sys.executable, "-m", "dsindy.sweep", "--help"]
+        done = subprocess.run(command, stdout=pipe, stderr=subprocess.PIPE)
+    assert (done.returncode, done.stderr) == (141, b"")
+
+
 @pytest.mark.parametrize("study", Catalog().names("sweeps"))
 def test_every_bundled_study_composes(settings, request, study):
     text = next(

@@ -6,7 +6,7 @@ evidence is weighed as if the record were short, which finds the knee of the lad
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable
+from collections.abc import Container, Hashable
 from functools import partial
 from itertools import chain
 from typing import NamedTuple
@@ -119,10 +119,10 @@ def knee_standings(archive: Archive, closest: Result) -> dict[Result, float]:
     return folded({each: each.merit(inflation) for each in found.values()})
 
 
-def ladder_of(archive: Archive, given: Contest) -> list[Rival]:
-    """The likeliest few of each size and the likeliest laws, with the head among them; simplest
-    first. Each order has its turn before any has a second row. A fit that was left unfinished
-    stands only for a size that has fewer than two others."""
+def ladder_of(archive: Archive, given: Contest, named: Container[str]) -> list[Rival]:
+    """The head, the likeliest few of each size, the likeliest laws and those that the answer has
+    `named`; simplest first. Each order has its turn before any has a second row. A fit that was
+    left unfinished stands only for a size that has fewer than two others."""
     rivals, head = contest(archive, given.closest).rivals, given.head
     size = head.fit.size
     same = (v for r, v in rivals.items() if _kind(archive, r) == _kind(archive, head))
@@ -141,6 +141,7 @@ def ladder_of(archive: Archive, given: Contest) -> list[Rival]:
         if is_near and len(alike := by_size[rival.fit.size]) < ROWS - (not rival.fit.converged):
             alike.append(rival)
     shown = [each for each in laws if follows(each.fit) or not each.frame.match][:_LAWS]
+    shown += [x for x in laws if x.match and x.match.law.name in named and x not in shown]
     rows = chain(*by_size.values(), shown)
     return sorted(rows, key=lambda each: (each.fit.size, -each.odds, each.behind))
 
