@@ -12,9 +12,10 @@ from typing import Any
 
 from zarr.abc.store import Store
 from zarr.buffer import cpu, default_buffer_prototype
-from zarr.storage import FsspecStore, LocalStore
+from zarr.storage import LocalStore
 
 from dsindy.core.errors import InputError
+from dsindy.results.object_store import object_store
 from dsindy.results.remote_folder import RemoteFolder
 from dsindy.results.schema import FORMAT, FORMAT_VERSION, local_path, uncached, without_password
 
@@ -26,7 +27,7 @@ _AT_ONCE = 32
 
 class Location:
     """`store` is for Zarr's arrays. Single keys go through a twin of it on an event loop of ours,
-    because a connection belongs to one loop."""
+    so that no store serves two loops."""
 
     def __init__(self, output: str | os.PathLike) -> None:
         self.url, self.name = uncached(output), without_password(os.fspath(output))
@@ -41,9 +42,7 @@ class Location:
 
             options = {"use_listings_cache": False, "skip_instance_cache": True}
             files, path = url_to_fs(self.url, **options)
-            if files.async_impl:  # an object store, which has no folders
-                return FsspecStore.from_url(self.url, storage_options=options)
-            return RemoteFolder(files, path)
+            return object_store(files, path) if files.async_impl else RemoteFolder(files, path)
         except Exception as error:  # each fsspec back end has exceptions of its own
             raise InputError(without_password(f"cannot use {self.name}: {error}")) from error
 

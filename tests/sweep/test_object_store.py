@@ -2,6 +2,8 @@
 
 import os
 import signal
+import subprocess
+import sys
 import uuid
 
 import pytest
@@ -98,3 +100,17 @@ def test_other_objects_are_left_alone(client, bucket, refusal):
 def test_a_missing_bucket_is_named(client, sweep):
     run = sweep("system=spring output=s3://absent/store", status=3)
     assert "s3://absent/store" in run.err and not run.tasks
+
+
+def test_no_connection_is_left_open(bucket, sweep):
+    url = f"s3://{bucket}/store"
+    sweep(f"system=spring output={url}")
+    program = f"""
+import gc, pickle
+from dsindy.results import open_store
+pickle.loads(pickle.dumps(open_store({url!r}))).load()
+gc.collect()
+kept = open_store({url!r}).load()
+"""
+    run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (run.returncode, run.stderr) == (0, "")
