@@ -26,13 +26,12 @@ _AT_ONCE = 32
 
 
 class Location:
-    """`store` is for Zarr's arrays. Single keys go through a twin of it on an event loop of ours,
-    so that no store serves two loops."""
+    """`store` is for Zarr's arrays. Single keys go through it too, on an event loop of ours."""
 
     def __init__(self, output: str | os.PathLike) -> None:
         self.url, self.name = uncached(output), without_password(os.fspath(output))
         self.folder = local_path(output)
-        self.store, self._keys = self._open(), self._open()
+        self.store = self._open()
 
     def _open(self) -> Store:
         if self.folder is not None:
@@ -70,7 +69,7 @@ class Location:
         found: dict[str, bytes | None] = {}
 
         async def get(key: str) -> None:
-            content = await self._keys.get(key, default_buffer_prototype())
+            content = await self.store.get(key, default_buffer_prototype())
             found[key] = None if content is None else content.to_bytes()
 
         _together(map(get, keys))
@@ -78,20 +77,20 @@ class Location:
 
     def write(self, contents: Mapping[str, bytes]) -> None:
         """In no particular order."""
-        _together(self._keys.set(k, cpu.Buffer.from_bytes(v)) for k, v in contents.items())
+        _together(self.store.set(k, cpu.Buffer.from_bytes(v)) for k, v in contents.items())
 
     def put(self, documents: Mapping[str, Any]) -> None:
         """Write each value as JSON under its key."""
         self.write({key: json.dumps(value).encode() for key, value in documents.items()})
 
     def delete(self, keys: Iterable[str]) -> None:
-        _together(self._keys.delete(key) for key in keys)
+        _together(self.store.delete(key) for key in keys)
 
     def keys(self, group: str = "") -> list[str]:
         """Every key under `group`."""
 
         async def listed() -> list[str]:
-            return [key async for key in self._keys.list_prefix(group and f"{group}/")]
+            return [key async for key in self.store.list_prefix(group and f"{group}/")]
 
         return _wait_for(listed())
 
@@ -127,7 +126,7 @@ class Location:
             return not self.folder.exists()
 
         async def listed() -> list[str]:
-            return [name async for name in self._keys.list_dir("")]
+            return [name async for name in self.store.list_dir("")]
 
         return all(not name or _UNFINISHED.fullmatch(name) for name in _wait_for(listed()))
 
