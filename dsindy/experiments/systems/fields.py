@@ -15,8 +15,8 @@ from dsindy.equations.expressions import Node, number, parse, variable
 from dsindy.equations.field import VectorField
 from dsindy.equations.library import Library
 from dsindy.experiments.systems.instruments import Instrument
-from dsindy.experiments.systems.known import PARAMETER
 from dsindy.experiments.systems.sampling import NOISE_UNITS, generators, noise_unit
+from dsindy.experiments.systems.settings import PARAMETER
 from dsindy.fields.offer import Offer
 from dsindy.fields.terms import Term, Vocabulary
 

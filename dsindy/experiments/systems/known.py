@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from itertools import cycle, islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dsindy.core.arrays import Floats
-from dsindy.core.errors import InputError, check_choice, check_integer, check_number
+from dsindy.core.errors import InputError, check_integer
 from dsindy.equations.doses import doses_in
 from dsindy.equations.experiments import Protocol, with_one_before
 from dsindy.equations.field import Status, Trajectory, VectorField
@@ -20,23 +19,15 @@ from dsindy.experiments.code import plugins
 from dsindy.experiments.systems.functions import Flow
 from dsindy.experiments.systems.instruments import Instrument
 from dsindy.experiments.systems.populations import thin_out
-from dsindy.experiments.systems.sampling import NOISE_UNITS, Sample, generators, noise_unit, stream
+from dsindy.experiments.systems.sampling import Sample, generators, noise_unit, stream
 from dsindy.experiments.systems.settings import MAX_STATES as MAX_STATES
-from dsindy.experiments.systems.settings import (
-    read_equations,
-    read_finite,
-    read_schedule,
-    read_starts,
-    read_state_names,
-)
-from dsindy.experiments.systems.signals import Signal, signals_of
-from dsindy.experiments.systems.written import known_solution, method_library, stated_start, traced
+from dsindy.experiments.systems.settings import read_system
+from dsindy.experiments.systems.signals import Signal
+from dsindy.experiments.systems.written import known_solution, method_library, traced
 
 if TYPE_CHECKING:
     from scipy.interpolate import PPoly
 
-PARAMETER = "parameters."
-MAX_SUBJECTS = 10_000
 TRUTH_TOLERANCE = 1e-12
 TRUTH_STEPS = 20_000_000
 HORIZON = 4  # training times, over which models are compared with the truth
@@ -71,68 +62,7 @@ class System:
     @staticmethod
     def from_settings(name: str, settings: Mapping[str, Any]) -> "System":
         """Check the settings of a system's file, with each parameter as "parameters.NAME"."""
-        function, ring = settings.get("function"), settings.get("size") is not None
-        parameters = {
-            key.removeprefix(PARAMETER): read_finite(key.removeprefix(PARAMETER), value)
-            for key, value in settings.items()
-            if key.startswith(PARAMETER)
-        }
-        signals, given, text, outputs = signals_of(settings), settings["initial_states"], None, []
-        if function is not None:
-            equations = dict.fromkeys(read_state_names(settings["states"], given), "")
-        elif isinstance(settings["equations"], str):
-            text, observed = settings["equations"], settings.get("observed") or []
-            columns = (
-                tuple(signal.name for signal in signals),
-                tuple(np.atleast_1d(observed).tolist()),
-            )
-            solution = known_solution(text, tuple(parameters.items()), *columns, None)
-            equations, outputs = (
-                dict.fromkeys(solution.dynamics.states, ""),
-                [o.name for o in solution.dynamics.outputs],
-            )
-            given = stated_start(solution) if given is None else given
-        else:
-            equations = read_equations(settings["equations"], settings["size"])
-        starts = read_starts(given, list(equations), ring)
-        count = len(starts) if settings["trajectories"] is None else settings["trajectories"]
-        starts, unseen = (
-            starts[: check_integer("trajectories", count, 1, len(starts))],
-            starts[count:],
-        )
-        if (subjects := settings.get("subjects")) is not None:
-            starts = tuple(
-                islice(cycle(starts), check_integer("subjects", subjects, 1, MAX_SUBJECTS))
-            )
-        few = settings.get("subject_samples")
-        if settings.get("unseen_states") is not None:
-            unseen = read_starts(settings["unseen_states"], list(equations), ring)
-        for kind, names in ("a state", equations), ("an input", [each.name for each in signals]):
-            if both := sorted(parameters.keys() & names):
-                raise InputError(f"{both[0]!r} is both {kind} and a parameter; rename one")
-        t_end, dt = settings["t_end"], settings["dt"]
-        if schedule := read_schedule(settings.get("times"), [*equations, *outputs]):
-            t_end, dt = max(times[-1] for _, times in schedule), None
-        if (t_end is None) == (dt is None):
-            raise InputError("give either t_end or dt")
-        system = System(
-            name,
-            tuple(equations.items()),
-            tuple(parameters.items()),
-            starts,
-            None if t_end is None else check_number("t_end", t_end, 0, above=True),
-            None if dt is None else check_number("dt", dt, 0, above=True),
-            check_choice("noise", settings["noise"], NOISE_UNITS),
-            check_integer("seed", settings["seed"], 0),
-            Instrument.from_settings(settings, [*equations, *outputs]),
-            signals,
-            unseen,
-            function,
-            tuple(settings.get("true_terms") or ()),
-            text,
-            schedule,
-            few if few is None else check_integer("subject_samples", few, 1),
-        )
+        system = System(name, **read_system(settings))
         system.known_field  # noqa: B018  (a mistake in the equations shows here)
         return system
 

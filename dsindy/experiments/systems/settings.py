@@ -3,12 +3,84 @@
 import math
 import re
 from collections.abc import Mapping
+from itertools import cycle, islice
 from typing import Any
 
-from dsindy.core.errors import InputError, check_choice, check_integer, check_number
+import numpy as np
 
+from dsindy.core.errors import InputError, check_choice, check_integer, check_number
+from dsindy.experiments.systems.instruments import Instrument
+from dsindy.experiments.systems.sampling import NOISE_UNITS
+from dsindy.experiments.systems.signals import signals_of
+from dsindy.experiments.systems.written import known_solution, stated_start
+
+PARAMETER = "parameters."
 MAX_STATES = 200
+MAX_SUBJECTS = 10_000
 _ON_RING = re.compile(r"(\w+)\[\s*i\s*(?:([+-])\s*(\d+))?\s*\]")
+
+
+def read_system(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of a `System`, but for its name."""
+    function, ring = settings.get("function"), settings.get("size") is not None
+    parameters = {
+        key.removeprefix(PARAMETER): read_finite(key.removeprefix(PARAMETER), value)
+        for key, value in settings.items()
+        if key.startswith(PARAMETER)
+    }
+    signals, given, text, outputs = signals_of(settings), settings["initial_states"], None, []
+    if function is not None:
+        equations = dict.fromkeys(read_state_names(settings["states"], given), "")
+    elif isinstance(settings["equations"], str):
+        text, observed = settings["equations"], settings.get("observed") or []
+        columns = (
+            tuple(signal.name for signal in signals),
+            tuple(np.atleast_1d(observed).tolist()),
+        )
+        solution = known_solution(text, tuple(parameters.items()), *columns, None)
+        equations, outputs = (
+            dict.fromkeys(solution.dynamics.states, ""),
+            [o.name for o in solution.dynamics.outputs],
+        )
+        given = stated_start(solution) if given is None else given
+    else:
+        equations = read_equations(settings["equations"], settings["size"])
+    starts = read_starts(given, list(equations), ring)
+    count = len(starts) if settings["trajectories"] is None else settings["trajectories"]
+    starts, unseen = (
+        starts[: check_integer("trajectories", count, 1, len(starts))],
+        starts[count:],
+    )
+    if (subjects := settings.get("subjects")) is not None:
+        starts = tuple(islice(cycle(starts), check_integer("subjects", subjects, 1, MAX_SUBJECTS)))
+    few = settings.get("subject_samples")
+    if settings.get("unseen_states") is not None:
+        unseen = read_starts(settings["unseen_states"], list(equations), ring)
+    for kind, names in ("a state", equations), ("an input", [each.name for each in signals]):
+        if both := sorted(parameters.keys() & names):
+            raise InputError(f"{both[0]!r} is both {kind} and a parameter; rename one")
+    t_end, dt = settings["t_end"], settings["dt"]
+    if schedule := read_schedule(settings.get("times"), [*equations, *outputs]):
+        t_end, dt = max(times[-1] for _, times in schedule), None
+    if (t_end is None) == (dt is None):
+        raise InputError("give either t_end or dt")
+    return {
+        "equations": tuple(equations.items()),
+        "parameters": tuple(parameters.items()),
+        "initial_states": starts,
+        "t_end": None if t_end is None else check_number("t_end", t_end, 0, above=True),
+        "dt": None if dt is None else check_number("dt", dt, 0, above=True),
+        "noise": check_choice("noise", settings["noise"], NOISE_UNITS),
+        "seed": check_integer("seed", settings["seed"], 0),
+        "instrument": Instrument.from_settings(settings, [*equations, *outputs]),
+        "signals": signals,
+        "unseen_states": unseen,
+        "function": function,
+        "terms": tuple(settings.get("true_terms") or ()),
+        "text": text,
+        "schedule": schedule,
+        "subject_samples": few if few is None else check_integer("subject_samples", few, 1),
+    }
 
 
 def read_state_names(given: Any, starts: Any) -> list[str]:

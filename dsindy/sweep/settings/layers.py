@@ -17,7 +17,7 @@ from dsindy.experiments.methods.method import (
 from dsindy.experiments.methods.resources import RESOURCES
 from dsindy.experiments.systems import instruments, signals
 from dsindy.experiments.systems.functions import parameters_of
-from dsindy.experiments.systems.known import PARAMETER
+from dsindy.experiments.systems.settings import PARAMETER
 from dsindy.experiments.systems.signals import INPUT
 from dsindy.results.layout import Settings, Swept, values_of
 from dsindy.sweep.settings.arguments import axis
